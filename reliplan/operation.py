@@ -1,0 +1,73 @@
+"""What a model tells the routes, the worker, sweeps and the command line about itself."""
+
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.resources import files
+from typing import Any, cast, get_type_hints
+
+from pydantic import ValidationError
+
+from reliplan.control import UNWATCHED, Control
+from reliplan.errors import InputError
+from reliplan.schema import Schema
+from reliplan.simulation import SimulationResult, Simulator
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A function from a request to a result. Its annotations and docstring describe it."""
+
+    function: Callable[[Any, Control], Schema]
+    # The seconds of one core that a request needs, a search's time limit aside. It is quick
+    # to compute, and raises `InputError` for a request past a limit.
+    seconds: Callable[[Any], float]
+    # For a simulation, its rules: what lets several processes share the work.
+    simulator: Callable[[Any, Control], Simulator[SimulationResult]] | None = None
+
+    @cached_property
+    def request_type(self) -> type[Schema]:
+        return cast(type[Schema], get_type_hints(self.function)["request"])
+
+    @cached_property
+    def result_type(self) -> type[Schema]:
+        return cast(type[Schema], get_type_hints(self.function)["return"])
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.function) or ""
+
+    def parse(self, document: Any) -> Schema:
+        """The request that a JSON document states."""
+        try:
+            return self.request_type.model_validate(document)
+        except ValidationError as error:
+            raise InputError.from_validation(error, document) from None
+
+    def run(self, request: Schema, control: Control = UNWATCHED) -> Schema:
+        return self.function(request, control)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A decision problem and the three questions that it answers."""
+
+    name: str
+    question: str
+    evaluate: Operation
+    optimize: Operation
+    simulate: Operation
+
+    @property
+    def operations(self) -> dict[str, Operation]:
+        return {"evaluate": self.evaluate, "optimize": self.optimize, "simulate": self.simulate}
+
+    def example(self, operation: str) -> dict[str, Any]:
+        """A request that runs, from the `examples` folder of the model's package."""
+        if operation == "simulate":
+            return {**self.example("evaluate"), "seed": 1, "samples": 100_000}
+        folder = files(f"reliplan.{self.name.replace('-', '_')}") / "examples"
+        example: dict[str, Any] = json.loads((folder / f"{operation}.json").read_bytes())
+        return example

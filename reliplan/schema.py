@@ -1,0 +1,101 @@
+"""The base of every request and result, and the kinds of value they are made of."""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from reliplan.errors import Fault, InputError, Step
+
+# Wide enough for any unit, and narrow enough that products of several inputs stay finite.
+SMALLEST = 1e-30
+LARGEST = 1e30
+MAX_NAME_LENGTH = 200
+MAX_TIME_LIMIT = 3600
+
+# Values this close, relatively, are equal at a boundary, so a change of units cannot flip them.
+BOUNDARY_TOLERANCE = 1e-9
+
+
+def _require_tag(schema: dict[str, Any]) -> None:
+    """A union's tag has a default for Python callers, but JSON must state it."""
+    tag = schema.get("properties", {}).get("type", {})
+    if "const" in tag and tag.pop("default", None):
+        schema["required"] = ["type", *schema.get("required", [])]
+
+
+class Schema(BaseModel):
+    """An immutable record that refuses unknown fields, NaN and infinities."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        json_schema_extra=_require_tag,
+    )
+
+
+def _not_tiny(value: float) -> float:
+    if 0 < value < SMALLEST:
+        raise InputError(f"Input should be 0 or at least {SMALLEST:g}")
+    return value
+
+
+def _positive(value: float) -> float:
+    if value < SMALLEST:
+        raise InputError(f"Input should be at least {SMALLEST:g}")
+    return value
+
+
+def _whole(value: object) -> object:
+    """JSON has one kind of number, so 1e6 and 3.0 are whole numbers; true and "3" are not."""
+    if isinstance(value, bool | str):
+        raise InputError("Input should be a valid integer")
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST), AfterValidator(_positive)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST), AfterValidator(_not_tiny)]
+Money = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_NAME_LENGTH)]
+
+# Goes last, so that the bounds reach the JSON schema: `Annotated[int, Field(ge=1, le=9), WHOLE]`.
+WHOLE = BeforeValidator(_whole)
+
+
+class OptimizeFields(Schema):
+    """What every optimisation takes."""
+
+    time_limit: Annotated[float, Field(strict=True, gt=0, le=MAX_TIME_LIMIT)] = 60
+    """Seconds to search. When they run out, the result is the best decision found, and says so."""
+
+
+class Quantile(Schema):
+    """A value that is not exceeded with the given probability."""
+
+    probability: float
+    """The probability, from 0 to 1."""
+    value: float
+    """The value, in the unit of the quantity."""
+
+
+QUANTILE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
+
+
+def quantiles(values: Iterable[float]) -> list[Quantile]:
+    """The values at `QUANTILE_LEVELS`, labelled."""
+    pairs = zip(QUANTILE_LEVELS, values, strict=True)
+    return [Quantile(probability=level, value=value) for level, value in pairs]
+
+
+def duplicate_names(names: Iterable[str], *path: Step) -> Iterator[Fault]:
+    """A fault for each repeated name in the list of named objects at `path`."""
+    seen: set[str] = set()
+    for index, name in enumerate(names):
+        if name in seen:
+            yield Fault((*path, index, "name"), f"The name {name!r} is used more than once")
+        seen.add(name)
