@@ -1,0 +1,23 @@
+"""The downtime of a series system in a period.
+
+Each source fails as a Poisson process whose rate is drawn once, and each failure adds an
+independent repair time. Sources are independent, so the downtime's distribution is a
+convolution. Since E(D - d)+ = E D - d + E(d - D)+, only the part below the threshold d is needed,
+and heavy tails cost nothing.
+"""
+
+from reliplan.downtime.exact import exact_downtime
+from reliplan.downtime.source import MAX_EXPECTED_FAILURES, Source
+from reliplan.downtime.summary import Downtime, period_result
+from reliplan.downtime.two_moment import fitted_downtime
+from reliplan.downtime.work import exact_seconds
+
+__all__ = [
+    "MAX_EXPECTED_FAILURES",
+    "Downtime",
+    "Source",
+    "exact_downtime",
+    "exact_seconds",
+    "fitted_downtime",
+    "period_result",
+]

@@ -1,0 +1,63 @@
+"""The excess over a threshold that lies far in the tail.
+
+There, E D - d + E(d - D)+ is the small difference of large numbers. Direct convolution takes
+longer than the FFT, but adds positive terms only, so the tail keeps its relative accuracy.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliplan.control import Control
+from reliplan.downtime.convolution import exact_step
+from reliplan.downtime.counts import count_probabilities, highest_count
+from reliplan.downtime.source import Source
+from reliplan.downtime.summary import AtThreshold
+from reliplan.schema import BOUNDARY_TOLERANCE
+
+_DEPTHS = (100.0, 65.0, 45.0)
+_MAX_COUNTS = 400_000
+
+
+def far_tail(
+    sources: Sequence[Source], length: float, threshold: float, work: float, control: Control
+) -> AtThreshold | None:
+    """None unless the repair times are constants on a lattice that `work` products can cover."""
+    if not all(source.has_fixed_repair for source in sources):
+        return None
+    step = exact_step(sources, max(threshold, *(source.repair.mean for source in sources)))
+    rates = [source.rate for source in sources]
+    depths = (d for d in _DEPTHS if sum(highest_count(r, length, d) for r in rates) < _MAX_COUNTS)
+    depth = next(depths, None)
+    if step is None or depth is None or len(sources) * (threshold / step) ** 2 > work:
+        return None
+    last = int(threshold / step * (1 + BOUNDARY_TOLERANCE))
+    # The sum so far: its probabilities up to the last point, and its mass and excess beyond it.
+    below, beyond, excess = np.ones(1), 0.0, 0.0
+    all_counts = count_probabilities(rates, length, [math.inf] * len(rates), control, depth)
+    for source, counts in zip(sources, all_counts, strict=True):
+        control.check()
+        stride = round(source.repair.mean / step)
+        survival = np.append(counts[:0:-1].cumsum()[::-1], 0.0)
+        surplus = np.append(survival[::-1].cumsum()[::-1][1:], 0.0)
+        fitting, left = np.divmod(last - np.arange(len(below)), stride)
+        fitting = np.minimum(fitting, len(counts) - 1)
+        overshoot = (stride - left) * survival[fitting] + stride * surplus[fitting]
+        excess += beyond * source.mean(length) / step + below @ overshoot
+        beyond += below @ survival[fitting]
+        own = np.zeros(min(last, (len(counts) - 1) * stride) + 1)
+        own[::stride] = counts[: len(own[::stride])]
+        below = np.convolve(below, np.where(own > 1e-100, own, 0))[: last + 1]
+        below[below < 1e-100] = 0
+    excess = max(excess * step - max(threshold - last * step, 0) * beyond, 0.0)
+    neglected = 4 * len(sources) * math.exp(-depth)
+    scale = threshold + max(highest_count(s.rate, length, depth) * s.repair.mean for s in sources)
+    mean = sum(source.mean(length) for source in sources)
+    return AtThreshold(
+        excess=excess,
+        shortfall=max(threshold - mean + excess, 0.0),
+        probability=min(float(beyond), 1.0),
+        error=1e-10 * excess + neglected * scale,
+        probability_error=1e-10 * beyond + neglected,
+    )

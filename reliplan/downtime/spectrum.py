@@ -1,0 +1,103 @@
+"""Generating functions on a circle, where convolution is multiplication.
+
+The circle's radius is below 1. That damps the probability beyond the lattice before the FFT
+wraps it around, so a tail of any weight does no harm. A sum of many sources has a generating
+function that vanishes on most of the circle, and those frequencies are dropped as they go.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, special
+
+from reliplan.arrays import Complexes, Flags, Floats
+from reliplan.distributions import Atoms
+from reliplan.distributions.closed_forms import GammaLaw
+from reliplan.downtime.lattice import Masses, discretise, spread
+from reliplan.downtime.source import Source
+
+NEGLIGIBLE = 1e-18
+
+# What wraps around is damped by e^-30; rounding errors grow by at most e^(30 / 4).
+_PADDING = 4
+_DAMPING = 30.0
+_POWERS = 16
+
+
+class Spectrum:
+    """The frequencies still in use for a lattice of `size` points."""
+
+    def __init__(self, step: float, size: int) -> None:
+        self.step, self.size = step, size
+        self._period = 2 * fft.next_fast_len(_PADDING * size // 2, real=True)
+        self._damping = np.exp(np.arange(size) * (-_DAMPING / self._period))
+        self.frequencies = np.arange(self._period // 2 + 1)
+
+    @cached_property
+    def _roots(self) -> Complexes:
+        return np.asarray(np.exp(np.arange(self._period) * (-2j * np.pi / self._period)))
+
+    def keep(self, wanted: Flags) -> None:
+        self.frequencies = self.frequencies[wanted]
+
+    def transform(self, masses: Masses) -> Complexes:
+        damped = masses.probabilities * self._damping[masses.points]
+        if len(damped) * len(self.frequencies) < self._period:
+            turns = np.outer(masses.points, self.frequencies) % self._period
+            return np.asarray(damped @ self._roots[turns])
+        dense = np.bincount(masses.points, damped, self._period)
+        return np.asarray(fft.rfft(dense)[self.frequencies])
+
+    def invert(self, values: Complexes) -> Floats:
+        """The probabilities at the lattice points."""
+        full = np.zeros(self._period // 2 + 1, dtype=complex)
+        full[self.frequencies] = values
+        return np.asarray(fft.irfft(full)[: self.size] / self._damping)
+
+    def weights(self, payoff: Floats) -> Complexes:
+        """The w for which Re(w @ values) is the expectation of a payoff at the lattice points."""
+        weights = 2 / self._period * fft.rfft(payoff / self._damping, self._period).conj()
+        weights[[0, -1]] /= 2
+        return np.asarray(weights[self.frequencies])
+
+    def of_source(self, source: Source, length: float, counts: Floats) -> Complexes:
+        """The generating function of a source's downtime, given its count probabilities."""
+        if source.has_fixed_repair:
+            return self.transform(self._repeated(source, counts))
+        repair = self.transform(discretise(source.repair, self.step, self.size))
+        if isinstance(source.rate, GammaLaw):
+            odds = source.rate.scale * length
+            return np.asarray(np.exp(-source.rate.shape * special.log1p(odds * (1 - repair))))
+        if isinstance(source.rate, Atoms) and len(source.rate.values) == 1:
+            return np.asarray(np.exp(source.rate.mean * length * (repair - 1)))
+        return _power_series(counts, repair)
+
+    def masses_of_source(self, source: Source, length: float, counts: Floats) -> Masses:
+        """A source's downtime on the lattice. All frequencies must still be in use."""
+        if source.has_fixed_repair:
+            return self._repeated(source, counts)
+        return Masses(np.arange(self.size), self.invert(self.of_source(source, length, counts)))
+
+    def _repeated(self, source: Source, counts: Floats) -> Masses:
+        return spread(np.arange(len(counts)) * (source.repair.mean / self.step), counts, self.size)
+
+
+def _power_series(coefficients: Floats, z: Complexes) -> Complexes:
+    """Σ coefficients[k] z^k for |z| < 1, a block of terms at a time while z^k still counts."""
+    blocks = np.pad(coefficients, (0, -len(coefficients) % _POWERS)).reshape(-1, _POWERS)
+    total = np.zeros_like(z)
+    for start in range(0, len(z), 2048):
+        where = np.arange(start, min(start + 2048, len(z)))
+        powers = np.vander(z[where], _POWERS + 1, increasing=True).T
+        stride, powers = powers[-1], np.ascontiguousarray(powers[:-1])
+        reached, done = np.ones_like(stride), 0
+        while len(where) and done < len(blocks):
+            rows = blocks[done : done + min(max(done, 1), 256)]
+            sums = (rows @ powers.view(float)).view(complex)
+            factors = np.vander(stride, len(rows) + 1, increasing=True).T
+            total[where] += reached * (sums * factors[:-1]).sum(axis=0)
+            reached, done = reached * factors[-1], done + len(rows)
+            live = np.abs(reached) > NEGLIGIBLE
+            where, stride, reached = where[live], stride[live], reached[live]
+            powers = np.ascontiguousarray(powers[:, live])
+    return total

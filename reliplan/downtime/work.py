@@ -1,0 +1,60 @@
+"""How far and how finely the downtime is resolved, and what that costs."""
+
+import math
+from collections.abc import Sequence
+
+from reliplan.distributions import Atoms
+from reliplan.downtime.convolution import MAX_POINTS, exact_step
+from reliplan.downtime.source import Source, expected_failures, total_moments
+
+_REFINEMENT_WORK = 4_000_000
+
+
+def first_top(sources: Sequence[Source], length: float) -> float:
+    """A guess at the downtime's 0.99 quantile, which Markov puts below 100 times the mean."""
+    mean, variance = total_moments(sources, length)
+    return min(mean + 4 * math.sqrt(variance), 101 * mean)
+
+
+def typical_repair(sources: Sequence[Source]) -> float:
+    """The root mean square of a repair's duration."""
+    squares = sum(s.rate.mean * (s.repair.mean**2 + s.repair.variance) for s in sources)
+    return math.sqrt(squares / expected_failures(sources, 1.0))
+
+
+def first_points(sources: Sequence[Source], length: float, top: float) -> int:
+    """A lattice that is usually fine enough.
+
+    Each repair on a lattice gains a variance of step^2 / 6, which should be a small share of
+    the downtime's own.
+    """
+    variance = total_moments(sources, length)[1]
+    step = 0.012 * math.sqrt(variance / expected_failures(sources, length))
+    return int(min(max(top / step, 2048), max(most_points(sources), 1 << 16)))
+
+
+def most_points(sources: Sequence[Source]) -> int:
+    return min(max(_REFINEMENT_WORK // len(sources), 1 << 16), MAX_POINTS)
+
+
+def rounding_error(sources: Sequence[Source], length: float) -> float:
+    """Bounds the rounding and truncation error of a cumulative probability."""
+    return 1e-14 * (50 + len(sources) + expected_failures(sources, length) / 2)
+
+
+def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: float) -> float:
+    """About how long `exact_downtime` takes on one core."""
+    sources = [source for source in sources if source.mean(length) > 0]
+    if not sources:
+        return 0.0
+    top = first_top(sources, length)
+    top = max(top, min(highest_threshold, 16 * top))
+    step = exact_step(sources, top)
+    fixed = sum(source.has_fixed_repair for source in sources)
+    counting = sum(min(top / s.repair.mean, 30 * s.rate.mean * length + 100) for s in sources)
+    seconds = 5e-4 + 1.5e-4 * len(sources) + 3e-7 * counting
+    if step and all(isinstance(source.repair, Atoms) for source in sources):
+        # Once frequencies drop out, further sources cost little.
+        return seconds + top / step * (6e-8 * min(fixed, 60) + 4e-7 * (len(sources) - fixed))
+    points = 2.5 * first_points(sources, length, top)
+    return 3 * seconds + 0.02 + points * (6e-8 * fixed + 1.5e-7 * (len(sources) - fixed))
