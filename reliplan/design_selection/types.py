@@ -1,0 +1,239 @@
+"""Requests and results of design selection."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from reliplan.contract import Contract, PeriodResult
+from reliplan.distributions import Distribution
+from reliplan.errors import Fault, InputError, refuse
+from reliplan.schema import Flag, Money, Name, OptimizeFields, Schema, duplicate_names
+from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
+
+MAX_COMPONENTS = 5000
+MAX_DESIGNS = 100
+MAX_DESIGNS_IN_ALL = 25_000
+
+
+class DowntimeMethod(StrEnum):
+    """How the downtime's distribution is found.
+
+    `exact` convolves. `full_uncertainty` fits a distribution to the mean and variance,
+    `partial_uncertainty` does so as if the failure rates were known, and `zero_uncertainty` takes
+    the downtime to equal its mean.
+    """
+
+    EXACT = "exact"
+    FULL_UNCERTAINTY = "full_uncertainty"
+    PARTIAL_UNCERTAINTY = "partial_uncertainty"
+    ZERO_UNCERTAINTY = "zero_uncertainty"
+
+
+class SearchMethod(StrEnum):
+    """`auto` proves optimality by bounds; `enumerate` evaluates every selection."""
+
+    AUTO = "auto"
+    ENUMERATE = "enumerate"
+
+
+class Design(Schema):
+    """One way to build a component."""
+
+    name: Name
+    """Unique within its component."""
+    acquisition_cost: Money
+    """Money paid once, at the contract's start."""
+    repair_cost: Money
+    """Money paid for each repair."""
+    failure_rate: Distribution
+    """Failures per unit of the failure clock (say per year). A distribution states the
+    uncertainty about it: the rate is drawn once, for the whole contract."""
+    repair_time: Distribution
+    """The downtime that a failure causes, on the repair clock (say hours)."""
+
+
+class Component(Schema):
+    """A part of the system whose failure stops it, with the designs to choose from."""
+
+    name: Name
+    """Unique within the system."""
+    designs: Annotated[list[Design], Field(min_length=1, max_length=MAX_DESIGNS)]
+    """The alternatives, of which exactly one is chosen."""
+
+
+class Catalogue(Schema):
+    """The contract and the design options."""
+
+    contract: Contract
+    """The service contract."""
+    components: Annotated[list[Component], Field(min_length=1, max_length=MAX_COMPONENTS)]
+    """The components, in series; at most 25,000 designs in all."""
+    method: DowntimeMethod = DowntimeMethod.EXACT
+    """How the downtime's distribution is found."""
+
+    @model_validator(mode="after")
+    def _check_catalogue(self) -> Self:
+        if (count := sum(len(c.designs) for c in self.components)) > MAX_DESIGNS_IN_ALL:
+            raise InputError(f"{count} designs; the limit is {MAX_DESIGNS_IN_ALL}", "components")
+        refuse(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from duplicate_names([c.name for c in self.components], "components")
+        for index, component in enumerate(self.components):
+            names = [design.name for design in component.designs]
+            if len(set(names)) < len(names):
+                yield from duplicate_names(names, "components", index, "designs")
+
+
+class DesignSelectionEvaluateRequest(Catalogue):
+    """A catalogue, and one design chosen for each component."""
+
+    selection: Annotated[dict[Name, Name], Field(max_length=MAX_COMPONENTS)] | None = None
+    """The design's name by the component's name. A component with one design may be left out."""
+    curves: Flag = False
+    """Whether each period also gets the downtime's distribution function."""
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from super()._faults()
+        unmatched = dict(self.selection or {})
+        for component in self.components:
+            names = [design.name for design in component.designs]
+            chosen = unmatched.pop(component.name, None)
+            if chosen not in names and (chosen is not None or len(names) > 1):
+                problem = f"No design {chosen!r}" if chosen else "No design is selected"
+                listed = ", ".join(map(repr, names[:10]))
+                detail = f"{problem} for component {component.name!r}; it has {listed}"
+                yield Fault(("selection", component.name), detail)
+        for name in unmatched:
+            yield Fault(("selection", name), f"There is no component {name!r}")
+
+    def selected_designs(self) -> list[Design]:
+        """The chosen design of each component, in the components' order."""
+        selection = self.selection or {}
+        return [
+            design
+            for component in self.components
+            for design in component.designs
+            if selection.get(component.name, design.name) == design.name
+        ]
+
+
+class DesignSelectionOptimizeRequest(OptimizeFields, Catalogue):
+    """A catalogue to choose from."""
+
+    acquisition_budget: Money | None = None
+    """The most money that the acquisition costs may add up to."""
+    relative_gap: Annotated[float, Field(strict=True, ge=0, le=1)] = 1e-6
+    """The search ends once no selection can be cheaper by this share of the total."""
+    search: SearchMethod = SearchMethod.AUTO
+    """How to search. Enumeration takes at most 2^32 selections."""
+    curves: Flag = True
+    """Whether the evaluation of the answer has the downtime's distribution function."""
+
+
+class DesignSelectionSimulateRequest(SimulationFields, DesignSelectionEvaluateRequest):
+    """A selection to simulate."""
+
+
+class DesignSelectionCost(Schema):
+    """Expected costs over the contract, in money at its start."""
+
+    total: float
+    """Acquisition, repair and penalty, less the bonus."""
+    acquisition: float
+    """Of the chosen designs."""
+    repair: float
+    """Of all repairs."""
+    penalty: float
+    """For downtime above the thresholds."""
+    bonus: float
+    """For downtime below the thresholds: positive, and subtracted."""
+
+
+class ComponentShare(Schema):
+    """What one component adds to the cost and to the downtime."""
+
+    name: str
+    """The component."""
+    design: str
+    """Its chosen design."""
+    acquisition_cost: float
+    """In money."""
+    repair_cost: float
+    """The expected cost of its repairs over the contract, in money at its start."""
+    downtime_mean_share: float
+    """Its share of the downtime's mean, from 0 to 1."""
+    downtime_variance_share: float
+    """Its share of the periods' downtime variances added up, from 0 to 1."""
+
+
+class DesignSelectionEvaluation(Schema):
+    """What a selection costs."""
+
+    method: DowntimeMethod
+    """The method that gave these figures."""
+    cost: DesignSelectionCost
+    """The expected costs."""
+    periods: list[PeriodResult]
+    """The downtime of each period, as the method sees it."""
+    components: list[ComponentShare]
+    """Each component's part."""
+    error_bound: float | None
+    """Bounds the numerical error of the total, in money. Null unless the method is `exact`."""
+    warnings: list[str]
+    """Where the stated accuracy was not reached; usually empty."""
+
+
+class Switch(Schema):
+    """One change of design, with all else as chosen."""
+
+    component: str
+    """The component to change."""
+    design: str
+    """The design that it would get."""
+    added_cost: float
+    """What the change adds to the total by the method asked for, in money."""
+    within_budget: bool
+    """Whether the acquisition budget allows it."""
+
+
+class DesignSelectionOptimum(Schema):
+    """The cheapest selection, and how far that is proven."""
+
+    feasible: bool
+    """False when even the cheapest designs exceed the budget."""
+    selection: dict[str, str] | None
+    """The design's name by the component's name."""
+    evaluation: DesignSelectionEvaluation | None
+    """The selection's cost by the method asked for."""
+    exact_total: float | None
+    """The selection's total by the exact method, in money."""
+    lower_bound: float | None
+    """No selection within the budget costs less by the method asked for, in money."""
+    gap: float | None
+    """The total less the lower bound, as a share of the total; null when that is 0."""
+    optimal: bool
+    """Whether the search closed the gap to `relative_gap`, numerical error aside."""
+    switches: list[Switch]
+    """Every single change of design, the cheapest first."""
+
+
+class DesignSelectionMeasures(Schema):
+    """Simulated measures of one system over the contract."""
+
+    total_cost: Measure
+    """In money at the contract's start."""
+    expected_excess: Measure
+    """Downtime above the thresholds, summed over the periods, on the repair clock."""
+    service_level: Measure
+    """The chance of owing no penalty in any period. Analytic for a single period only."""
+
+
+class DesignSelectionSimulation(CostSimulationResult):
+    """A selection played out by the model's rules."""
+
+    measures: DesignSelectionMeasures
+    """The estimates, beside the values by the method asked for."""
