@@ -1,0 +1,149 @@
+"""What a cycle holds and costs in expectation, for many policies at once.
+
+A policy is stated by its order time, the cycle less the lead time. Given the time at which the
+spare is installed, everything follows from the operating life in closed form, so one integral over
+that time is left. Small quantities are integrated themselves, never taken from their complements.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reliplan.arrays import Floats, Integers
+from reliplan.spare_replacement.pair import Pair
+from reliplan.spare_replacement.quadrature import Integrand
+from reliplan.spare_replacement.types import SpareCosts
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """Times and probabilities per cycle, with an entry for each policy."""
+
+    cycle: Floats
+    length: Floats
+    uptime: Floats
+    downtime: Floats
+    holding: Floats
+    survival: Floats
+    failure: Floats
+    failure_switch: Floats
+    preventive_switch: Floats
+    salvage: Floats
+
+    def cost_rates(self, costs: SpareCosts) -> Floats:
+        """Of downtime, holding, preventive and failure replacements, and the salvage recovered."""
+        parts = [
+            costs.downtime_rate * self.downtime,
+            costs.holding_rate * self.holding,
+            costs.preventive * (self.survival + self.preventive_switch),
+            costs.failure * (self.failure + self.failure_switch),
+            costs.salvage * np.exp(-costs.salvage_decay * self.cycle) * self.salvage,
+        ]
+        return np.asarray(np.array(parts) / self.length)
+
+    def cost_rate(self, costs: SpareCosts) -> Floats:
+        rates = self.cost_rates(costs)
+        return np.asarray(rates[:-1].sum(axis=0) - rates[-1])
+
+
+class Shelving:
+    """The spare's time on the shelf, up to a limit. It does not depend on the order time."""
+
+    def __init__(self, pair: Pair, limit: float) -> None:
+        self._pair = pair
+
+        def at_failure(_: Integers, time: Floats) -> Floats:
+            return np.array([pair.spare_kept(time), pair.time_kept(time)])
+
+        limits = np.array([limit])
+        integrals = pair.integrate(at_failure, limits, limits, [1, 0])
+        self._up_to = integrals.primitive()
+        self.switch_error, self.holding_error = integrals.error[:, 0]
+
+    def until(self, time: Floats) -> tuple[Floats, Floats, Floats]:
+        """The probability of a failure switch, the holding time, and that of both still working."""
+        pair = self._pair
+        switched, held = self._up_to(np.zeros(len(time), dtype=int), time)
+        running = pair.unit.law.sf(time)
+        return switched, held + running * pair.time_kept(time), running * pair.spare_kept(time)
+
+
+class Cycles:
+    """The cycles with the given order times, when the spare is installed by `limits` at most."""
+
+    def __init__(
+        self, shelving: Shelving, pair: Pair, lead_time: float, order_times: Floats, limits: Floats
+    ) -> None:
+        self._shelving, self._pair, self._lead_time = shelving, pair, lead_time
+        self._order_times, self._cycles = order_times, order_times + lead_time
+        unit = pair.unit
+        scales = [1, 1, lead_time, unit.law.mean, unit.law.mean]
+        self._integrals = pair.integrate(self._after_installing, limits, order_times, scales)
+        self.failure_error, self.survival_error, self.downtime_error, self.length_error, _ = (
+            self._integrals.error
+        )
+        # The first unit left to itself: at the arrival, before the order, and in the lead time.
+        waiting = unit.down_and_up(order_times, np.full_like(order_times, lead_time))[1]
+        self._alone = np.array([unit.law.sf(self._cycles), unit.time_up(order_times), waiting])
+
+    def _after_installing(self, rows: Integers, time: Floats) -> Floats:
+        """If the spare is called for at `time`: the chances of failure and survival at the arrival,
+        the downtime and, from then on, the uptime before the order and in the lead time."""
+        unit, age = self._pair.unit, self._pair.running_age(time)
+        to_order = self._order_times[rows] - time
+        before, waiting = (
+            np.maximum(to_order, 0),
+            np.maximum(self._lead_time + to_order.clip(None, 0), 0),
+        )
+        final_age = age + before + waiting
+        down, up_waiting = unit.down_and_up(age + before, waiting)
+        up_before = unit.down_and_up(age, before)[1]
+        return np.array(
+            [unit.law.cdf(final_age), unit.law.sf(final_age), down, up_before, up_waiting]
+        )
+
+    @cached_property
+    def _up_to(self) -> Integrand:
+        return self._integrals.primitive()
+
+    def failure_switching(self) -> Expectations:
+        """Needs limits that reach the cycles' ends."""
+        failure, survival, downtime, up_before, up_waiting = self._integrals.total
+        switched, holding, both_work = self._shelving.until(self._cycles)
+        up_before = up_before + self._alone[1]
+        return Expectations(
+            cycle=self._cycles,
+            length=self._lead_time + up_before,
+            uptime=up_before + up_waiting + self._alone[2],
+            downtime=downtime,
+            holding=holding,
+            survival=survival + self._alone[0],
+            failure=failure,
+            failure_switch=switched,
+            preventive_switch=np.zeros_like(both_work),
+            salvage=both_work,
+        )
+
+    def preventive_switching(self, rows: Integers, switch_times: Floats) -> Expectations:
+        """Needs switch times within their rows' order times and limits."""
+        pair = self._pair
+        at_switch = pair.unit.law.sf(switch_times) * self._after_installing(rows, switch_times)
+        sums = self._up_to(rows, switch_times) + at_switch
+        failure, survival, downtime, up_before, up_waiting = sums
+        # So far a lost spare has stopped the system at the switch; in truth the unit runs on.
+        runs_on, on_before, on_waiting = pair.spare_lost(switch_times) * self._alone[:, rows]
+        up_before += on_before + pair.spare_kept(switch_times) * pair.unit.time_up(switch_times)
+        switched, holding, both_work = self._shelving.until(switch_times)
+        return Expectations(
+            cycle=self._cycles[rows],
+            length=self._lead_time + up_before,
+            uptime=up_before + up_waiting + on_waiting,
+            downtime=np.maximum(downtime - on_waiting, 0),
+            holding=holding,
+            survival=survival + runs_on,
+            failure=np.maximum(failure - runs_on, 0),
+            failure_switch=switched,
+            preventive_switch=both_work,
+            salvage=np.zeros_like(both_work),
+        )

@@ -1,0 +1,140 @@
+"""What one policy costs."""
+
+import math
+
+import numpy as np
+
+from reliplan.control import UNWATCHED, Control
+from reliplan.distributions import (
+    Distribution,
+    Gamma,
+    GeneralizedErlang,
+    TruncatedNormal,
+    Uniform,
+)
+from reliplan.spare_replacement.cycles import Cycles, Shelving
+from reliplan.spare_replacement.pair import Pair
+from reliplan.spare_replacement.types import (
+    FailureSwitching,
+    PreventiveSwitching,
+    SpareCostRates,
+    SparedSystem,
+    SpareReliabilityPoint,
+    SpareReplacementEvaluateRequest,
+    SpareReplacementEvaluation,
+)
+
+ACCURACY = 1e-6
+# The reliability curve has even steps, and points where each unit and the two together wear out.
+_CURVE_STEPS = 48
+_CURVE_ODDS = np.linspace(-5, 5, 11)
+
+
+def evaluate(
+    request: SpareReplacementEvaluateRequest, control: Control = UNWATCHED
+) -> SpareReplacementEvaluation:
+    """The long-run cost rate of a policy for reordering and for installing the spare.
+
+    Also what a cycle holds in expectation, the system's reliability curve, and an estimate of the
+    numerical error.
+    """
+    return appraise(request, Pair(request, control), request.policy)
+
+
+def evaluate_seconds(request: SparedSystem) -> float:
+    return tabulating_seconds(request) + 0.008 * effort(request)
+
+
+def effort(system: SparedSystem) -> float:
+    """The work of integrating, relative to that for two Weibull lives."""
+    slower = {Gamma: 2.0, Uniform: 1.0, TruncatedNormal: 3.5, GeneralizedErlang: 2.0}
+    unit, shelf = (
+        slower.get(type(life), 1.0) for life in (system.operating_life, system.shelf_life)
+    )
+    return unit * math.sqrt(shelf)
+
+
+def tabulating_seconds(system: SparedSystem) -> float:
+    def seconds(life: Distribution | None) -> float:
+        if not isinstance(life, GeneralizedErlang) or min(life.rates) == max(life.rates):
+            return 0.0
+        doublings = math.log2(100 * max(life.rates) * sum(1 / rate for rate in life.rates))
+        return 0.006 + 3e-7 * doublings * len(life.rates) ** 2
+
+    return seconds(system.operating_life) + seconds(system.shelf_life)
+
+
+def appraise(
+    system: SparedSystem, pair: Pair, policy: FailureSwitching | PreventiveSwitching
+) -> SpareReplacementEvaluation:
+    costs, lead_time = system.costs, system.lead_time
+    stated = policy.switch_time if isinstance(policy, PreventiveSwitching) else None
+    switch_time = math.inf if stated is None else pair.snapped(stated)
+    order_time = pair.end if policy.cycle is None else policy.cycle - lead_time
+    # A policy may be past its boundary by a rounding error.
+    order_time = max(order_time, 0.0 if stated is None else switch_time)
+    limit = min(switch_time, order_time + lead_time)
+    shelving = Shelving(pair, limit)
+    cycles = Cycles(shelving, pair, lead_time, np.array([order_time]), np.array([limit]))
+    if stated is None:
+        expected, lost = cycles.failure_switching(), 0.0
+    else:
+        at = np.array([switch_time])
+        expected = cycles.preventive_switching(np.array([0]), at)
+        lost = float((pair.spare_lost(at) * pair.unit.law.sf(expected.cycle))[0])
+
+    rates, length = expected.cost_rates(costs)[:, 0], float(expected.length[0])
+    cost_rate, gross = float(expected.cost_rate(costs)[0]), float(rates.sum())
+    cost_error = (
+        costs.downtime_rate * cycles.downtime_error[0]
+        + costs.holding_rate * shelving.holding_error
+        + costs.preventive * cycles.survival_error[0]
+        + costs.failure * (cycles.failure_error[0] + shelving.switch_error)
+        # The chance that the unit outlives a lost spare was added and taken away again.
+        + (costs.failure + costs.downtime_rate * lead_time) * lost * pair.rounding
+    )
+    error = float((cost_error + gross * cycles.length_error[0]) / length + gross * pair.rounding)
+    warnings = []
+    if error > ACCURACY * abs(cost_rate):
+        warnings.append(f"The cost rate may be off by {error:.2g}, more than {ACCURACY:g} of it.")
+
+    def probability(value: float, needs_order: bool = False) -> float:
+        return 0.0 if needs_order and policy.cycle is None else min(float(value), 1.0)
+
+    return SpareReplacementEvaluation(
+        cost_rate=cost_rate,
+        cost_breakdown=SpareCostRates(
+            downtime=rates[0],
+            holding=rates[1],
+            preventive=rates[2],
+            failure=rates[3],
+            salvage=0.0 if policy.cycle is None else rates[4],
+        ),
+        cycle_length=length,
+        downtime=lead_time if policy.cycle is None else min(expected.downtime[0], lead_time),
+        holding_time=expected.holding[0],
+        availability=probability(expected.uptime[0] / (expected.uptime[0] + expected.downtime[0])),
+        survival_probability=probability(expected.survival[0], needs_order=True),
+        failure_switch_probability=probability(expected.failure_switch[0]),
+        preventive_switch_probability=probability(expected.preventive_switch[0]),
+        salvage_probability=probability(expected.salvage[0], needs_order=True),
+        reliability_curve=_reliability_curve(pair, policy.cycle or math.inf, switch_time),
+        error_bound=error,
+        warnings=warnings,
+    )
+
+
+def _reliability_curve(pair: Pair, cycle: float, switch_time: float) -> list[SpareReliabilityPoint]:
+    together = pair.system_life_at(_CURVE_ODDS)
+    alone = pair.unit.time_at(_CURVE_ODDS)
+    early = np.array([min(switch_time, alone[-1])])
+    switched = float((early + alone[-1] - pair.running_age(early))[0])
+    end = max(together.max(), switched, pair.unit.law.mean)
+    # A cycle far beyond the system's life would squeeze the curve out of sight.
+    end = max(end, cycle) if cycle < 3 * end else end
+    marks = [time for time in (cycle, switch_time) if time <= end]
+    times = np.unique([*np.linspace(0, end, _CURVE_STEPS + 1), *alone, *together, *marks])
+    values = np.minimum.accumulate(pair.reliability(times, switch_time))
+    values[0] = 1.0
+    pairs = zip(times.tolist(), values.tolist(), strict=True)
+    return [SpareReliabilityPoint(time=time, reliability=value) for time, value in pairs]

@@ -1,0 +1,91 @@
+"""The least values of many functions of one positive variable, by scanning and zooming in.
+
+It uses no derivatives and never drops a point, so kinks, jumps and minima at an end do no harm.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliplan.arrays import Floats, Integers
+
+# From the functions' indices and an argument for each to their values.
+Functions = Callable[[Integers, Floats], Floats]
+
+_MAX_DIPS = 6
+# A dip is done when its sides are this close to its bottom, relatively: in value or in place.
+_LEVEL = 1e-10
+_NARROW = 1e-12
+
+
+@dataclass(frozen=True)
+class Minima:
+    """Of each function, in order."""
+
+    places: Floats
+    values: Floats
+    converged: bool
+
+
+def minimize(
+    functions: Functions,
+    rows: Integers,
+    places: Floats,
+    values: Floats,
+    steps: int,
+    go_on: Callable[[], bool],
+) -> Minima:
+    """Refine a scan, given sorted by function and then by place, while `go_on` allows.
+
+    Each round cuts both sides of a dip into `steps` parts, so every dip ends up `_NARROW`.
+    """
+    index = np.arange(len(rows))
+    before = np.where((index > 0) & (np.roll(rows, 1) == rows), index - 1, index)
+    after = np.where((index < index[-1]) & (np.roll(rows, -1) == rows), index + 1, index)
+    around = np.column_stack([before, index, after])
+    around = around[values <= values[around].min(axis=1)]
+    # Ranked by how deep they might go, dips come before the ripples of rounding on a plateau.
+    row = rows[around[:, 1]]
+    around = around[np.lexsort((2 * values[around[:, 1]] - values[around].max(axis=1), row))]
+    lowest = _least_by_row(row, values[around[:, 1]])
+    kept = np.arange(len(row)) - row.searchsorted(row) < _MAX_DIPS
+    kept[lowest] = True
+    row, x, y = row[kept], places[around[kept]], values[around[kept]]
+
+    shares = np.arange(1, steps) / steps
+    rounds = 0
+    while True:
+        rise = y.max(axis=1) - y[:, 1]
+        open_ = (rise > _LEVEL * np.abs(y[:, 1])) & (x[:, 2] > x[:, 0] * (1 + _NARROW))
+        best = _least_by_row(row, y[:, 1])
+        if rounds:
+            # With even steps, a dip goes below its best point by less than its sides rise.
+            open_ &= y[:, 1] - 4 * rise <= y[best, 1][row]
+        if not open_.any() or not go_on():
+            return Minima(x[best, 1], y[best, 1], converged=not open_.any())
+        rounds += 1
+        x[open_], y[open_] = _zoom(functions, row[open_], x[open_], y[open_], shares)
+
+
+def _zoom(
+    functions: Functions, rows: Integers, x: Floats, y: Floats, shares: Floats
+) -> tuple[Floats, Floats]:
+    """The best point of each dip and its two neighbours, after trying points on both sides."""
+    low, high = x[:, :2, None], x[:, 1:, None]
+    tried = np.minimum(low * (high / low) ** shares, high)
+    # At the end of its range a dip has one side only.
+    sided = np.broadcast_to(high > low, tried.shape)
+    found = np.broadcast_to(y[:, 1, None, None], tried.shape).copy()
+    found[sided] = functions(np.broadcast_to(rows[:, None, None], tried.shape)[sided], tried[sided])
+    xs = np.column_stack([x[:, 0], tried[:, 0], x[:, 1], tried[:, 1], x[:, 2]])
+    ys = np.column_stack([y[:, 0], found[:, 0], y[:, 1], found[:, 1], y[:, 2]])
+    middle = len(shares) + 1
+    best = np.where(ys.min(axis=1) < y[:, 1], ys.argmin(axis=1), middle)
+    around = best[:, None] + [-1, 0, 1]
+    return np.take_along_axis(xs, around, axis=1), np.take_along_axis(ys, around, axis=1)
+
+
+def _least_by_row(rows: Integers, values: Floats) -> Integers:
+    """The index of the least value of each row; `rows` is sorted."""
+    return np.lexsort((values, rows))[np.flatnonzero(np.diff(rows, prepend=-1))]

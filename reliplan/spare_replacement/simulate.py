@@ -1,0 +1,118 @@
+"""A policy played out: draw both units' lives, and follow each cycle to the next arrival."""
+
+import math
+
+import numpy as np
+
+from reliplan.control import UNWATCHED, Control, Silenced
+from reliplan.distributions import GeneralizedErlang, TruncatedNormal, sample
+from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
+from reliplan.spare_replacement import exposure
+from reliplan.spare_replacement.evaluate import ACCURACY, evaluate, evaluate_seconds
+from reliplan.spare_replacement.types import (
+    PreventiveSwitching,
+    SparedSystem,
+    SpareReplacementMeasures,
+    SpareReplacementSimulateRequest,
+    SpareReplacementSimulation,
+)
+
+# An event that is due this often can still fail to turn up, as rarely as four standard errors do.
+_UNSEEN_EVENTS = 10
+
+
+def simulate(
+    request: SpareReplacementSimulateRequest, control: Control = UNWATCHED
+) -> SpareReplacementSimulation:
+    """Check a policy's cost rate, downtime and cycle length by Monte Carlo.
+
+    Each sample is one cycle. The cost rate is the cost of all cycles over their total length.
+    """
+    return run_simulation(PlayedCycles(request, control), request, control)
+
+
+def simulate_seconds(request: SpareReplacementSimulateRequest) -> float:
+    ageing = request.shelf_life is not None
+    per_sample = 6e-8 + 2e-7 * ageing + 1e-8 * _draws_per_sample(request)
+    lives = (request.operating_life, request.shelf_life)
+    phases = sum(len(life.rates) for life in lives if isinstance(life, GeneralizedErlang))
+    return evaluate_seconds(request) + 0.002 * phases * ageing + per_sample * request.samples
+
+
+def _draws_per_sample(system: SparedSystem) -> float:
+    """In units of one exponential draw."""
+    draws = 0
+    for life in (system.operating_life, system.shelf_life or system.operating_life):
+        if isinstance(life, GeneralizedErlang):
+            draws += len(life.rates)
+        else:
+            draws += 25 if isinstance(life, TruncatedNormal) else 3
+    return draws
+
+
+class PlayedCycles(Simulator[SpareReplacementSimulation]):
+    def __init__(self, request: SpareReplacementSimulateRequest, control: Control) -> None:
+        self._request = request
+        policy, shelf_life = request.policy, request.shelf_life
+        self._cycle = policy.cycle or math.inf
+        switch_time = policy.switch_time if isinstance(policy, PreventiveSwitching) else None
+        self._switch_time = switch_time or math.inf
+        self._exposure = (
+            None
+            if shelf_life is None
+            else exposure.Exposure(request.operating_life, shelf_life, control)
+        )
+        self.chunk_size = chunk_size_for(_draws_per_sample(request))
+
+    def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
+        request, costs, cycle = self._request, self._request.costs, self._cycle
+        first = sample(request.operating_life, rng, size)
+        called = np.minimum(first, self._switch_time)
+        if request.shelf_life is None or self._exposure is None:
+            stored, remaining = np.full(size, math.inf), sample(request.operating_life, rng, size)
+        else:
+            # The spare fails at one level of wear, wherever it reaches it.
+            stored = sample(request.shelf_life, rng, size)
+            remaining = self._exposure(stored) - self._exposure(called)
+        installed = (stored > called) & (called <= cycle)
+        failed_at = np.where(installed, called + remaining, first)
+
+        order_time = max(cycle - request.lead_time, 0.0)
+        length = request.lead_time + np.minimum(failed_at, order_time)
+        downtime = np.maximum(request.lead_time - np.maximum(failed_at - order_time, 0), 0)
+        cost = (
+            costs.downtime_rate * downtime
+            + costs.holding_rate * np.minimum(np.minimum(called, stored), cycle)
+            + installed * np.where(called < first, costs.preventive, costs.failure)
+            + np.where(failed_at > cycle, costs.preventive, costs.failure)
+        )
+        if cycle < math.inf:
+            left_over = ~installed & (stored > cycle)
+            cost -= left_over * (costs.salvage * math.exp(-costs.salvage_decay * cycle))
+        return {"cost": cost, "length": length, "downtime": downtime}
+
+    def first_measure(self, tally: Tally) -> Estimate:
+        return tally.ratio("cost", "length")
+
+    def result(self, tally: Tally, seed: int, control: Control) -> SpareReplacementSimulation:
+        request, costs = self._request, self._request.costs
+        computed = evaluate(request, Silenced(control))
+        length, lead_time = computed.cycle_length, request.lead_time
+        accuracy = ACCURACY + (exposure.ACCURACY if self._exposure else 0)
+        # A standard error knows nothing of events that did not occur, so allow for a few.
+        unseen = _UNSEEN_EVENTS / tally.count
+        dearest = costs.downtime_rate * lead_time + 2 * max(costs.failure, costs.preventive)
+        gross = computed.cost_rate + 2 * computed.cost_breakdown.salvage
+        rate_accuracy = computed.error_bound + (accuracy + unseen) * gross
+        rate_accuracy += unseen * (dearest + costs.salvage) / length
+        return SpareReplacementSimulation(
+            seed=seed,
+            samples=tally.count,
+            measures=SpareReplacementMeasures(
+                cost_rate=self.first_measure(tally).against(computed.cost_rate, rate_accuracy),
+                downtime=tally.mean("downtime").against(
+                    computed.downtime, accuracy * computed.downtime + unseen * lead_time
+                ),
+                cycle_length=tally.mean("length").against(length, (accuracy + unseen) * length),
+            ),
+        )
