@@ -1,0 +1,66 @@
+"""The success probability and cost of one load."""
+
+from reliplan.control import UNWATCHED, Control
+from reliplan.mission_loading.outcome import ACCURACY, LEAST_PROBABILITY, Outcome, outcome
+from reliplan.mission_loading.task import Task, Tasks
+from reliplan.mission_loading.types import (
+    MissionErrorEstimate,
+    MissionLoadingEvaluateRequest,
+    MissionLoadingEvaluation,
+)
+from reliplan.mission_loading.work import check_seconds, task_seconds
+from reliplan.schema import LARGEST
+
+
+def evaluate(
+    request: MissionLoadingEvaluateRequest, control: Control = UNWATCHED
+) -> MissionLoadingEvaluation:
+    """The chance that a mission at one load is done by its deadline, and what it then costs.
+
+    Gives the success probability and, given success, the expected cost, duration and number of
+    repairs, each with an estimate of its numerical error.
+    """
+    task = Tasks(request).at(request.load)
+    check_seconds(task_seconds(task), *map(str, task.system.path[:1]))
+    found = outcome(task.system, task.exposure, task.slack, control)
+    return evaluation(task, found, request.repair_cost_rate)
+
+
+def evaluate_seconds(request: MissionLoadingEvaluateRequest) -> float:
+    task = Tasks(request).at(request.load)
+    return check_seconds(task_seconds(task), *map(str, task.system.path[:1]))
+
+
+def evaluation(task: Task, found: Outcome, repair_cost_rate: float) -> MissionLoadingEvaluation:
+    time, known = found.repair_time or 0.0, found.repair_time is not None
+
+    def given_success(value: float) -> float | None:
+        return value if known else None
+
+    return MissionLoadingEvaluation(
+        success_probability=found.probability,
+        expected_cost=given_success(task.operating_cost + repair_cost_rate * time),
+        expected_duration=given_success(task.running_time + time),
+        expected_repairs=given_success(found.repairs),
+        operating_cost=given_success(task.operating_cost),
+        repair_cost=given_success(repair_cost_rate * time),
+        running_time=task.running_time if task.running_time < LARGEST**8 else None,
+        error_estimate=MissionErrorEstimate(
+            success_probability=found.probability_error,
+            expected_cost=given_success(repair_cost_rate * found.repair_time_error),
+            expected_duration=given_success(found.repair_time_error),
+            expected_repairs=given_success(found.repairs_error),
+        ),
+        warnings=_warnings(found),
+    )
+
+
+def _warnings(found: Outcome) -> list[str]:
+    if found.repair_time is None and found.terms:
+        most = max(found.probability + found.probability_error, LEAST_PROBABILITY)
+        return [f"The success probability is below about {most:.1g}: nothing is computed given it."]
+    if not found.accurate:
+        return [
+            f"The finest grid misses the relative accuracy of {ACCURACY:g}: see error_estimate."
+        ]
+    return []

@@ -1,0 +1,159 @@
+"""Successive lifetimes or repairs that take finitely many values."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliplan.arrays import Floats
+from reliplan.control import Control
+from reliplan.distributions import Atoms
+from reliplan.downtime.lattice import common_step
+from reliplan.mission_loading.series import Series
+from reliplan.schema import BOUNDARY_TOLERANCE
+
+MAX_LATTICE = 200_000
+_FIRST_PAIRS = 30_000
+_MAX_PAIRS = 2_000_000
+_MAX_WORK = 2e8
+_NEGLIGIBLE = 1e-130
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Steps whose total may be at most `horizon`, which already allows for rounding."""
+
+    law: Atoms
+    horizon: float
+    retained_age: float = 0.0
+    conditional: bool = True
+
+    def lattice_step(self) -> float | None:
+        """The step of a lattice of modest size that holds every total, if there is one."""
+        values = self.law.values[self.law.values <= self.horizon]
+        if self.retained_age or not values.any():
+            return None
+        finest = min(self.horizon, 200 * values.max()) / MAX_LATTICE
+        step = common_step(values, finest, 0.9 * BOUNDARY_TOLERANCE)
+        # Two or three values have fewer totals than a fine lattice has points.
+        return step if step and values.max() / step < 10.0 ** min(len(values), 9) else None
+
+
+def walk(steps: Steps, control: Control) -> "Walk":
+    step = steps.lattice_step()
+    return LatticeWalk(steps, step, control) if step else ListedWalk(steps, control)
+
+
+class Walk(Series):
+    """The distribution of the total, one step after another."""
+
+    def __init__(self, steps: Steps, control: Control) -> None:
+        self._steps, self._control = steps, control
+        self.totals: Floats = np.zeros(1)
+        self.masses: Floats = np.ones(1)
+        self._rows: list[tuple[float, float, float]] = []
+
+    @abstractmethod
+    def advance(self) -> float:
+        """Take a step. Gives the probability that passed the horizon with it."""
+
+    def terms(self, count: int) -> Floats:
+        while len(self._rows) < count:
+            self._control.check()
+            reached, total = float(self.masses.sum()), float(self.masses @ self.totals)
+            passed = self.advance() if reached else 0.0
+            self._rows.append((reached, total and total / self._steps.horizon, passed))
+        return np.array(self._rows[:count])
+
+
+class LatticeWalk(Walk):
+    """Exact, by convolution."""
+
+    def __init__(self, steps: Steps, step: float, control: Control) -> None:
+        super().__init__(steps, control)
+        inside = steps.law.values <= steps.horizon
+        points = (steps.law.values[inside] / step).round().astype(np.int64)
+        self._least, self._beyond = int(points[0]), float(steps.law.probabilities[~inside].sum())
+        self._kernel = np.bincount(points - self._least, steps.law.probabilities[inside])
+        self._used = np.flatnonzero(self._kernel)
+        self._step, self._first = step, 0
+        self._last = max(math.floor(steps.horizon / step), int(points[-1]))
+
+    def advance(self) -> float:
+        before, kernel = self.masses, self._kernel
+        if len(kernel) < 6 * len(self._used):
+            after = np.convolve(before, kernel)
+        else:
+            after = np.zeros(len(before) + len(kernel) - 1)
+            for point in self._used:
+                after[point : point + len(before)] += kernel[point] * before
+        self._first += self._least
+        room = min(max(self._last + 1 - self._first, 0), len(after))
+        # Only the low tail can come to matter, so the high one is cut much sooner.
+        low = np.flatnonzero(after[:room] > _NEGLIGIBLE)
+        high = np.flatnonzero(after[:room] > (_NEGLIGIBLE if room < len(after) else 1e-60))
+        self.masses = (
+            after[low[0] : (high if len(high) else low)[-1] + 1] if len(low) else after[:0]
+        )
+        self._first += int(low[0]) if len(low) else 0
+        self.totals = (self._first + np.arange(len(self.masses))) * self._step
+        return float(after[room:].sum() + self._beyond * before.sum())
+
+
+class ListedWalk(Walk):
+    """Exact while the totals are few enough to list; then close neighbours are pooled."""
+
+    def __init__(self, steps: Steps, control: Control, pairs: int = _FIRST_PAIRS) -> None:
+        super().__init__(steps, control)
+        self._pairs = pairs
+        self._capacity = max(pairs // len(steps.law.values), pairs // 100)
+        self.pooled = False
+
+    def advance(self) -> float:
+        steps, law = self._steps, self._steps.law
+        ages = steps.retained_age * self.totals
+        # A system of age 0 is new. Any other has outlived the values up to its age.
+        possible = (law.values[:, None] > ages * (1 + BOUNDARY_TOLERANCE)) | (ages == 0)
+        chances = law.probabilities[:, None] * possible
+        if steps.conditional and steps.retained_age:
+            chances /= np.maximum(chances.sum(axis=0), 1e-300)
+        totals, masses = law.values[:, None] + (self.totals - ages), chances * self.masses
+        short = totals <= steps.horizon
+        kept = short & (masses > _NEGLIGIBLE)
+        self._merge(totals[kept], masses[kept])
+        return float(masses[~short].sum())
+
+    def _merge(self, totals: Floats, masses: Floats) -> None:
+        if len(totals) > 1 and not self.pooled:
+            order = totals.argsort(kind="stable")
+            totals, masses = totals[order], masses[order]
+            # The same steps in another order differ by rounding.
+            firsts = np.flatnonzero(np.diff(totals, prepend=-totals[-1] - 1) > 1e-12 * totals)
+            totals, masses = totals[firsts], np.add.reduceat(masses, firsts)
+        if len(totals) > self._capacity:
+            self.pooled = True
+            # Pools are narrowest where the probability is, and keep their own means.
+            mean = masses @ totals / masses.sum()
+            spread = math.sqrt(masses @ (totals - mean) ** 2 / masses.sum()) + 1e-12 * mean
+            scores = np.arcsinh((totals - mean) / (2 * spread))
+            pools = ((scores - scores.min()) * (self._capacity / (np.ptp(scores) or 1))).astype(int)
+            masses, moments = np.bincount(pools, masses), np.bincount(pools, masses * totals)
+            totals, masses = moments[masses > 0] / masses[masses > 0], masses[masses > 0]
+        self.totals, self.masses = totals, masses
+
+    def errors(self, weights: Floats) -> Floats:
+        if not self.pooled:
+            return super().errors(weights)
+        # Pooling errs erratically, so one coarser run could agree by chance.
+        own, gaps = self.terms(len(weights)), []
+        for share in (0.37, 0.61):
+            coarser = ListedWalk(self._steps, self._control, int(share * self._pairs))
+            gaps.append(np.einsum("jc,jcg->g", own - coarser.terms(len(weights)), weights))
+        return np.asarray(np.abs(gaps).sum(axis=0))
+
+    def refined(self, allowed: Floats) -> Series | None:
+        pairs = 4 * self._capacity * len(self._steps.law.values)
+        if not self.pooled or pairs > _MAX_PAIRS or pairs * len(self._rows) > _MAX_WORK:
+            return None
+        return ListedWalk(self._steps, self._control, 4 * self._pairs)
