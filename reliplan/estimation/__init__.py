@@ -1,0 +1,44 @@
+"""Estimation: from failure records to the distributions that the models take.
+
+Lifetimes. A unit is watched from the age e to the age t, when it fails or is last seen working.
+With density f and survival S, the log-likelihood is
+
+    Σ_failures ln f(t) + Σ_survivors ln S(t) - Σ_all ln S(e).
+
+Each family is fitted by its maximum, and an interval holds the values whose profile likelihood is
+within χ²₁ / 2 of it.
+
+Failure rates. A group's rate Λ is Gamma(α, β), and its n failures in the exposure T are Poisson
+given Λ, so the belief is Gamma(α + n, β + T). Without a prior, α and β maximise the negative
+binomial likelihood of all groups (empirical Bayes).
+"""
+
+from reliplan.estimation.failure_rate import estimate_failure_rate, failure_rate_seconds
+from reliplan.estimation.lifetime import estimate_lifetime, lifetime_seconds
+from reliplan.estimation.types import (
+    FailureGroup,
+    FailureRateEstimate,
+    FailureRateEstimateRequest,
+    LifetimeEstimate,
+    LifetimeEstimateRequest,
+    LifetimeFamily,
+    LifetimeRecord,
+)
+from reliplan.operation import Operation
+
+LIFETIME = Operation(estimate_lifetime, lifetime_seconds)
+FAILURE_RATE = Operation(estimate_failure_rate, failure_rate_seconds)
+
+__all__ = [
+    "FAILURE_RATE",
+    "LIFETIME",
+    "FailureGroup",
+    "FailureRateEstimate",
+    "FailureRateEstimateRequest",
+    "LifetimeEstimate",
+    "LifetimeEstimateRequest",
+    "LifetimeFamily",
+    "LifetimeRecord",
+    "estimate_failure_rate",
+    "estimate_lifetime",
+]

@@ -1,0 +1,183 @@
+"""The likelihood of a two-parameter family: its maximum, and the region around that.
+
+For a given shape the likelihood has one maximum in the location, so every search is a bracketed
+one in a single variable and needs no starting guess. Shapes are handled by their logarithms.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate, optimize
+
+from reliplan.arrays import Floats
+from reliplan.control import Control
+from reliplan.estimation.families import Family, WeibullFamily
+from reliplan.estimation.sample import Ages
+
+_OUTLINE_POINTS = 25
+_SHAPE_STEP = 0.7
+
+
+class NoFitError(Exception):
+    """A family has no usable fit; the message says why."""
+
+
+class PrecisionError(NoFitError):
+    def __init__(self) -> None:
+        super().__init__("Its likelihood cannot be computed accurately for these records")
+
+
+@dataclass(frozen=True)
+class Point:
+    location: float
+    log_shape: float
+    # Of the ages' logarithms.
+    log_likelihood: float
+
+
+@dataclass(frozen=True)
+class Region:
+    """The parameters whose likelihood is above a level: for each shape, a range of locations."""
+
+    log_shapes: Floats
+    lowest: Floats
+    highest: Floats
+    # The points of least and of greatest shape; None where the region runs past the search.
+    first: Point | None
+    last: Point | None
+
+
+def crossing(falling: Callable[[float], float], start: float, step: float) -> float:
+    """Where a function changes sign, looked for in the direction of `step` if it is positive."""
+    value = falling(start)
+    step = step if value > 0 else -step
+    tolerance = abs(step) * 1e-11
+    for _ in range(200):
+        if value == 0:
+            return start
+        beyond = falling(start + step)
+        if not math.isfinite(beyond):
+            step /= 4
+        elif (beyond > 0) == (value > 0):
+            start, value, step = start + step, beyond, 2 * step
+        else:
+            return _root(falling, start, start + step, tolerance)
+    raise PrecisionError
+
+
+def _root(function: Callable[[float], float], one: float, other: float, tolerance: float) -> float:
+    try:
+        return float(optimize.brentq(function, one, other, xtol=tolerance, maxiter=200))
+    except (ValueError, RuntimeError):
+        raise PrecisionError from None
+
+
+class Likelihood:
+    def __init__(self, family: Family, ages: Ages, control: Control) -> None:
+        self._family = family
+        self._control = control
+        self._ages = ages
+        self._failures = float(ages.failures.sum())
+        failed, survived = ages.failures != 0, ages.survivors != 0
+        self._failure_logs, self._failure_weights = ages.logs[failed], ages.failures[failed]
+        self._survivor_logs, self._survivor_weights = ages.logs[survived], ages.survivors[survived]
+        self._least, self._greatest = map(math.log, family.shapes)
+        self._ridge: dict[float, Point] = {}
+
+    def at(self, location: float, log_shape: float) -> float:
+        shape = math.exp(log_shape)
+        density = self._family.log_density(self._failure_logs - location, shape)
+        survival = self._family.log_survival(self._survivor_logs - location, shape)
+        return float(self._failure_weights @ density + self._survivor_weights @ survival)
+
+    def _slope(self, location: float, shape: float) -> float:
+        family, y = self._family, self._survivor_logs - location
+        hazard = np.exp(family.log_density(y, shape) - family.log_survival(y, shape))
+        slope = family.log_density_slope(self._failure_logs - location, shape)
+        return float(self._survivor_weights @ hazard - self._failure_weights @ slope)
+
+    def best_for(self, log_shape: float) -> Point:
+        """The most likely location for a shape."""
+        if log_shape not in self._ridge:
+            self._control.check()
+            location = self._best_location(log_shape)
+            if not math.isfinite(value := self.at(location, log_shape)):
+                raise PrecisionError
+            self._ridge[log_shape] = Point(location, log_shape, value)
+        return self._ridge[log_shape]
+
+    def _best_location(self, log_shape: float) -> float:
+        shape = math.exp(log_shape)
+        if isinstance(self._family, WeibullFamily):
+            ages = self._ages
+            exposure = (ages.failures + ages.survivors) @ np.exp(shape * ages.logs)
+            return float(np.log(exposure / self._failures)) / shape
+        nearest = min(self._ridge, key=lambda known: abs(known - log_shape), default=None)
+        start = 0.0 if nearest is None else self._ridge[nearest].location
+        return crossing(lambda at: self._slope(at, shape), start, self._family.width(shape) / 8)
+
+    def _profile(self, log_shape: float) -> float:
+        return self.best_for(log_shape).log_likelihood
+
+    def _clip(self, log_shape: float) -> float:
+        return min(max(log_shape, self._least), self._greatest)
+
+    def maximum(self) -> Point:
+        step = _SHAPE_STEP if self._profile(_SHAPE_STEP) > self._profile(0.0) else -_SHAPE_STEP
+        here = 0.0
+        while self._profile(ahead := self._clip(here + step)) > self._profile(here):
+            here = ahead
+        # The search is for the distance from `here`, because its tolerance is relative.
+        found = optimize.minimize_scalar(
+            lambda away: -self._profile(here + away),
+            bounds=(self._clip(here - _SHAPE_STEP) - here, self._clip(here + _SHAPE_STEP) - here),
+            method="bounded",
+            options={"xatol": 1e-9},
+        )
+        best = self.best_for(here + float(found.x))
+        if best.log_shape > self._greatest - 0.01:
+            raise NoFitError("The failure times are too close together to estimate a spread")
+        if best.log_shape < self._least + 0.01:
+            raise NoFitError(
+                "The likelihood keeps rising as the distribution widens: the hazard falls with age"
+                " faster than this family allows"
+            )
+        return best
+
+    def region(self, best: Point, drop: float) -> Region:
+        """Where the log-likelihood is within `drop` of its maximum."""
+        level = best.log_likelihood - drop
+        first, last = (self._end(best, level, direction) for direction in (-1, 1))
+        least = first.log_shape if first else self._least
+        greatest = last.log_shape if last else self._greatest
+        # As for an ellipse, the outline is smooth in the angle though not in the shape.
+        angles = np.linspace(0, np.pi, _OUTLINE_POINTS)
+        fine = np.linspace(0, np.pi, 2001)
+
+        def log_shapes(angles: Floats) -> Floats:
+            return np.asarray(least + (greatest - least) * np.sin(angles / 2) ** 2)
+
+        outline = np.array([self._locations(float(at), level) for at in log_shapes(angles)])
+        lowest, highest = interpolate.make_interp_spline(angles, outline, k=5)(fine).T
+        return Region(log_shapes(fine), lowest, highest, first, last)
+
+    def _end(self, best: Point, level: float, direction: int) -> Point | None:
+        here, step = best.log_shape, min(_SHAPE_STEP, 2 / math.sqrt(self._failures))
+        while (ahead := self._clip(here + direction * step)) != here:
+            if self._profile(ahead) < level:
+                end = _root(lambda at: self._profile(at) - level, here, ahead, step * 1e-9)
+                return self.best_for(end)
+            here, step = ahead, min(_SHAPE_STEP, 2 * step)
+        return None
+
+    def _locations(self, log_shape: float, level: float) -> list[float]:
+        ridge = self.best_for(log_shape)
+        if ridge.log_likelihood - level < 1e-7:
+            return [ridge.location] * 2
+        step = self._family.width(math.exp(log_shape)) / math.sqrt(self._failures)
+        return [
+            crossing(lambda at: self.at(at, log_shape) - level, ridge.location, direction * step)
+            for direction in (-1, 1)
+        ]

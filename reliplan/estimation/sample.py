@@ -1,0 +1,73 @@
+"""Records as arrays, and as the weighted ages on which a likelihood depends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from reliplan.arrays import Floats
+from reliplan.estimation.types import LifetimeRecord
+
+_ORDER = 10
+_NODES = chebyshev.chebpts1(_ORDER)
+_COEFFICIENTS_FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
+
+
+@dataclass(frozen=True)
+class Ages:
+    """The log-likelihood is Σ failures ln f(age) + Σ survivors ln S(age) over these."""
+
+    # ln(age / greatest age), ascending, so that no step depends on the unit of time.
+    logs: Floats
+    failures: Floats
+    # An entry counts as minus one survivor.
+    survivors: Floats
+
+    def condensed(self, quantiles: int) -> "Ages":
+        """Fewer ages, weighted to give the same sums for every smooth function.
+
+        Within a panel, ln f and ln S are polynomials to near rounding, so its ages can hand their
+        weights to the nodes of a Chebyshev interpolation. Panels end at `quantiles` of the ages,
+        and narrow towards the greatest age, where a steep hazard has all its effect.
+        """
+        size = len(self.logs)
+        towards_greatest = np.searchsorted(self.logs, -1e-7 * 1.6 ** np.arange(46))
+        edges = np.union1d(towards_greatest, np.linspace(0, size, quantiles + 1).astype(int))
+        panels = [self._panel(slice(start, end)) for start, end in pairwise(edges)]
+        logs, failures, survivors = np.concatenate(panels, axis=1)
+        return Ages(logs, failures, survivors)
+
+    def _panel(self, part: slice) -> Floats:
+        logs = self.logs[part]
+        weights = np.array([self.failures[part], self.survivors[part]])
+        if len(logs) <= _ORDER:
+            return np.vstack([logs, weights])
+        middle, half = (logs[-1] + logs[0]) / 2, (logs[-1] - logs[0]) / 2
+        moments = weights @ chebyshev.chebvander((logs - middle) / half, _ORDER - 1)
+        return np.vstack([middle + half * _NODES, moments @ _COEFFICIENTS_FROM_VALUES])
+
+
+class Sample:
+    """The records that were under observation for some time."""
+
+    def __init__(self, records: Sequence[LifetimeRecord]) -> None:
+        watched = [record for record in records if record.time > record.entry]
+        self.times: Floats = np.array([record.time for record in watched], dtype=float)
+        self.entries: Floats = np.array([record.entry for record in watched], dtype=float)
+        self.counts: Floats = np.array([record.count for record in watched], dtype=float)
+        self.failed = np.array([record.failed for record in watched], dtype=bool)
+        self.failures = int(self.counts[self.failed].sum())
+        self.exposure = float(self.counts @ (self.times - self.entries))
+        self.greatest = float(self.times.max())
+
+    @cached_property
+    def ages(self) -> Ages:
+        late = self.entries > 0
+        ages = np.concatenate([self.times, self.entries[late]])
+        logs, index = np.unique(np.log(ages / self.greatest), return_inverse=True)
+        failures = np.bincount(index[: len(self.times)], self.counts * self.failed, len(logs))
+        survivors = np.concatenate([self.counts * ~self.failed, -self.counts[late]])
+        return Ages(logs, failures.astype(float), np.bincount(index, survivors).astype(float))

@@ -1,0 +1,74 @@
+"""Where in a file the table is: its sheet or delimiter, and its header."""
+
+from collections.abc import Mapping
+
+from reliplan.control import Control
+from reliplan.errors import InputError
+from reliplan.tables.archive import is_workbook
+from reliplan.tables.cells import Grid, listed, quoted
+from reliplan.tables.header import Header, Layout
+from reliplan.tables.text import ENCODING_ADVICE, text_sources
+from reliplan.tables.types import TableOptions
+from reliplan.tables.workbook import workbook_sources
+
+SEARCHED_ROWS = 50
+
+
+def locate(
+    data: bytes, layout: Layout, mapping: Mapping[str, str], options: TableOptions, control: Control
+) -> tuple[Grid, Header]:
+    """All rows of the likeliest reading of the file, and their checked header."""
+
+    def header_of(grid: Grid) -> Header | None:
+        control.check()
+        rows = grid.rows[:SEARCHED_ROWS]
+        if options.header_row:
+            rows = [row for row in grid.rows if row.number == options.header_row]
+        return max((Header(row, layout, mapping) for row in rows), key=_rank, default=None)
+
+    workbook = is_workbook(data)
+    sources = (workbook_sources if workbook else text_sources)(data, options, control)
+    source = sources[0]
+    if len(sources) > 1:
+        most = options.header_row or SEARCHED_ROWS
+        found = [(each, top) for each in sources if (top := header_of(each.read(most)))]
+        complete = [quoted(each.name) for each, top in found if not top.missing]
+        if workbook and len(complete) > 1:
+            detail = (
+                f"The sheets {listed(complete)} each have such a table. Choose one with the sheet"
+                " parameter"
+            )
+            raise InputError(detail, "query", "sheet")
+        if found:
+            source, top = max(found, key=lambda pair: (*_rank(pair[1]), len(pair[1].all)))
+            if not workbook and len(top.all) == 1:
+                # In a single column, a comma belongs to the number.
+                source = sources[1]
+
+    grid = source.read(None)
+    header = header_of(grid)
+    if header is None and options.header_row and grid.rows:
+        detail = f"Row {options.header_row}, which header_row names, is blank"
+        raise InputError(detail, "query", "header_row")
+    if header is None:
+        raise InputError("The file is empty. Send the table's bytes as the request's body")
+    advice = f". This is the sheet {quoted(source.name)}" if workbook else ""
+    if grid.garbled:
+        advice = f". The file is not UTF-8. {ENCODING_ADVICE}"
+    elif not workbook and not any(len(row.cells) > 1 for row in grid.rows[:SEARCHED_ROWS]):
+        advice = ". Cells must be separated by commas, semicolons, tabs or pipes (delimiter)"
+        if len(grid.rows) == 1:
+            advice = ". The file has one line"
+    header.check(advice)
+    if header.row is grid.rows[-1]:
+        number = header.row.number
+        detail = f"Row {number} is the header, and there are no rows below it"
+        raise InputError(detail, "rows", number)
+    return grid, header
+
+
+def _rank(header: Header) -> tuple[int, ...]:
+    if header.columns:
+        return header.score
+    # With nothing recognised, the message should show the first row that is as wide as a table.
+    return *header.score, min(3, sum(bool(column.header) for column in header.all))
