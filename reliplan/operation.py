@@ -1,17 +1,16 @@
 """What a model tells the routes, the worker, sweeps and the command line about itself."""
 
 import inspect
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.resources import files
 from typing import Any, cast, get_type_hints
 
 from pydantic import ValidationError
 
 from reliplan.control import UNWATCHED, Control
 from reliplan.errors import InputError
+from reliplan.examples import example
 from reliplan.schema import Schema
 from reliplan.simulation import SimulationResult, Simulator
 
@@ -65,9 +64,5 @@ class Model:
         return {"evaluate": self.evaluate, "optimize": self.optimize, "simulate": self.simulate}
 
     def example(self, operation: str) -> dict[str, Any]:
-        """A request that runs, from the `examples` folder of the model's package."""
-        if operation == "simulate":
-            return {**self.example("evaluate"), "seed": 1, "samples": 100_000}
-        folder = files(f"reliplan.{self.name.replace('-', '_')}") / "examples"
-        example: dict[str, Any] = json.loads((folder / f"{operation}.json").read_bytes())
-        return example
+        """A request that runs."""
+        return example(f"{self.name}.{operation}")

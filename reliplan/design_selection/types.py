@@ -130,7 +130,7 @@ class DesignSelectionOptimizeRequest(OptimizeFields, Catalogue):
     """The search ends once no selection can be cheaper by this share of the total."""
     search: SearchMethod = SearchMethod.AUTO
     """How to search. Enumeration takes at most 2^32 selections."""
-    curves: Flag = True
+    curves: Flag = False
     """Whether the evaluation of the answer has the downtime's distribution function."""
 
 

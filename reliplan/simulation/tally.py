@@ -1,6 +1,7 @@
 """Running statistics of a simulation's outcomes."""
 
 import math
+from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -54,13 +55,20 @@ class Tally:
 
     def to_json(self) -> dict[str, Any]:
         """A form in which a chunk's tally passes between processes, digit for digit."""
-        costs = self.costs and [self.costs.values.tolist(), self.costs.counts.tolist()]
+        costs = (
+            self.costs
+            and b64encode(
+                np.array([self.costs.values, self.costs.counts], "<f8").tobytes()
+            ).decode()
+        )
         moments = {"means": self.means.tolist(), "products": self.products.tolist()}
         return {"names": self.names, "count": self.count, "costs": costs, **moments}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
-        costs = Sketch(*map(np.array, data["costs"])) if data["costs"] else None
+        costs = data["costs"] and Sketch(
+            *np.frombuffer(b64decode(data["costs"]), "<f8").reshape(2, -1)
+        )
         moments = np.array(data["means"]), np.array(data["products"])
         return cls(tuple(data["names"]), data["count"], *moments, costs)
 

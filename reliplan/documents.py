@@ -1,0 +1,80 @@
+"""Reading JSON as people send it, and refusing what has no single meaning."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from reliplan.errors import Fault, InputError, Step, refuse
+
+MAX_DEPTH = 100
+
+_TOO_DEEP = f"JSON may be nested at most {MAX_DEPTH} levels deep"
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_BRACKETS_ALONE = bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b"[]{}"))
+
+
+class _Repeating(dict[str, Any]):
+    """An object in which a key stands twice."""
+
+    repeated: str
+
+
+def read_json(data: bytes) -> Any:
+    """The document in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    suspect = False
+
+    def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        nonlocal suspect
+        built = dict(pairs)
+        if len(built) < len(pairs):
+            suspect, built, seen = True, _Repeating(pairs), set[str]()
+            for key, _ in pairs:
+                if key in seen:
+                    built.repeated = key
+                seen.add(key)
+        return built
+
+    try:
+        text = data.decode(json.detect_encoding(data))
+        document = json.loads(text, object_pairs_hook=build)
+    except UnicodeDecodeError as error:
+        raise InputError(f"The text is not UTF-8: byte {error.start} is invalid") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"Invalid JSON at {place}: {error.msg}") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError:
+        raise InputError("A number has too many digits") from None
+    if _is_too_deep(text):
+        raise InputError(_TOO_DEEP)
+    if suspect or "\\ud" in text or "\\uD" in text:
+        refuse(_faults(document, ()))
+    return document
+
+
+def _is_too_deep(text: str) -> bool:
+    if "\\" in text:
+        text = text.replace("\\\\", "").replace('\\"', "")
+    brackets = "".join(text.split('"')[::2]).encode().translate(*_BRACKETS_ALONE)
+    # Each pass takes out the innermost level.
+    for _ in range(MAX_DEPTH):
+        brackets = brackets.replace(b"[]", b"")
+    return bool(brackets)
+
+
+def _faults(value: Any, path: tuple[Step, ...]) -> Iterator[Fault]:
+    if isinstance(value, str) and _SURROGATE.search(value):
+        yield Fault(path, "The text holds half of a surrogate pair, which is no character")
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from _faults(item, (*path, index))
+    elif isinstance(value, dict):
+        if any(map(_SURROGATE.search, value)):
+            yield Fault(path, "A key holds half of a surrogate pair, which is no character")
+            return
+        if isinstance(value, _Repeating):
+            yield Fault((*path, value.repeated), "This key stands more than once")
+        for key, item in value.items():
+            yield from _faults(item, (*path, key))

@@ -1,0 +1,37 @@
+"""The table of operations, which drives the routes, the worker, sweeps and the command line.
+
+A model is loaded when it is first asked for, so that reading this table needs no NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from reliplan.operation import Model, Operation
+
+# Each is a package of that name, with underscores, that exports `MODEL`.
+MODELS = ("design-selection",)
+QUESTIONS = ("evaluate", "optimize", "simulate")
+ESTIMATES: tuple[str, ...] = ()
+
+JOB_KINDS = tuple(f"{name}.{question}" for name in MODELS for question in QUESTIONS)
+KINDS = (*JOB_KINDS, *(f"estimate.{name}" for name in ESTIMATES))
+SWEEP = "sweep"
+
+
+def model(name: str) -> "Model":
+    found: Model = import_module(f"reliplan.{name.replace('-', '_')}").MODEL
+    return found
+
+
+def operation(kind: str) -> "Operation":
+    """The operation of a kind, such as "design-selection.optimize", or `SWEEP`."""
+    group, _, name = kind.partition(".")
+    found: Operation
+    if kind == SWEEP:
+        found = import_module("reliplan.sweep").OPERATION
+    elif group == "estimate":
+        found = getattr(import_module("reliplan.estimation"), name.upper().replace("-", "_"))
+    else:
+        found = getattr(model(group), name)
+    return found

@@ -1,0 +1,91 @@
+"""Where the API's own computing runs, so that slow work never stalls other requests."""
+
+import asyncio
+import contextvars
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import TypeVar
+
+from worker.logs import configure_logging
+
+T = TypeVar("T")
+
+# By expected seconds: on the event loop, in a thread, or else in a process of lower priority.
+_INLINE = 0.001
+THREADED = 0.05
+HEAVY = 1.0
+_MOST_WAITING = {"threads": 1000, "processes": 64}
+
+
+class OverloadedError(Exception):
+    """The API has no room for this work now."""
+
+
+def _start_process(log_level: str) -> None:
+    configure_logging(log_level)
+    os.nice(5)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(0)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class Offload:
+    def __init__(self, log_level: str) -> None:
+        self._log_level = log_level
+        self._threads = ThreadPoolExecutor(2, "evaluation")
+        self._processes = self._new_processes()
+        self._waiting = dict.fromkeys(_MOST_WAITING, 0)
+
+    def _new_processes(self) -> ProcessPoolExecutor:
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["service.intake"])
+        count = min(max(os.cpu_count() or 1, 2), 8)
+        return ProcessPoolExecutor(count, context, _start_process, (self._log_level,))
+
+    def warm_up(self) -> None:
+        """Start a process now, so that the first large request does not wait for its imports."""
+        self._threads.submit(self._processes.submit, os.getpid)
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+        self._processes.shutdown(wait=False, cancel_futures=True)
+        for process in multiprocessing.active_children():
+            process.kill()
+
+    async def run(self, seconds: float, work: Callable[[], T]) -> T:
+        """The result of work that is expected to take `seconds`. Slow work must pickle."""
+        if seconds <= _INLINE:
+            return work()
+        if seconds <= THREADED:
+            context = contextvars.copy_context()
+            return await self._queue("threads", self._threads, lambda: context.run(work))
+        for _ in range(2):
+            processes = self._processes
+            try:
+                return await self._queue("processes", processes, work)
+            except BrokenProcessPool:
+                if self._processes is processes:
+                    self._processes = self._new_processes()
+        raise OverloadedError("The process that ran this request died, perhaps for lack of memory")
+
+    async def _queue(self, lane: str, executor: Executor, work: Callable[[], T]) -> T:
+        if self._waiting[lane] >= _MOST_WAITING[lane]:
+            raise OverloadedError(
+                f"{self._waiting[lane]} evaluations are waiting: that is the limit"
+            )
+        self._waiting[lane] += 1
+        try:
+            if executor is self._threads:
+                return await asyncio.wrap_future(executor.submit(work))
+            # Submitting may start a process, which takes a while.
+            return await asyncio.wrap_future(await asyncio.to_thread(executor.submit, work))
+        finally:
+            self._waiting[lane] -= 1

@@ -1,0 +1,29 @@
+"""A table as CSV that Excel opens correctly."""
+
+import csv
+import io
+import re
+
+from service.reports.report import Cell, Table
+
+# Text that a spreadsheet would run as a formula, or turn into another number or a date.
+_NOT_TAKEN_AS_TEXT = re.compile(
+    r"[\s\x00-\x1f]*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]"
+    r"|(0\d+|\d{12,}|\d+[eE][+-]?\d+|\d+([-/:]\d+)+)$"
+)
+
+
+def _cell(value: Cell) -> Cell:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str) and _NOT_TAKEN_AS_TEXT.match(value):
+        return f"'{value}"
+    return value
+
+
+def as_csv(table: Table) -> bytes:
+    text = io.StringIO()
+    # Text is always quoted, so that a semicolon in a name starts no cell in any locale.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([_cell(value) for value in row] for row in (table.columns, *table.rows))
+    return text.getvalue().encode("utf-8-sig")

@@ -1,0 +1,37 @@
+"""Numbers and lists as they read in a sentence or on an axis."""
+
+from collections.abc import Sequence
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """Whole units for a large number, else `digits` significant ones."""
+    if value is None:
+        return "none"
+    if 10 ** (digits - 1) <= abs(value) < 1e13:
+        return f"{value:,.0f}"
+    # A probability such as 0.99997 must not read as 1.
+    while 0.9 < value < 1 and f"{value:.{digits}g}" == "1" and digits < 12:
+        digits += 1
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * float(number(share, 3).replace(',', '')):.10g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    """'a, b and c', or 'a, b and 7 more'."""
+    shown = (
+        list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"]
+    )
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def shortened(name: str, most: int = 34) -> str:
+    """A label that fits beside a plot. The end stays, since that is where names often differ."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"

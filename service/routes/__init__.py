@@ -1,0 +1,1 @@
+"""The routes. Each only reads a request, passes it on and wraps the answer."""
