@@ -1,0 +1,61 @@
+"""Reliability allocation: how reliable to make each component of a fleet of series systems.
+
+Each of N systems has the same components. A component's failure rate λ is chosen within
+[min_rate, max_rate] and is then known; failures are Poisson, and each takes a repair time B. With
+
+    q(λ) = base + slope (λ^-exponent - max_rate^-exponent)                     for one unit,
+    K(λ) = base + slope (exp(difficulty (max_rate - λ) / (λ - rate_floor)) - 1)  for its design,
+
+and D_m one system's downtime in period m, the rates minimise
+
+    Σ K + N Σ q + N Σ share q E(failures) + N Σ_m penalty_rate E(D_m - d_m)+
+                                          - N Σ_m bonus_rate E(d_m - D_m)+,
+
+discounted as the contract says. D_m is compound Poisson, so ∂E f(D)/∂λ = T (E f(D + B) - E f(D))
+gives exact gradients. The cost is convex in the thresholds d_m, whose best division is exact. It
+is not convex in the rates: those are the best of several local searches, without a proof.
+
+Source: chapter 3 of Ge's thesis.
+"""
+
+from reliplan.operation import Model, Operation
+from reliplan.reliability_allocation.evaluate import evaluate, evaluate_seconds
+from reliplan.reliability_allocation.optimize import optimize, optimize_seconds
+from reliplan.reliability_allocation.simulate import SystemLives, simulate, simulate_seconds
+from reliplan.reliability_allocation.types import (
+    AllocationComponent,
+    AllocationDecision,
+    DesignCostCurve,
+    ProductionCostCurve,
+    ReliabilityAllocationEvaluateRequest,
+    ReliabilityAllocationEvaluation,
+    ReliabilityAllocationOptimizeRequest,
+    ReliabilityAllocationOptimum,
+    ReliabilityAllocationSimulateRequest,
+    ReliabilityAllocationSimulation,
+)
+
+MODEL = Model(
+    name="reliability-allocation",
+    question="How reliable should each component be, and how should the downtime be divided?",
+    evaluate=Operation(evaluate, evaluate_seconds),
+    optimize=Operation(optimize, optimize_seconds),
+    simulate=Operation(simulate, simulate_seconds, SystemLives),
+)
+
+__all__ = [
+    "MODEL",
+    "AllocationComponent",
+    "AllocationDecision",
+    "DesignCostCurve",
+    "ProductionCostCurve",
+    "ReliabilityAllocationEvaluateRequest",
+    "ReliabilityAllocationEvaluation",
+    "ReliabilityAllocationOptimizeRequest",
+    "ReliabilityAllocationOptimum",
+    "ReliabilityAllocationSimulateRequest",
+    "ReliabilityAllocationSimulation",
+    "evaluate",
+    "optimize",
+    "simulate",
+]

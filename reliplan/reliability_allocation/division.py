@@ -1,0 +1,83 @@
+"""Dividing a total threshold among the periods.
+
+One more unit of threshold earns a period bonus + (penalty - bonus) P(D > d), which falls with d.
+So the best division gives each period all the threshold that earns more than one common price,
+and the price is the one at which the total is used up.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from reliplan.arrays import Floats
+from reliplan.downtime.convolution import LowerPart
+from reliplan.schema import SMALLEST
+
+_PRICES_PER_PASS = 64
+# Prices this many floating-point numbers apart, 2e-13 of their size at most, are tied.
+_TIE = 1 << 10
+
+
+@dataclass(frozen=True, eq=False)
+class Survival:
+    """The graph of P(D > d) as a line through points, which drops straight down at an atom."""
+
+    downtimes: Floats
+    # Negated, so that they rise as interpolation needs.
+    negated: Floats
+
+    @classmethod
+    def of_steps(cls, downtimes: Floats, before: Floats, after: Floats) -> Self:
+        """From the distribution function just before and at each of the sorted downtimes."""
+        totals = np.stack([before, after], axis=1).ravel()
+        return cls(downtimes.repeat(2), np.maximum.accumulate(totals).clip(0, 1) - 1)
+
+    @classmethod
+    def of_part(cls, part: LowerPart, top: float) -> Self:
+        values, totals = part.atoms.values, np.append(0.0, part.atoms.probabilities.cumsum())
+        edges = np.append(0.0, np.arange(len(part.rest)) + 0.5) * part.step
+        knots = np.union1d(values, edges)
+        knots = np.append(knots[knots < top], top)
+        rest = np.interp(knots, edges, np.append(0.0, part.rest.cumsum()))
+        before, after = values.searchsorted(knots), values.searchsorted(knots, side="right")
+        return cls.of_steps(knots, rest + totals[before], rest + totals[after])
+
+
+def divide(total: float, curves: Sequence[Survival], fines: Floats, forgone: Floats) -> Floats:
+    """The thresholds that minimise Σ fine E(D - d)+ + forgone d, and add up to `total`.
+
+    The least of `forgone` is 0. Periods that tie share alike. A period that reaches the end of
+    its curve may deserve more than it gets.
+    """
+    sharing: dict[Survival, list[int]] = defaultdict(list)
+    for index, curve in enumerate(curves):
+        sharing[curve].append(index)
+    groups = [(curve, np.array(members)) for curve, members in sharing.items()]
+
+    def demands(prices: Floats) -> Floats:
+        needed = forgone[:, None] + prices
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            levels = np.where(needed < fines[:, None], -needed / fines[:, None], -2.0)
+        wanted = np.empty_like(needed)
+        for curve, members in groups:
+            wanted[members] = np.interp(levels[members], curve.negated, curve.downtimes)
+        return np.where(needed == 0, total, wanted)
+
+    # Positive floats are ordered as their bits are, so this narrows a price of any magnitude.
+    low, high = 0, int(np.array(max(fines.max(), SMALLEST)).view(np.int64))
+    while True:
+        stride = -(-(high - low) // _PRICES_PER_PASS)
+        bits = np.minimum(low + stride * np.arange(_PRICES_PER_PASS + 1), high)
+        wanted = demands(bits.view(np.float64))
+        sums = wanted.sum(axis=0)
+        enough = min(max(int(np.count_nonzero(sums >= total)), 1), _PRICES_PER_PASS) - 1
+        low, high = int(bits[enough]), int(bits[enough + 1])
+        more, less = wanted[:, enough], wanted[:, enough + 1]
+        if high - low <= _TIE or np.count_nonzero(more != less) <= 1:
+            break
+    tied = more - less
+    thresholds = less + tied * ((total - less.sum()) / (tied.sum() or 1.0))
+    return np.where(thresholds < SMALLEST, 0.0, thresholds)

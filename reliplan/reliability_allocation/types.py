@@ -1,0 +1,254 @@
+"""Requests and results of reliability allocation."""
+
+from collections.abc import Iterator, Mapping
+from enum import StrEnum
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from reliplan.contract import Contract, PeriodResult
+from reliplan.distributions import Distribution
+from reliplan.errors import Fault, InputError, refuse
+from reliplan.schema import (
+    BOUNDARY_TOLERANCE,
+    WHOLE,
+    Flag,
+    Money,
+    Name,
+    NonNegative,
+    OptimizeFields,
+    Positive,
+    Schema,
+    duplicate_names,
+)
+from reliplan.simulation import Measure, SimulationFields, SimulationResult
+
+MAX_COMPONENTS = 1000
+MAX_FLEET_SIZE = 1_000_000_000
+
+
+class AllocationDecision(StrEnum):
+    """What to choose: the failure rates, the division of the thresholds' sum, or both."""
+
+    RATES = "rates"
+    THRESHOLDS = "thresholds"
+    BOTH = "both"
+
+
+class ProductionCostCurve(Schema):
+    """The cost of one unit at failure rate λ: base + slope (λ^-exponent - max_rate^-exponent)."""
+
+    base: Money
+    """Money for one unit at `max_rate`."""
+    slope: Money
+    """Money per unit of λ^-exponent; with exponent 1, per unit of mean time between failures."""
+    exponent: Annotated[float, Field(strict=True, ge=0, le=100)] = 1
+    """Without unit. The higher, the faster the cost rises as the rate falls."""
+
+
+class DesignCostCurve(Schema):
+    """The one-off cost of designing for failure rate λ.
+
+    It is base + slope (exp(difficulty (max_rate - λ) / (λ - rate_floor)) - 1).
+    """
+
+    base: Money
+    """Money for the design at `max_rate`."""
+    slope: Money
+    """Money that scales the cost of improving on it."""
+    difficulty: NonNegative
+    """Without unit. The higher, the harder it is to lower the rate."""
+    rate_floor: NonNegative
+    """The failure rate that no effort reaches, per unit of the failure clock; below `min_rate`."""
+
+
+class AllocationComponent(Schema):
+    """A part of the system whose failure stops it, and what its reliability costs."""
+
+    name: Name
+    """Unique within the system."""
+    min_rate: Positive
+    """The lowest failure rate that may be chosen, per unit of the failure clock (say per year)."""
+    max_rate: Positive
+    """The highest, in the same unit. Equal to `min_rate` for a rate that is given."""
+    repair_time: Distribution
+    """The downtime that a failure causes, on the repair clock (say hours)."""
+    repair_cost_share: Annotated[float, Field(strict=True, ge=0, le=1000)]
+    """The cost of one repair, as a multiple of the unit's production cost."""
+    production: ProductionCostCurve
+    """The cost of each unit, paid at the contract's start."""
+    design: DesignCostCurve
+    """The cost of the design, paid once for the fleet at the contract's start."""
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.max_rate < self.min_rate:
+            raise InputError("max_rate must not be below min_rate", "max_rate")
+        if self.design.rate_floor >= self.min_rate:
+            raise InputError("rate_floor must be below min_rate", "design", "rate_floor")
+        return self
+
+
+class Fleet(Schema):
+    """The contract and the systems that it covers."""
+
+    contract: Contract
+    """The service contract. Its thresholds and rates apply to each system on its own."""
+    fleet_size: Annotated[int, Field(ge=1, le=MAX_FLEET_SIZE), WHOLE]
+    """The number of identical systems."""
+    components: Annotated[list[AllocationComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
+    """The components of one system, in series."""
+
+    @model_validator(mode="after")
+    def _check_fleet(self) -> Self:
+        refuse(duplicate_names([c.name for c in self.components], "components"))
+        refuse(self._rate_faults())
+        return self
+
+    def _rate_faults(self) -> Iterator[Fault]:
+        yield from ()
+
+    def _faults_of(self, rates: Mapping[str, float]) -> Iterator[Fault]:
+        unmatched, slack = dict(rates), 1 + BOUNDARY_TOLERANCE
+        for component in self.components:
+            path, low, high = (
+                ("failure_rates", component.name),
+                component.min_rate,
+                component.max_rate,
+            )
+            if (rate := unmatched.pop(component.name, None)) is None:
+                yield Fault(path, f"No rate is given for component {component.name!r}")
+            elif not low / slack <= rate <= high * slack:
+                yield Fault(path, f"The rate must lie from min_rate {low:g} to max_rate {high:g}")
+        for name in unmatched:
+            yield Fault(("failure_rates", name), f"There is no component {name!r}")
+
+    def rates_in_order(self, rates: Mapping[str, float]) -> list[float]:
+        """The components' rates, with any that rounding put outside its range moved back."""
+        return [min(max(rates[c.name], c.min_rate), c.max_rate) for c in self.components]
+
+
+class ReliabilityAllocationEvaluateRequest(Fleet):
+    """A fleet, and a failure rate for each component."""
+
+    failure_rates: Annotated[dict[Name, Positive], Field(max_length=MAX_COMPONENTS)]
+    """The rate by the component's name, per unit of the failure clock and within its range."""
+    curves: Flag = False
+    """Whether each period also gets the downtime's distribution function."""
+
+    def _rate_faults(self) -> Iterator[Fault]:
+        return self._faults_of(self.failure_rates)
+
+
+class ReliabilityAllocationOptimizeRequest(OptimizeFields, Fleet):
+    """A fleet, and what to decide for it."""
+
+    decide: AllocationDecision = AllocationDecision.RATES
+    """What to choose. Thresholds are divided anew among the periods, and keep their sum."""
+    failure_rates: Annotated[dict[Name, Positive], Field(max_length=MAX_COMPONENTS)] | None = None
+    """The rate by the component's name, per unit of the failure clock. Needed to decide
+    `thresholds`; otherwise one more point for the search to start from."""
+    curves: Flag = False
+    """Whether the evaluation of the answer has the downtime's distribution function."""
+
+    def _rate_faults(self) -> Iterator[Fault]:
+        if self.failure_rates is not None:
+            yield from self._faults_of(self.failure_rates)
+        elif self.decide is AllocationDecision.THRESHOLDS:
+            yield Fault(("failure_rates",), "The failure rates are needed to decide 'thresholds'")
+
+
+class ReliabilityAllocationSimulateRequest(SimulationFields, ReliabilityAllocationEvaluateRequest):
+    """Failure rates to simulate."""
+
+
+class ReliabilityAllocationCost(Schema):
+    """The fleet's expected costs over the contract, in money at its start."""
+
+    total: float
+    """Production, design, repair and penalty, less the bonus."""
+    production: float
+    """Of all units."""
+    design: float
+    """Of all designs."""
+    repair: float
+    """Of all repairs."""
+    penalty: float
+    """For downtime above the thresholds."""
+    bonus: float
+    """For downtime below the thresholds: positive, and subtracted."""
+
+
+class AllocatedRate(Schema):
+    """One component's failure rate within its range, and what it costs."""
+
+    name: str
+    """The component."""
+    failure_rate: float
+    """Per unit of the failure clock."""
+    min_rate: float
+    """The lowest rate allowed, in the same unit."""
+    max_rate: float
+    """The highest rate allowed, in the same unit."""
+    unit_cost: float
+    """The production cost of one unit, in money."""
+    production_cost: float
+    """Of the fleet's units, in money."""
+    design_cost: float
+    """In money."""
+    repair_cost: float
+    """The expected cost of its repairs in the fleet, in money at the contract's start."""
+    downtime_mean_share: float
+    """Its share of the expected downtime, from 0 to 1."""
+
+
+class ReliabilityAllocationEvaluation(Schema):
+    """What a choice of failure rates costs."""
+
+    cost: ReliabilityAllocationCost
+    """The fleet's expected costs."""
+    service_level: float
+    """One system's chance of owing no penalty in any period."""
+    periods: list[PeriodResult]
+    """One system's downtime in each period."""
+    components: list[AllocatedRate]
+    """Each component's rate and costs."""
+    error_bound: float
+    """How far numerical error may have moved the total, in money."""
+    service_level_error_bound: float
+    """How far it may have moved the service level, as a probability."""
+    warnings: list[str]
+    """Where the stated accuracy was not reached; usually empty."""
+
+
+class ReliabilityAllocationOptimum(Schema):
+    """The cheapest decision found. Rates are a local optimum, not a proven global one."""
+
+    failure_rates: dict[str, float]
+    """The rate by the component's name, per unit of the failure clock."""
+    downtime_thresholds: list[float]
+    """The threshold of each period, repeats listed one by one, on the repair clock."""
+    evaluation: ReliabilityAllocationEvaluation
+    """The cost of these rates under these thresholds."""
+    converged: bool
+    """Whether the search ran to its end and could tell costs apart to 1e-6 of their size."""
+    starts: int
+    """The number of starting points that the search for rates followed to a local optimum."""
+    warnings: list[str]
+    """Why the search has not converged; usually empty."""
+
+
+class ReliabilityAllocationMeasures(Schema):
+    """Simulated measures over the contract."""
+
+    total_cost: Measure
+    """The fleet's expected cost, in money at the contract's start."""
+    service_level: Measure
+    """One system's chance of owing no penalty in any period."""
+
+
+class ReliabilityAllocationSimulation(SimulationResult):
+    """Failure rates played out by the model's rules, one system to a sample."""
+
+    measures: ReliabilityAllocationMeasures
+    """The estimates, beside the computed values."""
