@@ -1,0 +1,86 @@
+"""Standby design: which components to buy for a system that is never repaired.
+
+Components fail independently, and one that waits does not age. A block's lifetime is
+
+    series      the least of its members'
+    parallel    the greatest
+    k of n      the k-th longest
+    standby     their sum, up to the first switch that fails
+    network     the shortest path from source to sink, with lifetimes for lengths
+
+The measures are the cost C and, for the system's lifetime T, E T, Var T and R = P(T > mission).
+Goal attainment, with targets b and weights w, minimises
+
+    z = max((C - b1) / w1, (b2 - E T) / w2, (Var T - b3) / w3, (b4 - R) / w4).
+
+Small blocks of exponential phases are Markov chains; all others combine their members' survival
+functions, so the work grows with the number of blocks and not with their joint states. The search
+prunes only by bounds that hold for every completion of a design.
+
+Source: Azaron, Katagiri, Kato and Sakawa, "A multi-objective discrete reliability optimization
+problem for dissimilar-unit standby systems".
+"""
+
+from reliplan.operation import Model, Operation
+from reliplan.standby_design.blocks import (
+    Block,
+    KOfNBlock,
+    NetworkArc,
+    NetworkBlock,
+    ParallelBlock,
+    SeriesBlock,
+    StandbyBlock,
+)
+from reliplan.standby_design.evaluate import evaluate, evaluate_seconds
+from reliplan.standby_design.optimize import optimize, optimize_seconds
+from reliplan.standby_design.simulate import Missions, simulate, simulate_seconds
+from reliplan.standby_design.types import (
+    ComponentOption,
+    DesignGoal,
+    DesignGoals,
+    GridPhase,
+    OpenComponent,
+    RateGrid,
+    StandbyComponent,
+    StandbyDesignEvaluateRequest,
+    StandbyDesignEvaluation,
+    StandbyDesignOptimizeRequest,
+    StandbyDesignOptimum,
+    StandbyDesignSimulateRequest,
+    StandbyDesignSimulation,
+)
+
+MODEL = Model(
+    name="standby-design",
+    question="Which components should a system with standby spares have, if nothing is repaired?",
+    evaluate=Operation(evaluate, evaluate_seconds),
+    optimize=Operation(optimize, optimize_seconds),
+    simulate=Operation(simulate, simulate_seconds, Missions),
+)
+
+__all__ = [
+    "MODEL",
+    "Block",
+    "ComponentOption",
+    "DesignGoal",
+    "DesignGoals",
+    "GridPhase",
+    "KOfNBlock",
+    "NetworkArc",
+    "NetworkBlock",
+    "OpenComponent",
+    "ParallelBlock",
+    "RateGrid",
+    "SeriesBlock",
+    "StandbyBlock",
+    "StandbyComponent",
+    "StandbyDesignEvaluateRequest",
+    "StandbyDesignEvaluation",
+    "StandbyDesignOptimizeRequest",
+    "StandbyDesignOptimum",
+    "StandbyDesignSimulateRequest",
+    "StandbyDesignSimulation",
+    "evaluate",
+    "optimize",
+    "simulate",
+]

@@ -1,0 +1,200 @@
+"""A block of exponential phases as an acyclic Markov chain: its states and their moves.
+
+A move names its phase and not a rate, so that one chain serves every choice of rates.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+from reliplan.control import Control
+from reliplan.standby_design.structure import SINK, SOURCE, Leaf, Network, Node, Standby, Vote
+
+FAILED = -1
+MAX_STATES = 20_000
+
+State = TypeVar("State", bound=Hashable)
+Race = tuple[int, tuple[int, ...]]
+
+
+class Move(NamedTuple):
+    target: int
+    component: int
+    phase: int
+    # Of the phase's rate: a switch sends part of it one way and part another.
+    share: float
+
+
+# The moves out of each state. The block starts in state 0, and every move leads to a later one.
+Chain = list[list[Move]]
+
+
+class Chains:
+    """The chains of a structure's blocks, given each component's phases (0 if it has none)."""
+
+    def __init__(self, phases: Sequence[int], control: Control) -> None:
+        self._phases, self._control = phases, control
+        self._sizes: dict[Node, float] = {}
+
+    def size(self, node: Node) -> float:
+        """The number of states; infinite past `MAX_STATES`, or where there is no chain."""
+        if node not in self._sizes:
+            size = self._count(node)
+            self._sizes[node] = size if size <= MAX_STATES else math.inf
+        return self._sizes[node]
+
+    def _count(self, node: Node) -> float:
+        if isinstance(node, Leaf):
+            return self._phases[node.index] or math.inf
+        sizes = [self.size(member) for member in node.members]
+        if math.inf in sizes or isinstance(node, Standby):
+            return sum(sizes)
+        if isinstance(node, Network):
+            return _Cuts(node).count(sizes)
+        assert isinstance(node, Vote)
+        by_failures = [1.0]
+        for size in sizes:
+            pairs = zip([*by_failures, 0.0], [0.0, *by_failures], strict=True)
+            by_failures = [same * size + fewer for same, fewer in pairs]
+            del by_failures[len(sizes) - node.needed + 1 :]
+            if sum(by_failures) > MAX_STATES:
+                break
+        return sum(by_failures)
+
+    def chain(self, node: Node) -> Chain:
+        if isinstance(node, Leaf):
+            targets = [*range(1, self._phases[node.index]), FAILED]
+            return [[Move(target, node.index, i, 1.0)] for i, target in enumerate(targets)]
+        members = [self.chain(member) for member in node.members]
+        if isinstance(node, Standby):
+            return _in_turn(members, node.switch)
+        if isinstance(node, Network):
+            return self._race(node, members)
+        assert isinstance(node, Vote)
+        return self._at_once(members, len(members) - node.needed)
+
+    def _at_once(self, members: list[Chain], spare: int) -> Chain:
+        def moves(state: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...] | None, Move]]:
+            last = state.count(FAILED) == spare
+            for i, place in enumerate(state):
+                for move in members[i][place] if place != FAILED else ():
+                    ends = last and move.target == FAILED
+                    yield None if ends else (*state[:i], move.target, *state[i + 1 :]), move
+
+        def progress(state: tuple[int, ...]) -> tuple[int, int]:
+            return state.count(FAILED), sum(state)
+
+        return self._explore((0,) * len(members), moves, progress)
+
+    def _race(self, network: Network, members: list[Chain]) -> Chain:
+        """A state is the vertices still ahead, and the place of each arc that leads into them."""
+        cuts = _Cuts(network)
+
+        def moves(state: Race) -> Iterator[tuple[Race | None, Move]]:
+            ahead, places = state
+            running = dict(zip(cuts.arcs(ahead), places, strict=True))
+            for i, (arc, place) in enumerate(running.items()):
+                for move in members[arc][place]:
+                    if move.target != FAILED:
+                        yield (ahead, (*places[:i], move.target, *places[i + 1 :])), move
+                    elif (head := network.links[arc][1]) == SINK:
+                        yield None, move
+                    else:
+                        left = cuts.after(ahead, head)
+                        yield (left, tuple([running.get(a, 0) for a in cuts.arcs(left)])), move
+
+        def progress(state: Race) -> tuple[int, int]:
+            return -state[0].bit_count(), sum(state[1])
+
+        return self._explore((cuts.start, (0,) * len(cuts.arcs(cuts.start))), moves, progress)
+
+    def _explore(
+        self,
+        start: State,
+        moves: Callable[[State], Iterator[tuple[State | None, Move]]],
+        progress: Callable[[State], tuple[int, int]],
+    ) -> Chain:
+        found: dict[State, list[tuple[State | None, Move]]] = {}
+        waiting = [start]
+        while waiting:
+            if (state := waiting.pop()) not in found:
+                if len(found) % 256 == 255:
+                    self._control.check()
+                found[state] = list(moves(state))
+                waiting += [to for to, _ in found[state] if to is not None and to not in found]
+        order = sorted(found, key=progress)
+        numbers: dict[State | None, int] = {state: i for i, state in enumerate(order)}
+        numbers[None] = FAILED
+        return [[Move(numbers[to], *move[1:]) for to, move in found[state]] for state in order]
+
+
+def _in_turn(members: list[Chain], switch: float) -> Chain:
+    chain: Chain = []
+    for position, member in enumerate(members, start=1):
+        offset = len(chain)
+        works = switch if position < len(members) else 0.0
+        exits = [(offset + len(member), works), (FAILED, 1 - works)]
+        for moves in member:
+            chain.append(
+                [
+                    Move(target, move.component, move.phase, move.share * share)
+                    for move in moves
+                    for target, share in (
+                        exits if move.target == FAILED else [(move.target + offset, 1.0)]
+                    )
+                    if share
+                ]
+            )
+    return chain
+
+
+class _Cuts:
+    """How far failure has spread through a network.
+
+    A cut is a bit set of the vertices ahead: those not yet reached from which the sink can be
+    reached through others of their kind. Every other vertex with an arc into them has been reached.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._links = network.links
+        vertices = max(map(max, network.links)) + 1
+        self._tails = [0] * vertices
+        for tail, head in network.links:
+            self._tails[head] |= 1 << tail
+        self._arcs: dict[int, list[int]] = {}
+        self._within: dict[int, int] = {}
+        self.start = self.after((1 << vertices) - 1, SOURCE)
+
+    def after(self, ahead: int, reached: int) -> int:
+        allowed = ahead & ~(1 << reached)
+        if allowed not in self._within:
+            found = waiting = 1 << SINK
+            while waiting:
+                vertex = waiting.bit_length() - 1
+                new = self._tails[vertex] & allowed & ~found
+                found, waiting = found | new, waiting ^ (1 << vertex) | new
+            self._within[allowed] = found
+        return self._within[allowed]
+
+    def arcs(self, ahead: int) -> list[int]:
+        """The arcs that are running and still matter."""
+        if ahead not in self._arcs:
+            self._arcs[ahead] = [
+                arc
+                for arc, (tail, head) in enumerate(self._links)
+                if ahead >> head & 1 and not ahead >> tail & 1
+            ]
+        return self._arcs[ahead]
+
+    def count(self, sizes: Sequence[float]) -> float:
+        cuts, seen, states = [self.start], {self.start}, 0.0
+        for ahead in cuts:
+            arcs = self.arcs(ahead)
+            states += math.prod(float(sizes[arc]) for arc in arcs)
+            for head in {self._links[arc][1] for arc in arcs} - {SINK}:
+                if (left := self.after(ahead, head)) not in seen:
+                    seen.add(left)
+                    cuts.append(left)
+            if max(states, len(cuts)) > MAX_STATES:
+                return math.inf
+        return states

@@ -1,0 +1,42 @@
+"""The time limit, made to interrupt the numerics wherever they check for cancellation."""
+
+import time
+from collections.abc import Callable
+
+from reliplan.control import Control, Deadline
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+class Clock(Control):
+    """Passes on cancellation and progress, and ends the steps that are given a time."""
+
+    def __init__(self, outer: Control, time_limit: float) -> None:
+        self._outer, self.deadline = outer, Deadline(time_limit)
+        self._step: Deadline | None = None
+        self._reported = 0.0
+        self.message = "Searching"
+
+    def check(self) -> None:
+        if (now := time.monotonic()) - self._reported > 0.2:
+            self._reported = now
+            self._outer.report(self.deadline.used, self.message)
+        else:
+            self._outer.check()
+        if self._step and self._step.expired:
+            raise _OutOfTimeError
+
+    def finishes(self, seconds: float, work: Callable[[], object]) -> bool:
+        """Whether the work ended within the time. If not, it was given up."""
+        if seconds <= 0:
+            return False
+        self._step = Deadline(seconds)
+        try:
+            work()
+        except _OutOfTimeError:
+            return False
+        finally:
+            self._step = None
+        return True

@@ -1,0 +1,95 @@
+"""Local search: good designs early, for the proof to prune with and for when it cannot end."""
+
+import numpy as np
+
+from reliplan.arrays import Floats, Integers
+from reliplan.standby_design.candidates import Designs
+from reliplan.standby_design.goals import Incumbent
+from reliplan.standby_design.space import Space
+
+_SINGLES = 400
+_COMBINED = 40
+
+
+class Descent:
+    """Changes one or more components at a time, steering by estimates."""
+
+    def __init__(self, space: Space, incumbent: Incumbent) -> None:
+        self._space, self._incumbent = space, incumbent
+        self._rng = np.random.default_rng(0)
+        self._last: Integers = space.sizes // 2
+
+    def start(self) -> None:
+        """From the incumbent, or the best of the designs that are alike throughout."""
+        sizes, best = self._space.sizes, self._incumbent.design
+        even = (np.linspace(0, 1, 9)[:, None] * (sizes - 1)).round().astype(np.int32)
+        designs = even if best is None else np.vstack([even, best])
+        self._improve(designs[self._ranked(self._space.estimates(designs))[0]])
+
+    def restart(self) -> None:
+        """From the best design so far, with a few components changed at random."""
+        best, sizes = self._incumbent.design, self._space.sizes
+        design = (self._last if best is None else best).copy()
+        changed = self._rng.integers(len(sizes), size=2 + len(sizes) // 12)
+        design[changed] = self._rng.integers(sizes[changed])
+        self._improve(design)
+
+    def _improve(self, design: Integers) -> None:
+        """Descend, learn how far off the estimates are there, and descend again."""
+        bias: Floats = np.zeros(4)
+        for attempt in range(3):
+            before, design = design, self._descend(design, bias)
+            if attempt and (design == before).all():
+                break
+            scores = self._space.scores(design[None])
+            self._incumbent.offer(design[None], scores)
+            bias = (scores - self._space.estimates(design[None]))[0] * self._space.stated
+        self._last = design
+
+    def _descend(self, design: Integers, bias: Floats) -> Integers:
+        space = self._space
+        while True:
+            space.appraiser.control.check()
+            changed, singles = self._neighbours(design)
+            scores = space.estimates(singles) + bias
+            combined = self._combinations(changed, singles, scores)
+            scores = np.vstack([scores, space.estimates(combined) + bias])
+            best = self._ranked(scores)[0]
+            standing = self._standing(scores[[best, 0]])
+            # Rounding in the estimates must not send the search round in a circle.
+            gain = standing[:, 1] - standing[:, 0] - 1e-9 * np.abs(standing[:, 1])
+            if gain[0] <= 0 and (gain[1] <= 0 or standing[0, 1] > 0):
+                return design
+            design = np.vstack([singles, combined])[best]
+
+    def _neighbours(self, design: Integers) -> tuple[Integers, Designs]:
+        """The design itself, then single changes: all of them, or a sample."""
+        sizes = self._space.sizes
+        moves = self._rng.choice(total := sizes.sum(), min(total, _SINGLES), replace=False)
+        changed = np.append(0, sizes.cumsum().searchsorted(moves, side="right"))
+        singles = np.tile(design, (len(changed), 1))
+        singles[np.arange(1, len(changed)), changed[1:]] = (
+            moves - (sizes.cumsum() - sizes)[changed[1:]]
+        )
+        return changed, singles
+
+    def _combinations(self, changed: Integers, singles: Designs, scores: Floats) -> Designs:
+        """Changes that look good together if their effects add: pairs, and runs of the best."""
+        values = singles[np.arange(len(changed)), changed]
+        first, second = self._rng.integers(len(changed), size=(2, min(len(changed) ** 2, 8000)))
+        best = self._ranked(scores[first] + scores[second] - scores[0])[:_COMBINED]
+        pairs = singles[first[best]]
+        pairs[np.arange(len(best)), changed[second[best]]] = values[second[best]]
+        order = self._ranked(scores)
+        order = order[np.sort(np.unique(changed[order], return_index=True)[1])]
+        runs = np.tile(singles[0], (len(order).bit_length(), 1))
+        for power, run in enumerate(runs, start=1):
+            run[changed[order[: 2**power]]] = values[order[: 2**power]]
+        return np.vstack([pairs, runs])
+
+    def _standing(self, scores: Floats) -> Floats:
+        goals = self._incumbent.goals
+        return np.array([goals.violation(scores), goals.attainment(scores)])
+
+    def _ranked(self, scores: Floats) -> Integers:
+        return np.lexsort(self._standing(scores)[::-1])
