@@ -48,16 +48,17 @@ class Expectations:
 
 
 class Shelving:
-    """The spare's time on the shelf, up to a limit. It does not depend on the order time."""
+    """The spare's time on the shelf, at a limit or `throughout`. The order time plays no part."""
 
-    def __init__(self, pair: Pair, limit: float) -> None:
+    def __init__(self, pair: Pair, limit: float, throughout: bool) -> None:
         self._pair = pair
 
         def at_failure(_: Integers, time: Floats) -> Floats:
             return np.array([pair.spare_kept(time), pair.time_kept(time)])
 
         limits = np.array([limit])
-        integrals = pair.integrate(at_failure, limits, limits, [1, 0])
+        scales = [1e-10, 1e-10 * pair.unit.law.mean] if throughout else [0.0, 0.0]
+        integrals = pair.integrate(at_failure, limits, limits, scales, throughout)
         self._up_to = integrals.primitive()
         self.switch_error, self.holding_error = integrals.error[:, 0]
 

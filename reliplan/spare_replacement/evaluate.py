@@ -5,13 +5,7 @@ import math
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.distributions import (
-    Distribution,
-    Gamma,
-    GeneralizedErlang,
-    TruncatedNormal,
-    Uniform,
-)
+from reliplan.distributions import Distribution, Gamma, GeneralizedErlang, TruncatedNormal
 from reliplan.spare_replacement.cycles import Cycles, Shelving
 from reliplan.spare_replacement.pair import Pair
 from reliplan.spare_replacement.types import (
@@ -42,12 +36,12 @@ def evaluate(
 
 
 def evaluate_seconds(request: SparedSystem) -> float:
-    return tabulating_seconds(request) + 0.008 * effort(request)
+    return tabulating_seconds(request) + 0.006 * effort(request)
 
 
 def effort(system: SparedSystem) -> float:
     """The work of integrating, relative to that for two Weibull lives."""
-    slower = {Gamma: 2.0, Uniform: 1.0, TruncatedNormal: 3.5, GeneralizedErlang: 2.0}
+    slower: dict[type, float] = {Gamma: 1.7, TruncatedNormal: 3.5, GeneralizedErlang: 1.7}
     unit, shelf = (
         slower.get(type(life), 1.0) for life in (system.operating_life, system.shelf_life)
     )
@@ -74,7 +68,7 @@ def appraise(
     # A policy may be past its boundary by a rounding error.
     order_time = max(order_time, 0.0 if stated is None else switch_time)
     limit = min(switch_time, order_time + lead_time)
-    shelving = Shelving(pair, limit)
+    shelving = Shelving(pair, limit, throughout=False)
     cycles = Cycles(shelving, pair, lead_time, np.array([order_time]), np.array([limit]))
     if stated is None:
         expected, lost = cycles.failure_switching(), 0.0

@@ -20,6 +20,7 @@ from reliplan.distributions import (
     Weibull,
     moments,
 )
+from reliplan.schema import BOUNDARY_TOLERANCE
 
 # About the relative error that the grid leaves in a simulated mean.
 ACCURACY = 1e-5
@@ -38,7 +39,7 @@ class Exposure:
         log_time = np.log(np.maximum(shelf_time - self._shelf_low, 1e-300))
         level = np.interp(log_time, self._stored, self._stored_levels)
         running = self._low + np.exp(np.interp(level, self._running_levels, self._running))
-        return np.where(shelf_time > self._shelf_low, running, 0.0)
+        return np.where(shelf_time > self._shelf_low * (1 + BOUNDARY_TOLERANCE), running, 0.0)
 
 
 def _log_cdf(life: Distribution, control: Control) -> tuple[float, Floats, Floats]:
@@ -49,13 +50,15 @@ def _log_cdf(life: Distribution, control: Control) -> tuple[float, Floats, Float
     if isinstance(life, Uniform | TruncatedNormal):
         low, high = life.low, min(life.high, high)
     elif isinstance(life, Lognormal | Weibull | Gamma):
-        high += mean * (sd / mean) ** 2 * 1e6 * (sd > mean / 4)
+        # A skewed life reaches much further.
+        high += 1e6 * variance / mean * (sd > mean / 4)
     width = min(1.0, sd / (mean - low))
     ends = np.log([1e-250, (high - low) / (mean - low)])
     if isinstance(life, GeneralizedErlang):
         ends[0] = math.log(1e-12 / max(life.rates) / mean)
     points = _ERLANG_POINTS if isinstance(life, GeneralizedErlang) else _POINTS
-    logs = math.log(mean - low) + width * np.sinh(np.linspace(*np.arcsinh(ends / width), points))
+    first, last = np.arcsinh(ends / width)
+    logs = math.log(mean - low) + width * np.sinh(np.linspace(first, last, points))
     density = _log_density(life, np.exp(logs), control) + logs
     # Below the grid the density is a power of time.
     head = density[0] - math.log((density[1] - density[0]) / (logs[1] - logs[0]))
@@ -78,15 +81,15 @@ def _log_density(life: Distribution, time: Floats, control: Control) -> Floats:
             return -time / mean
         case Weibull(scale=scale, shape=shape):
             log = np.log(time / scale)
-            return (shape - 1) * log - np.exp(np.minimum(shape * log, 600))
+            return np.asarray((shape - 1) * log - np.exp(np.minimum(shape * log, 600)))
         case Gamma(mean=mean, sd=sd):
             log = np.log(time / mean)
-            return (mean / sd) ** 2 * (log - np.expm1(log)) - log
+            return np.asarray((mean / sd) ** 2 * (log - np.expm1(log)) - log)
         case Lognormal(mean=mean, sd=sd):
             log, spread = np.log(time / mean), math.log1p((sd / mean) ** 2)
-            return -((log + spread / 2) ** 2) / (2 * spread) - log
+            return np.asarray(-((log + spread / 2) ** 2) / (2 * spread) - log)
         case TruncatedNormal(mu=mu, sigma=sigma, low=low):
-            return -(((time + (low - mu)) / sigma) ** 2) / 2
+            return np.asarray(-(((time + (low - mu)) / sigma) ** 2) / 2)
         case GeneralizedErlang(rates=rates):
             return _log_convolution(sorted(rates), time, control)
     return np.zeros_like(time)

@@ -8,9 +8,9 @@ from scipy import special
 
 from reliplan.arrays import Flags, Floats
 from reliplan.distributions import Law
-from reliplan.distributions.closed_forms import GammaLaw
+from reliplan.distributions.closed_forms import GammaLaw, WeibullLaw
 from reliplan.distributions.erlang import ErlangLaw
-from reliplan.spare_replacement.table import Table
+from reliplan.spare_replacement.table import Table, spreading
 
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(24)
 _LEGENDRE_NODES, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -29,6 +29,26 @@ def log_normal_mass(start: float, width: Floats) -> Floats:
     most = special.log_ndtr(inner)
     result[~short] = most + np.log(-np.expm1(special.log_ndtr(outer) - most))
     return result
+
+
+class QuickWeibullLaw(WeibullLaw):
+    """The Weibull law, without SciPy's upper gamma function near the mean, where it is slow."""
+
+    _TERMS = 5
+
+    def excess(self, x: Floats) -> Floats:
+        """E(X - x)+, for x from the mean on."""
+        hazard, power = self._cumulative_hazard(x), 1 / self.shape
+        near = hazard < self._TERMS
+        result = np.empty_like(x)
+        result[~near] = special.gammaincc(power, hazard[~near])
+        # With its first terms taken out, the lower function is a short series.
+        hazard, series = hazard[near], np.zeros(1)
+        for k in range(self._TERMS, 0, -1):
+            series = series * hazard + 1 / math.gamma(power + k)
+        first_terms = x[near] / self.scale * np.exp(-hazard) * series
+        result[near] = 1 - first_terms - special.gammainc(power + self._TERMS, hazard)
+        return self.mean * result
 
 
 class DeepGammaLaw(GammaLaw):
@@ -75,12 +95,12 @@ class DeepGammaLaw(GammaLaw):
     def shortfall(self, x: Floats) -> Floats:
         if self.shape < self._NARROW:
             return super().shortfall(x)
-        return np.maximum((x - self.mean) * self.cdf(x) + self.scale * x * self.pdf(x), 0.0)
+        return np.asarray((x - self.mean) * self.cdf(x) + self.scale * x * self.pdf(x)).clip(0)
 
     def excess(self, x: Floats) -> Floats:
         if self.shape < self._NARROW:
             return super().excess(x)
-        return np.maximum((self.mean - x) * self.sf(x) + self.scale * x * self.pdf(x), 0.0)
+        return np.asarray((self.mean - x) * self.sf(x) + self.scale * x * self.pdf(x)).clip(0)
 
     def log_odds_table(self, least_ratio: float) -> Table:
         """log(F / R) over log(x / mean), from `least_ratio` to where R is negligible."""
@@ -97,9 +117,9 @@ class DeepGammaLaw(GammaLaw):
             log_cdf[rest] = np.log(self.cdf(x[rest]))
             return np.asarray(log_cdf - np.log(self.sf(x)))
 
-        ends = np.log([least_ratio, self.isf(np.array(1e-45)) / self.mean])
+        last = math.log(float(self.isf(np.array(1e-45))) / self.mean)
         width = min(1.0, self.shape**-0.5)
-        return Table(log_odds, width * np.sinh(np.linspace(*np.arcsinh(ends / width), 41)))
+        return Table(log_odds, width * spreading(math.log(least_ratio) / width, last / width, 41))
 
 
 class TabulatedErlangLaw(Law):
@@ -111,7 +131,7 @@ class TabulatedErlangLaw(Law):
         trial = np.linspace(math.log(1e-14 / exact.rates.max() / self.mean), math.log(200), 200)
         times = self.mean * np.exp(trial)
         seen = trial[(exact.cdf(times) > 1e-250) & (exact.sf(times) > 1e-120)]
-        edges = np.sinh(np.linspace(*np.arcsinh(seen[[0, -1]]), 25))
+        edges = spreading(seen[0], seen[-1], 25)
 
         def table(function: Callable[[Floats], Floats], edges: Floats = edges) -> Table:
             return Table(lambda ratio: np.log(function(self.mean * np.exp(ratio))), edges)
@@ -127,7 +147,7 @@ class TabulatedErlangLaw(Law):
         )
 
     def _log_ratio(self, x: Floats) -> Floats:
-        return np.log(np.maximum(x / self.mean, 1e-300))
+        return np.asarray(np.log(np.maximum(x / self.mean, 1e-300)))
 
     def cdf(self, x: Floats) -> Floats:
         return np.asarray(special.expit(self.log_odds(self._log_ratio(x))))

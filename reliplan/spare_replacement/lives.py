@@ -19,8 +19,13 @@ from reliplan.distributions.closed_forms import (
     WeibullLaw,
 )
 from reliplan.distributions.erlang import ErlangLaw
-from reliplan.spare_replacement.laws import DeepGammaLaw, TabulatedErlangLaw, log_normal_mass
-from reliplan.spare_replacement.table import Table
+from reliplan.spare_replacement.laws import (
+    DeepGammaLaw,
+    QuickWeibullLaw,
+    TabulatedErlangLaw,
+    log_normal_mass,
+)
+from reliplan.spare_replacement.table import Table, spreading
 
 # Log odds beyond which nothing is left to count: a probability of 1e-40.
 CERTAIN = 92.0
@@ -83,7 +88,9 @@ def life_of(distribution: Distribution) -> Life:
     if isinstance(distribution, TruncatedNormal):
         return _TruncatedNormalLife(law, distribution)
     match law:
-        case WeibullLaw() | ExponentialLaw():
+        case WeibullLaw():
+            return _WeibullLife(QuickWeibullLaw(law.scale, law.shape))
+        case ExponentialLaw():
             return _WeibullLife(law)
         case LognormalLaw():
             return _LognormalLife(law)
@@ -173,7 +180,7 @@ class _TruncatedNormalLife(Life):
             above = log_normal_mass((stated.mu - high) / sigma, width * special.expit(-position))
             return below - above
 
-        self._table = Table(log_odds, np.sinh(np.linspace(-5, 5, 41)))
+        self._table = Table(log_odds, spreading(-75, 75, 41))
         self.rounding += self._table.error
 
     def log_odds(self, time: Floats) -> Floats:

@@ -17,6 +17,8 @@ _MAX_DIPS = 6
 # A dip is done when its sides are this close to its bottom, relatively: in value or in place.
 _LEVEL = 1e-10
 _NARROW = 1e-12
+# A minimum that stays at the end of its range is on a slope, which needs no such closing in.
+_LEVEL_AT_END = 1e-7
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def minimize(
     while True:
         rise = y.max(axis=1) - y[:, 1]
         open_ = (rise > _LEVEL * np.abs(y[:, 1])) & (x[:, 2] > x[:, 0] * (1 + _NARROW))
+        at_end = (x[:, 0] == x[:, 1]) | (x[:, 1] == x[:, 2])
+        open_ &= ~at_end | (rise > _LEVEL_AT_END * np.abs(y[:, 1])) | (rounds < 2)
         best = _least_by_row(row, y[:, 1])
         if rounds:
             # With even steps, a dip goes below its best point by less than its sides rise.

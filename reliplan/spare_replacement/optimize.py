@@ -11,7 +11,7 @@ import numpy as np
 
 from reliplan.arrays import Floats, Integers
 from reliplan.control import UNWATCHED, Control, Deadline
-from reliplan.schema import BOUNDARY_TOLERANCE, LARGEST, SMALLEST
+from reliplan.schema import BOUNDARY_TOLERANCE, LARGEST
 from reliplan.spare_replacement.cycles import Cycles, Shelving
 from reliplan.spare_replacement.evaluate import appraise, effort, tabulating_seconds
 from reliplan.spare_replacement.minimize import Minima, minimize
@@ -65,11 +65,15 @@ def optimize(
 
 
 def optimize_seconds(request: SpareReplacementOptimizeRequest) -> float:
-    return tabulating_seconds(request) + 0.2 * effort(request)
+    return tabulating_seconds(request) + 0.13 * effort(request)
 
 
 def _beats(cost: float, other: float) -> bool:
     return cost < other - BOUNDARY_TOLERANCE * abs(other)
+
+
+def _stated(time: float) -> float | None:
+    return None if time == math.inf else min(time, LARGEST)
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ class _Search:
         self.warnings: list[str] = []
         control.report(0.0, "Scanning the policies")
         self._pair = Pair(request, control)
-        self._shelving = Shelving(self._pair, self._pair.end)
+        self._shelving = Shelving(self._pair, self._pair.end, throughout=True)
         self._times = scan_times(request, self._pair)
         self._at_once = float(self._times[0])
         # The scan, and last the order time that comes too late to matter.
@@ -158,7 +162,7 @@ class _Search:
             soonest = _Choice(float(rates[0]), self._at_once)
         best = _simplest(never, soonest, self._refine(rates, preventive=False))
         self._warn_of_ends(best, "failure switching")
-        policy = FailureSwitching(cycle=self._cycle(best))
+        policy = FailureSwitching(cycle=_stated(self._cycle(best)))
         scan = [*map(_Choice, rates.tolist(), self._times.tolist()), soonest]
         return FailureSwitchingOptimum(
             policy=policy,
@@ -176,8 +180,7 @@ class _Search:
         found = self._refine(self._preventive_rates, preventive=True)
         best = self._plainest_switch(_simplest(unordered, scan[0], found))
         self._warn_of_ends(best, "preventive switching")
-        cycle = self._cycle(best)
-        switch_time = None if best.switch_time == math.inf else min(best.switch_time, LARGEST)
+        cycle, switch_time = _stated(self._cycle(best)), _stated(best.switch_time)
         policy = PreventiveSwitching(cycle=cycle, switch_time=switch_time)
         return PreventiveSwitchingOptimum(
             policy=policy,
@@ -197,10 +200,12 @@ class _Search:
         rates = expected.cost_rate(self._request.costs).tolist()
         return _simplest(*map(_Choice, rates, [choice.order_time] * 3, ends.tolist()))
 
-    def _cycle(self, choice: _Choice) -> float | None:
-        if choice.order_time == math.inf:
-            return None
-        return min(max(choice.order_time + self._request.lead_time, SMALLEST), LARGEST)
+    def _cycle(self, choice: _Choice) -> float:
+        cycle = choice.order_time + self._request.lead_time
+        # Rounding must not leave a switch on the boundary later than the cycle less the lead time.
+        if cycle - self._request.lead_time < choice.switch_time < math.inf:
+            cycle = math.nextafter(cycle, math.inf)
+        return cycle
 
     def _warn_of_ends(self, best: _Choice, strategy: str) -> None:
         """Say so where the cost falls towards a time of 0, which no policy may have."""
@@ -231,11 +236,11 @@ class _Search:
         ]
         if any(choice.order_time == 0 for choice in shown):
             shown = [choice for choice in shown if choice.order_time != self._at_once]
-        by_cycle = {choice.order_time + lead_time: choice for choice in shown + optimum}
+        by_cycle = {self._cycle(choice): choice for choice in shown + optimum}
         return [
             CycleCostPoint(
                 cycle=cycle,
-                switch_time=None if choice.switch_time == math.inf else choice.switch_time,
+                switch_time=_stated(choice.switch_time),
                 cost_rate=choice.cost_rate,
             )
             for cycle, choice in sorted(by_cycle.items())

@@ -9,8 +9,7 @@ from reliplan.spare_replacement.lives import CERTAIN, INSTANT, life_of
 from reliplan.spare_replacement.quadrature import Integrand, RunningIntegrals
 from reliplan.spare_replacement.types import SparedSystem
 
-# Of each panel, relative to its integral. The estimate is cautious, so results are far closer.
-TOLERANCE = 1e-9
+# An error that is not worth chasing, relative to the scale of its quantity.
 NEGLIGIBLE = 1e-30
 
 _EDGE_ODDS = np.array([-CERTAIN, -50, -32, -22, -14, -8, -4, -1, 2, 6, 13, 24, 45, CERTAIN])
@@ -58,7 +57,12 @@ class Pair:
         return life + np.maximum(life - self.running_age(life), 0)
 
     def integrate(
-        self, integrand: Integrand, limits: Floats, kinks: Floats, scales: list[float]
+        self,
+        integrand: Integrand,
+        limits: Floats,
+        kinks: Floats,
+        scales: list[float],
+        throughout: bool = False,
     ) -> RunningIntegrals:
         """Integrals over the time at which the first unit fails, with a limit and a kink each."""
         common = np.broadcast_to(self._edges, (len(limits), len(self._edges)))
@@ -66,7 +70,7 @@ class Pair:
         edges = np.minimum(np.sort(edges), limits[:, None])
         negligible = NEGLIGIBLE * np.array(scales)
         return RunningIntegrals(
-            self.unit.law, integrand, edges, negligible, TOLERANCE, self.control
+            self.unit.law, integrand, edges, negligible, self.control, throughout
         )
 
     def reliability(self, times: Floats, switch_time: float) -> Floats:

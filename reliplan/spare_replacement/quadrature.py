@@ -23,6 +23,8 @@ _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _PRIMITIVE = chebyshev.chebint(_FIT, lbnd=-1)
 _WEIGHTS = _PRIMITIVE.sum(axis=0)
 _PARTS = np.linspace(0, 1, 5)
+# The error estimate is cautious, so results are far closer than this.
+_TOLERANCE = 1e-9
 # Past either limit it is rounding that is being chased. What is left goes into `error`.
 _MAX_ROUGH_PANELS = 48
 _MAX_SPLITS = 24
@@ -32,8 +34,9 @@ class RunningIntegrals:
     """∫ integrand(row, u) dF(u) from 0, for each row of `edges` and each quantity.
 
     A row's edges rise to its upper limit, and may repeat. Below its first, the integrand is taken
-    as constant. A panel is split until its error is within `tolerance` of its row's integral, or
-    below the quantity's entry in `negligible`.
+    as constant. A panel is split until its error is below the quantity's entry in `negligible`, or
+    within `_TOLERANCE` of its row's integral. With `throughout`, that becomes the panel's own
+    integral, so that the small values early on are as accurate as the last.
     """
 
     def __init__(
@@ -42,8 +45,8 @@ class RunningIntegrals:
         integrand: Integrand,
         edges: Floats,
         negligible: Floats,
-        tolerance: float,
         control: Control,
+        throughout: bool,
     ) -> None:
         count = len(edges)
         self._head = law.cdf(edges[:, 0]) * integrand(np.arange(count), edges[:, 0])
@@ -66,13 +69,16 @@ class RunningIntegrals:
             times = times.clip(np.nextafter(left, right)[:, None], np.nextafter(right, 0)[:, None])
             values = integrand(rows[:, None], times) * (law.pdf(times) * times * span[:, None] / 2)
             sums, errors = values @ _WEIGHTS, np.abs(values @ _FIT[-3:].T).sum(axis=-1)
-            allowed = tolerance * (self.total + by_row(sums, rows)) + negligible[:, None]
-            rough = (errors > allowed[:, rows]) & (span > 1e-14) & (splits < _MAX_SPLITS)
+            size = sums if throughout else (self.total + by_row(sums, rows))[:, rows]
+            rough = errors > _TOLERANCE * size + negligible[:, None]
+            rough &= (span > 1e-14) & (splits < _MAX_SPLITS)
             rough &= (by_row(1.0 * rough, rows) <= _MAX_ROUGH_PANELS)[:, rows]
             done = ~rough.any(axis=0)
             self.total += by_row(sums[:, done], rows[done])
             self.error += by_row(errors[:, done], rows[done])
-            self._panels.append((rows[done], left[done], span[done], values[:, done]))
+            self._panels.append(
+                (rows[done], left[done], span[done], values[:, done].swapaxes(1, 2))
+            )
             rows, edges = rows[~done], left[~done, None] * np.exp(span[~done, None] * _PARTS)
             edges[:, -1] = right[~done]
 
@@ -80,10 +86,16 @@ class RunningIntegrals:
         """The integrals up to any times within their rows' limits."""
         if not self._panels:
             return lambda rows, _: self._head[:, rows]
-        row, left, span = (np.concatenate([p[i] for p in self._panels]) for i in range(3))
+        row, left, span, values = (
+            np.concatenate(part, -1) for part in zip(*self._panels, strict=True)
+        )
         order = np.lexsort((left, row))
-        row, left, span = row[order], left[order], span[order]
-        values = np.concatenate([p[3] for p in self._panels], axis=1)[:, order]
+        row, left, span, values = (
+            row[order],
+            left[order],
+            span[order],
+            values.swapaxes(1, 2)[:, order],
+        )
         terms = (values @ _PRIMITIVE.T).transpose(1, 0, 2).copy()
         # Each row is summed on its own, since rows may differ by many orders of magnitude.
         place = np.arange(len(row)) - row.searchsorted(row)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.distributions import GeneralizedErlang, TruncatedNormal, sample
+from reliplan.distributions import GeneralizedErlang, TruncatedNormal, law_of, sample
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
 from reliplan.spare_replacement import exposure
 from reliplan.spare_replacement.evaluate import ACCURACY, evaluate, evaluate_seconds
@@ -54,9 +54,10 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
     def __init__(self, request: SpareReplacementSimulateRequest, control: Control) -> None:
         self._request = request
         policy, shelf_life = request.policy, request.shelf_life
-        self._cycle = policy.cycle or math.inf
         switch_time = policy.switch_time if isinstance(policy, PreventiveSwitching) else None
         self._switch_time = switch_time or math.inf
+        # A policy may be past its boundary by a rounding error.
+        self._cycle = max(policy.cycle or math.inf, request.lead_time + (switch_time or 0))
         self._exposure = (
             None
             if shelf_life is None
@@ -103,7 +104,9 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         unseen = _UNSEEN_EVENTS / tally.count
         dearest = costs.downtime_rate * lead_time + 2 * max(costs.failure, costs.preventive)
         gross = computed.cost_rate + 2 * computed.cost_breakdown.salvage
-        rate_accuracy = computed.error_bound + (accuracy + unseen) * gross
+        lengths = tally.mean("length")
+        length_accuracy = (accuracy + unseen) * length + self._length_in_tail(unseen)
+        rate_accuracy = computed.error_bound + gross * length_accuracy / (lengths.value or length)
         rate_accuracy += unseen * (dearest + costs.salvage) / length
         return SpareReplacementSimulation(
             seed=seed,
@@ -113,6 +116,13 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
                 downtime=tally.mean("downtime").against(
                     computed.downtime, accuracy * computed.downtime + unseen * lead_time
                 ),
-                cycle_length=tally.mean("length").against(length, (accuracy + unseen) * length),
+                cycle_length=lengths.against(length, length_accuracy),
             ),
         )
+
+    def _length_in_tail(self, probability: float) -> float:
+        """What the longest lives, of that probability in all, may add to the mean cycle."""
+        law = law_of(self._request.operating_life)
+        start = float(law.isf(np.array([min(probability, 0.5)]))[0])
+        reached = law.mean if self._cycle == math.inf else law.limited_mean(self._cycle)
+        return 2 * max(reached - law.limited_mean(start), 0.0)

@@ -17,6 +17,11 @@ _MAX_HALVINGS = 30
 _NEWTON_STEPS = 4
 
 
+def spreading(start: float, end: float, count: int) -> Floats:
+    """Edges that are closest around 0 and further apart the further out they are."""
+    return np.sinh(np.linspace(np.arcsinh(start), np.arcsinh(end), count))
+
+
 class Table:
     """Chebyshev pieces between the outer `edges`, continued by straight lines."""
 
