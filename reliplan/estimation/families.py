@@ -29,9 +29,6 @@ class Family(ABC):
     def log_density(self, y: Floats, shape: float) -> Floats: ...
 
     @abstractmethod
-    def log_density_slope(self, y: Floats, shape: float) -> Floats: ...
-
-    @abstractmethod
     def log_survival(self, y: Floats, shape: float) -> Floats: ...
 
     @abstractmethod
@@ -41,6 +38,16 @@ class Family(ABC):
     def width(self, shape: float) -> float:
         """Roughly the standard deviation of y."""
         return 1 / shape
+
+
+class SearchedFamily(Family):
+    """A family whose best location has no closed form, and is found from these slopes in y."""
+
+    @abstractmethod
+    def log_density_slope(self, y: Floats, shape: float) -> Floats: ...
+
+    def hazard(self, y: Floats, shape: float) -> Floats:
+        return np.exp(self.log_density(y, shape) - self.log_survival(y, shape))
 
 
 class WeibullFamily(Family):
@@ -53,9 +60,6 @@ class WeibullFamily(Family):
     def log_density(self, y: Floats, shape: float) -> Floats:
         return np.asarray(math.log(shape) + shape * y - np.exp(shape * y))
 
-    def log_density_slope(self, y: Floats, shape: float) -> Floats:
-        return np.asarray(-shape * np.expm1(shape * y))
-
     def log_survival(self, y: Floats, shape: float) -> Floats:
         return np.asarray(-np.exp(shape * y))
 
@@ -67,7 +71,7 @@ class WeibullFamily(Family):
         }
 
 
-class LognormalFamily(Family):
+class LognormalFamily(SearchedFamily):
     """The location is the mean of ln(age), and the shape is one over its standard deviation."""
 
     name = LifetimeFamily.LOGNORMAL
@@ -78,6 +82,10 @@ class LognormalFamily(Family):
 
     def log_density_slope(self, y: Floats, shape: float) -> Floats:
         return -(shape**2) * y
+
+    def hazard(self, y: Floats, shape: float) -> Floats:
+        # Late entries can lie thousands of sigmas out, where the two logarithms cancel.
+        return np.asarray(shape * math.sqrt(2 / math.pi) / special.erfcx(shape * y / math.sqrt(2)))
 
     def log_survival(self, y: Floats, shape: float) -> Floats:
         return np.asarray(special.log_ndtr(-shape * y))
@@ -91,7 +99,7 @@ class LognormalFamily(Family):
         }
 
 
-class GammaFamily(Family):
+class GammaFamily(SearchedFamily):
     """The location is ln(mean)."""
 
     name = LifetimeFamily.GAMMA

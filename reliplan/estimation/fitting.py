@@ -132,7 +132,8 @@ def _limits(
 
 
 def _usable(family: LifetimeFamily, fields: dict[str, float]) -> Distribution:
-    stated = {"type": family.value, **fields}
+    # A mean or an sd that has underflowed to 0 would pass, as a constant.
+    stated = {"type": family.value} | {name: value or math.ulp(0) for name, value in fields.items()}
     try:
         return _DISTRIBUTION.validate_python(stated)
     except ValidationError as error:

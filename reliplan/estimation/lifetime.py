@@ -24,7 +24,7 @@ FEW_FAILURES = 10
 def lifetime_seconds(request: LifetimeEstimateRequest) -> float:
     searched = len(set(request.families or LifetimeFamily) - {LifetimeFamily.EXPONENTIAL})
     size = len(request.records)
-    return 1e-3 + 1.5e-6 * size + searched * (0.03 + 5e-5 * min(size, 1000) + 8e-7 * size)
+    return 5e-4 + 1e-6 * size + searched * (0.015 + 2e-5 * min(size, 500) + 5e-7 * size)
 
 
 def estimate_lifetime(

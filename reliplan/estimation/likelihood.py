@@ -13,7 +13,7 @@ from scipy import interpolate, optimize
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
-from reliplan.estimation.families import Family, WeibullFamily
+from reliplan.estimation.families import Family, SearchedFamily
 from reliplan.estimation.sample import Ages
 
 _OUTLINE_POINTS = 25
@@ -92,9 +92,8 @@ class Likelihood:
         survival = self._family.log_survival(self._survivor_logs - location, shape)
         return float(self._failure_weights @ density + self._survivor_weights @ survival)
 
-    def _slope(self, location: float, shape: float) -> float:
-        family, y = self._family, self._survivor_logs - location
-        hazard = np.exp(family.log_density(y, shape) - family.log_survival(y, shape))
+    def _slope(self, family: SearchedFamily, location: float, shape: float) -> float:
+        hazard = family.hazard(self._survivor_logs - location, shape)
         slope = family.log_density_slope(self._failure_logs - location, shape)
         return float(self._survivor_weights @ hazard - self._failure_weights @ slope)
 
@@ -109,14 +108,15 @@ class Likelihood:
         return self._ridge[log_shape]
 
     def _best_location(self, log_shape: float) -> float:
-        shape = math.exp(log_shape)
-        if isinstance(self._family, WeibullFamily):
+        family, shape = self._family, math.exp(log_shape)
+        if not isinstance(family, SearchedFamily):
+            # Weibull: age^shape is exponential, with the mean exposure / failures.
             ages = self._ages
             exposure = (ages.failures + ages.survivors) @ np.exp(shape * ages.logs)
             return float(np.log(exposure / self._failures)) / shape
         nearest = min(self._ridge, key=lambda known: abs(known - log_shape), default=None)
         start = 0.0 if nearest is None else self._ridge[nearest].location
-        return crossing(lambda at: self._slope(at, shape), start, self._family.width(shape) / 8)
+        return crossing(lambda at: self._slope(family, at, shape), start, family.width(shape) / 8)
 
     def _profile(self, log_shape: float) -> float:
         return self.best_for(log_shape).log_likelihood

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,7 +15,7 @@ from reliplan.schema import MAX_NAME_LENGTH
 from reliplan.tables.cells import Row, Unreadable, as_text, quoted
 from reliplan.tables.header import Layout
 from reliplan.tables.numbers import Kind, Quantity, parse, read_numbers
-from reliplan.tables.table import Table
+from reliplan.tables.table import TOTAL, Table
 from reliplan.tables.types import DesignsTable, DesignsTableOptions, UncertaintyFamily
 from reliplan.tables.units import known_unit
 
@@ -77,13 +78,12 @@ def read_designs(
     read in two ways is refused, naming the row, the column and the parameter that settles it.
     """
     table = Table(data, LAYOUT, options, control)
-    table.skip_totals(
-        lambda row: "" not in (table.cell(row, "component"), table.cell(row, "design"))
-    )
+    table.skip_totals(lambda row: _is_design(as_text(table.cell(row, "design"))), "design")
     owners = _owners(table)
     table.require_rows()
     if (size := len(table.rows)) > MAX_DESIGNS_IN_ALL:
         raise InputError(f"The table has {size:,} designs; the limit is {MAX_DESIGNS_IN_ALL:,}")
+    _check_spellings(table, owners)
     _review_unused(table)
     numbers = read_numbers(table, _QUANTITIES)
     _review_units(table)
@@ -113,16 +113,29 @@ def read_designs(
     for field in (field for field in _SPREADS if field in table.columns):
         blank = [r.number for r, v in zip(table.rows, numbers[field], strict=True) if v is None]
         table.note(blank, f"Without a {field}, the value was read as a constant")
-    spellings: dict[str, str] = {}
-    for name in components:
-        if (other := spellings.setdefault(name.casefold().replace(" ", ""), name)) != name:
-            table.warnings.append(
-                f"{quoted(other)} and {quoted(name)} were read as two components."
-            )
     return DesignsTable(
         components=[Component(name=name, designs=designs) for name, designs in components.items()],
         warnings=table.warnings,
     )
+
+
+def _is_design(name: str) -> bool:
+    return bool(name) and not TOTAL.fullmatch(name)
+
+
+def _check_spellings(table: Table, owners: dict[int, str]) -> None:
+    """Two spellings of one component would put it in the system twice."""
+    first: dict[str, int] = {}
+    for row in table.each_row():
+        name = owners[row.number]
+        loose = unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".,;:")
+        earlier = first.setdefault(loose, row.number)
+        if owners[earlier] != name and table.cell(row, "component") != "":
+            cause = (
+                f"{quoted(name)} is nearly {quoted(owners[earlier])} of row {earlier}. Spell them"
+                " alike if they are one component, or rename one"
+            )
+            table.fault(row, "component", cause)
 
 
 def _owners(table: Table) -> dict[int, str]:
@@ -204,7 +217,7 @@ def _check_blanks(table: Table, row: Row, values: Values) -> None:
     for group in LAYOUT.required[2:]:
         if all(values[field] is None for field in group):
             field = next(field for field in group if field in table.columns)
-            table.fault(row, field, "the cell is blank. Enter a number, be it 0")
+            table.fault(row, field, "the cell is blank. Enter a number, even if it is 0")
 
 
 def _design(

@@ -34,7 +34,9 @@ _QUANTITIES = {
 _MAYBE_FAILED = re.compile(r"status|^state$|cens|suspen|surviv|outcome|^(event|fail(ed|ure))type$")
 _MAYBE = {
     "entry": re.compile(r"entry|entered|start|trunc|initial"),
-    "count": re.compile(r"^(n|units|number|numberinstate|weight)$|counts?$|^freq|^n(o|umber)of"),
+    "count": re.compile(
+        r"^(n|units|number|numberinstate|weight|failures)$|counts?$|^freq|^n(o|umber)of"
+    ),
 }
 
 
@@ -112,11 +114,13 @@ def _review_unused(table: Table) -> None:
             table.columns["failed"], table.units["failed"] = column, ""
             table.warnings.append(f"Column {column} was read as failed.")
         for column in candidates:
+            header = column.header or "Header"
             table.column_fault(
                 "failed",
                 column,
-                f"this may say which units failed. Give column=failed:{column.header} if 1 or yes"
-                f" is a failure, column=censored:{column.header} if it is a survivor, or"
+                f"this may say which units failed{'' if column.header else ', and needs a header'}."
+                f" Give column=failed:{header} if 1 or yes is a failure,"
+                f" column=censored:{header} if it is a survivor, or"
                 " column=failed: with no header if every row is a failure",
             )
     for field, pattern in _MAYBE.items():

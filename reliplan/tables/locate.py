@@ -1,11 +1,12 @@
 """Where in a file the table is: its sheet or delimiter, and its header."""
 
+import re
 from collections.abc import Mapping
 
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.tables.archive import is_workbook
-from reliplan.tables.cells import Grid, listed, quoted
+from reliplan.tables.cells import Grid, Source, listed, quoted
 from reliplan.tables.header import Header, Layout
 from reliplan.tables.text import ENCODING_ADVICE, text_sources
 from reliplan.tables.types import TableOptions
@@ -40,10 +41,7 @@ def locate(
             )
             raise InputError(detail, "query", "sheet")
         if found:
-            source, top = max(found, key=lambda pair: (*_rank(pair[1]), len(pair[1].all)))
-            if not workbook and len(top.all) == 1:
-                # In a single column, a comma belongs to the number.
-                source = sources[1]
+            source, _ = max(found, key=lambda pair: _rank_source(*pair))
 
     grid = source.read(None)
     header = header_of(grid)
@@ -56,15 +54,20 @@ def locate(
     if grid.garbled:
         advice = f". The file is not UTF-8. {ENCODING_ADVICE}"
     elif not workbook and not any(len(row.cells) > 1 for row in grid.rows[:SEARCHED_ROWS]):
-        advice = ". Cells must be separated by commas, semicolons, tabs or pipes (delimiter)"
-        if len(grid.rows) == 1:
-            advice = ". The file has one line"
+        advice = ". The delimiter must be a comma, a semicolon, a tab or a pipe"
     header.check(advice)
     if header.row is grid.rows[-1]:
         number = header.row.number
         detail = f"Row {number} is the header, and there are no rows below it"
         raise InputError(detail, "rows", number)
     return grid, header
+
+
+def _rank_source(source: Source, header: Header) -> tuple[int, ...]:
+    """Where a header such as "Time, h" reads as well unsplit, commas below it are in numbers."""
+    unsplit = any(re.search(r"[;|]|,(?! )", column.header) for column in header.columns.values())
+    keeps_commas = bool(header.columns) and source.name != ","
+    return *_rank(header), not unsplit, keeps_commas, len(header.all)
 
 
 def _rank(header: Header) -> tuple[int, ...]:

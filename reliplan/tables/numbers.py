@@ -21,6 +21,8 @@ _PARTS = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?)(?P<exponent>[eE][+-]?[0-9]+)?(?:[.,]--?)?"
     r"(?P<after>[^0-9]*)"
 )
+# The usual cell, which needs no further thought: three decimals could be thousands.
+_UNAMBIGUOUS = re.compile(r"[0-9]+(?P<fraction>\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _LONGEST = 80
 
 
@@ -71,8 +73,9 @@ def parse(cell: Cell) -> Reading | None:
     if not isinstance(cell, str) or len(cell) > _LONGEST:
         return None
     text = cell if cell.isascii() else cell.translate(_PLAIN)
-    if text.isascii() and text.isdigit():
-        return Reading(float(text), float(text))
+    if plain := _UNAMBIGUOUS.fullmatch(text):
+        value = float(text)
+        return Reading(value, None if plain["fraction"] else value)
     if not (parts := _PARTS.fullmatch(text)):
         # The accounting format shows zero as a dash beside the currency.
         unit = known_unit(text.replace("-", "", 1)) if "-" in text else None

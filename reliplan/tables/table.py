@@ -12,7 +12,7 @@ from reliplan.tables.text import ENCODING_ADVICE
 from reliplan.tables.types import TableOptions
 from reliplan.tables.units import known_unit, same_unit
 
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totaal|totale|sum|summe|gesamt|итого|合计|合計)( ?\(.*\))?:?",
     re.IGNORECASE,
 )
@@ -41,6 +41,7 @@ class Table:
         self.skip(lambda row: row.number < top.number, "above the header")
         self.rows = self.rows[1:]
         self.skip(lambda row: row.cells == top.cells, "repeating the header")
+        self.skip(_is_rule, "holding only dashes or the like")
         self._read_units_row()
         self._check_widths()
         for field in self.header.inferred:
@@ -62,6 +63,8 @@ class Table:
         if field in self.columns:
             if self.grid.garbled and not as_text(self.cell(row, field)).isascii():
                 cause = f"the text is not UTF-8, and its encoding is unclear. {ENCODING_ADVICE}"
+            elif field in self.header.inferred:
+                cause += f". If this column is not {field}, say which is with column={field}:Header"
             where = f"Row {row.number}, column {self.columns[field]}"
             self._faults.append(Fault(("rows", row.number, field), f"{where}: {cause}"))
         else:
@@ -78,7 +81,8 @@ class Table:
         self._faults.append(Fault(("columns", field), detail))
 
     def refuse_faults(self) -> None:
-        refuse(sorted(self._faults, key=lambda f: f.path[1] if f.path[0] == "rows" else 0))
+        faults = dict.fromkeys(self._faults)
+        refuse(sorted(faults, key=lambda f: f.path[1] if f.path[0] == "rows" else 0))
 
     def note(self, numbers: list[int], what: str) -> None:
         """Warn of something that holds for some rows, if there are any."""
@@ -108,17 +112,31 @@ class Table:
             detail = f"Row {number} is the header, and there are no rows of data below it"
             raise InputError(detail, "rows", number)
 
-    def skip_totals(self, is_data: Callable[[Row], bool]) -> None:
-        """Skip the rows that are labelled as totals, unless they are data by their other cells."""
+    def skip_totals(self, is_data: Callable[[Row], bool], label: str = "") -> None:
+        """Skip rows that begin with "Total" or the like, or have it in the field `label`."""
+
+        def says(pattern: re.Pattern[str], cell: Cell) -> bool:
+            return isinstance(cell, str) and bool(pattern.fullmatch(cell))
+
+        labels = [_first(row) for row in self.rows]
+        while labels and (says(TOTAL, labels[-1]) or says(_STATISTIC, labels[-1])):
+            labels.pop()
         # "Average" may also be a value, such as a duty; then it is not confined to the foot.
-        above_foot = {_first(row) for row in self.rows[:-5]}
+        above_foot = set(labels)
+
+        def mentions_total(row: Row) -> bool:
+            return any(isinstance(c, str) and TOTAL.fullmatch(c.split(" ")[0]) for c in row.cells)
+
+        # In the last row, any cell that begins with the word will do, if no other row has one.
+        last = self.rows[-1] if self.rows and mentions_total(self.rows[-1]) else None
+        if last and any(map(mentions_total, self.rows[:-1])):
+            last = None
 
         def is_total(row: Row) -> bool:
-            label = _first(row)
-            if not isinstance(label, str):
-                return False
-            statistic = label not in above_foot and _STATISTIC.fullmatch(label)
-            return bool(statistic or _TOTAL.fullmatch(label)) and not is_data(row)
+            first = _first(row)
+            total = row is last or says(TOTAL, first) or says(TOTAL, self.cell(row, label))
+            statistic = first not in above_foot and says(_STATISTIC, first)
+            return (total or statistic) and not is_data(row)
 
         self.skip(is_total, "holding totals")
 
@@ -198,6 +216,10 @@ class Table:
                 short.append(row.number)
         self.refuse_faults()
         self.note(short, "Cells that are missing were taken to be the last ones, and blank")
+
+
+def _is_rule(row: Row) -> bool:
+    return all(isinstance(cell, str) and not cell.strip("-=_`~: ") for cell in row.cells)
 
 
 def _first(row: Row) -> Cell:

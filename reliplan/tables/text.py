@@ -36,12 +36,12 @@ _CHARACTER_SETS = re.compile(
 )
 # What text in another code page looks like when it is read as Windows-1252.
 _NOT_WESTERN = re.compile(
-    r"[\ufffd¤¦¨¬¯¶\xb8¹ƒˆ\u02dc†‡Ÿ\u201a]"
+    r"[\ufffd¤¦¨¬¯¶\xb8¹ƒ\u02c6\u02dc†‡Ÿ\u201a]"
     r"|[^\x00-\x7f\xa0]{3}"
     r"|[a-z][À-ÖØ-ÞŠŒŽ]"
     r"|[A-Za-z][¡¢£¥§©±²³¼½¾¿][a-z]"
     r"|[ÂÃ][^\x00-\x7fÀ-ÿ]"
-    r"|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])"
+    r"|(?<![A-Za-z])[^\x00-\x7f\xa0]{2}(?![A-Za-z])"
 )
 
 
@@ -70,7 +70,7 @@ def _decode(data: bytes, stated: str | None) -> tuple[str, list[str], bool]:
         try:
             return data.decode(encoding), [], False
         except UnicodeDecodeError as error:
-            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
             advice = "Save it again as CSV UTF-8" if marked else ENCODING_ADVICE
             raise InputError(
                 f"Row {line}: the file is not valid {encoding.removesuffix('-sig')}. {advice}",
