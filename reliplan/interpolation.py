@@ -1,0 +1,84 @@
+"""Piecewise cubics through costs, on grids that refine themselves where the cost bends."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from reliplan.arrays import Floats
+
+# An interval this narrow, relatively, holds a kink or rounding noise, and is left whole.
+_NARROWEST = 1e-7
+
+
+class Curve:
+    """On each interval the cubic through the four nearest nodes, and a line past the last node.
+
+    Unlike a spline's, its error at a kink stays beside the kink. `values` may have columns.
+    """
+
+    def __init__(self, nodes: Floats, values: Floats) -> None:
+        self.nodes, self.values = nodes, values
+        x = nodes.reshape(-1, *[1] * (values.ndim - 1))
+        first = (values[1:] - values[:-1]) / (x[1:] - x[:-1])
+        second = (first[1:] - first[:-1]) / (x[2:] - x[:-2])
+        third = (second[1:] - second[:-1]) / (x[3:] - x[:-3])
+        # Newton's form from each interval's own ends, then the node before them (at first, after).
+        second = np.concatenate([second[:1], second])
+        third = np.concatenate([third[:1], third, third[-1:]])
+        width, other = x[1:] - x[:-1], np.concatenate([x[2:3], x[:-2]]) - x[:-1]
+        terms = np.zeros((4, *values.shape))
+        terms[0, :-1] = third
+        terms[1, :-1] = second - third * (width + other)
+        terms[2, :-1] = first - width * (second - third * other)
+        terms[2, -1] = first[-1]
+        terms[3] = values
+        self._pieces = PPoly.construct_fast(terms, np.append(nodes, 2 * nodes[-1]))
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray(self._pieces(points), dtype=float)
+
+    def slope(self, points: Floats) -> Floats:
+        return np.asarray(self._pieces(points, 1), dtype=float)
+
+
+def fit(
+    function: Callable[[Floats], Floats],
+    nodes: Floats,
+    allowed: Callable[[Floats], Floats],
+    most_nodes: int,
+) -> Curve:
+    """Halve intervals until the curve predicts their middles to within `allowed(value)`.
+
+    The middles are kept, so the curve returned is some ten times closer than that. It stops short
+    at `most_nodes`: a caller learns its accuracy by comparing two fits, not from this one.
+    """
+    curve = Curve(nodes, function(nodes))
+    rough = np.arange(len(nodes) - 1)
+    inherited = np.zeros(len(rough))
+    while len(rough):
+        left, right = curve.nodes[rough], curve.nodes[rough + 1]
+        middles = (left + right) / 2
+        values = function(middles)
+        miss = (abs(curve(middles) - values) / allowed(values)).reshape(len(rough), -1).max(axis=1)
+        # A middle can be hit by chance, so the misses of its parent and neighbours count too.
+        around = np.zeros(len(curve.nodes) + 1)
+        around[rough + 1] = miss
+        miss = np.maximum(miss, np.maximum(around[rough], around[rough + 2]) / 4)
+        miss = np.maximum(miss, inherited)
+        nodes = np.concatenate([curve.nodes, middles])
+        order = np.argsort(nodes)
+        curve = Curve(nodes[order], np.concatenate([curve.values, values])[order])
+        again = (miss > 1) & (right - left > _NARROWEST * right) & (right > 1e-70)
+        halves = (rough + np.arange(len(rough)))[again]
+        inherited = np.repeat(miss[again] / 16, 2)
+        rough = np.stack([halves, halves + 1], axis=1).ravel()
+        if len(nodes) + len(rough) > most_nodes:
+            break
+    return curve
+
+
+def geometric_nodes(low: float, high: float, ratio: float) -> Floats:
+    """0, then from `low` to `high` in steps of at most this ratio."""
+    count = max(int(np.log(high / low) / np.log(ratio)) + 2, 4)
+    return np.append(0.0, low * (high / low) ** (np.arange(count) / (count - 1)))

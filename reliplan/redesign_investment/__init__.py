@@ -1,0 +1,54 @@
+"""Redesign investment: when, and how much, to redesign a system whose failure rate is uncertain.
+
+The belief about the rate is Gamma(α, rate β). Each period starts with a redesign at a level a in
+[0, 1], for a c_e, which turns α into R(α) = α e^(-p a) or (α - p a β)+. The failures S in its
+length L are then negative binomial, cost C(S) under the contract, and leave the belief
+(R(α) + S, β + L). The least expected cost to go is
+
+    V_t(α) = min_a  a c_e + E[C_t(S) + V_(t+1)(R(α) + S)],
+
+discounted as the contract says. Backward induction finds it to a relative 1e-4, confirmed by
+refining its grids.
+
+Source: chapter 4 of Ge's thesis.
+"""
+
+from reliplan.operation import Model, Operation
+from reliplan.redesign_investment.evaluate import evaluate, evaluate_seconds
+from reliplan.redesign_investment.optimize import optimize, optimize_seconds
+from reliplan.redesign_investment.simulate import RedesignPaths, simulate, simulate_seconds
+from reliplan.redesign_investment.types import (
+    AdditiveRedesign,
+    MultiplicativeRedesign,
+    RedesignInvestmentEvaluateRequest,
+    RedesignInvestmentEvaluation,
+    RedesignInvestmentOptimizeRequest,
+    RedesignInvestmentOptimum,
+    RedesignInvestmentSimulateRequest,
+    RedesignInvestmentSimulation,
+    RedesignRecord,
+)
+
+MODEL = Model(
+    name="redesign-investment",
+    question="Given the failures so far, how much should we spend on redesign, and when?",
+    evaluate=Operation(evaluate, evaluate_seconds),
+    optimize=Operation(optimize, optimize_seconds),
+    simulate=Operation(simulate, simulate_seconds, RedesignPaths),
+)
+
+__all__ = [
+    "MODEL",
+    "AdditiveRedesign",
+    "MultiplicativeRedesign",
+    "RedesignInvestmentEvaluateRequest",
+    "RedesignInvestmentEvaluation",
+    "RedesignInvestmentOptimizeRequest",
+    "RedesignInvestmentOptimum",
+    "RedesignInvestmentSimulateRequest",
+    "RedesignInvestmentSimulation",
+    "RedesignRecord",
+    "evaluate",
+    "optimize",
+    "simulate",
+]

@@ -1,0 +1,74 @@
+"""A request in the solver's terms: today's belief, the periods left, and what a redesign does."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliplan.arrays import Floats
+from reliplan.belief import Belief
+from reliplan.errors import refuse
+from reliplan.predictive import Outlook, size_faults, stages_of
+from reliplan.redesign_investment.types import MultiplicativeRedesign, RedesignCase
+
+# A redesign that achieves less than this does nothing, to the precision of a float.
+_LEAST_FRACTION = 1e-30
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a redesign does to the belief's shape in one period. `size` is p, or p β if additive."""
+
+    multiplicative: bool
+    size: float
+
+    def after(self, shapes: Floats, levels: Floats | float) -> Floats:
+        if self.multiplicative:
+            return np.asarray(shapes * np.exp(-self.size * levels))
+        left = shapes - self.size * levels
+        # A level that was chosen to remove all failures must not leave a rounding error of them.
+        return np.where(left > 1e-14 * shapes, left, 0.0)
+
+    def full_from(self, target: float) -> float:
+        """The shape from which a full redesign leads to the target."""
+        return target * math.exp(self.size) if self.multiplicative else target + self.size
+
+    def level_to(self, shapes: Floats, target: float) -> Floats:
+        """The level that comes nearest to the target shape."""
+        if self.multiplicative:
+            distance = np.log(np.maximum(shapes, 1e-290)) - math.log(max(target, 1e-290))
+        else:
+            distance = np.asarray(shapes - target, dtype=float)
+        return np.asarray(np.clip(distance, 0.0, self.size) / self.size)
+
+    def pace(self, shapes: Floats) -> Floats | float:
+        """How fast the shape falls with the level."""
+        return self.size * shapes if self.multiplicative else self.size
+
+
+class Problem:
+    """Raises `InputError` for a request past a limit."""
+
+    def __init__(self, case: RedesignCase) -> None:
+        self._redesign = case.redesign
+        self.price = case.redesign.cost
+        self.shape, rate = case.prior.shape, case.prior.rate
+        if case.history:
+            for record, period in zip(case.history, case.contract.schedule(), strict=False):
+                redesigned = self.effect(rate).after(np.array(self.shape), record.level)
+                self.shape, rate = float(redesigned) + record.failures, rate + period.length
+        self.belief = Belief.of(self.shape, rate)
+        self.stages = stages_of(
+            case.contract, len(case.history), rate, case.repair_cost, case.repair_time
+        )
+        source = ("history",) if self.shape > 2 * case.prior.shape else ("prior", "shape")
+        refuse(size_faults(self.stages, self.shape, source, ("prior", "rate")))
+        self.outlook = Outlook(self.stages)
+        self.full_bonus = sum(stage.full_bonus for stage in self.stages)
+
+    def effect(self, rate: float) -> Effect:
+        """The effect on a belief with this rate."""
+        if isinstance(self._redesign, MultiplicativeRedesign):
+            fraction = self._redesign.fraction
+            return Effect(True, -math.log1p(-fraction) if fraction >= _LEAST_FRACTION else 0.0)
+        return Effect(False, self._redesign.reduction * rate)

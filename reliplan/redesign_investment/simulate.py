@@ -1,0 +1,101 @@
+"""A plan or policy played out: redesign, draw the period's failures from the belief, update it."""
+
+import numpy as np
+
+from reliplan.control import UNWATCHED, Control, Silenced
+from reliplan.redesign_investment.evaluate import evaluate_plan, evaluate_seconds
+from reliplan.redesign_investment.optimize import (
+    best_policy,
+    best_single_redesign,
+    optimize_seconds,
+)
+from reliplan.redesign_investment.problem import Problem
+from reliplan.redesign_investment.types import (
+    MultiplicativeRedesign,
+    RedesignInvestmentMeasures,
+    RedesignInvestmentSimulateRequest,
+    RedesignInvestmentSimulation,
+)
+from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
+from reliplan.simulation.settlement import discounted_failures, settle
+
+
+def simulate(
+    request: RedesignInvestmentSimulateRequest, control: Control = UNWATCHED
+) -> RedesignInvestmentSimulation:
+    """Check a cost by Monte Carlo, and see how widely it varies.
+
+    Each sample follows the plan, or without one the optimal policy, over the remaining periods.
+    """
+    return run_simulation(RedesignPaths(request, control), request, control)
+
+
+def simulate_seconds(request: RedesignInvestmentSimulateRequest) -> float:
+    solving = optimize_seconds(request) if request.plan is None else evaluate_seconds(request)
+    return solving + 4e-8 * request.samples * _draws_per_sample(request, Problem(request))
+
+
+def _draws_per_sample(request: RedesignInvestmentSimulateRequest, problem: Problem) -> float:
+    periods = len(problem.stages)
+    timed = request.contract.discount_rate and request.repair_cost
+    failures = min(problem.shape * problem.outlook.odds, 15 * periods) if timed else 0
+    return 3 * periods + failures / 2
+
+
+class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
+    def __init__(self, request: RedesignInvestmentSimulateRequest, control: Control) -> None:
+        self._request = request
+        self._problem = problem = Problem(request)
+        self._policy = None
+        if request.plan is None:
+            self._policy = best_policy(problem, best_single_redesign(problem)[1], Silenced(control))
+        self.chunk_size = chunk_size_for(_draws_per_sample(request, problem))
+
+    def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
+        request, redesign = self._request, self._request.redesign
+        shapes, rate = np.full(size, self._problem.shape), self._problem.belief.rate
+        cost = np.zeros(size)
+        for index, stage in enumerate(self._problem.stages):
+            control.check()
+            period = stage.period
+            if self._policy:
+                levels = self._policy.rules[index].levels(shapes)
+            else:
+                levels = np.full(size, (request.plan or [])[index])
+            if isinstance(redesign, MultiplicativeRedesign):
+                shapes = shapes * (1 - redesign.fraction) ** levels
+            else:
+                shapes = np.maximum(shapes - redesign.reduction * levels * rate, 0.0)
+            # A redesign changes the belief, not a true rate, so each period draws its own.
+            failures = rng.poisson(rng.standard_gamma(shapes) * (period.length / rate))
+            cost += redesign.cost * period.start_discount * levels
+            cost += settle(period, request.repair_time * failures.astype(float))[0]
+            if request.repair_cost:
+                cost += request.repair_cost * discounted_failures(period, failures, rng)
+            shapes, rate = shapes + failures, rate + period.length
+        return {"total_cost": cost}
+
+    def first_measure(self, tally: Tally) -> Estimate:
+        return tally.mean("total_cost")
+
+    def result(self, tally: Tally, seed: int, control: Control) -> RedesignInvestmentSimulation:
+        problem, shape = self._problem, np.array([self._problem.shape])
+        if self._policy:
+            cost, error = self._policy.cost - problem.full_bonus, self._policy.error or 0.0
+            certain = problem.price * float(self._policy.rules[0].levels(shape)[0])
+        else:
+            plan = self._request.plan or []
+            evaluation = evaluate_plan(problem, plan, Silenced(control))
+            cost, error = evaluation.expected_cost, evaluation.error_bound
+            certain = evaluation.redesign_cost
+        at_risk = max(cost + problem.full_bonus - certain, 0.0)
+        error += problem.outlook.rare_allowance(at_risk, tally.count)
+        return RedesignInvestmentSimulation(
+            seed=seed,
+            samples=tally.count,
+            measures=RedesignInvestmentMeasures(
+                total_cost=tally.mean("total_cost").against(cost, error + 1e-12 * certain)
+            ),
+            cost_quantiles=tally.cost_quantiles(),
+            cost_cvar_95=tally.cost_cvar_95(),
+        )

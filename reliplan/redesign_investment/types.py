@@ -1,0 +1,178 @@
+"""Requests and results of redesign investment."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from reliplan.belief import Belief, GammaPrior
+from reliplan.contract import MAX_PERIODS, Contract
+from reliplan.errors import Fault, refuse
+from reliplan.predictive import history_faults, plan_faults
+from reliplan.schema import WHOLE, Money, NonNegative, OptimizeFields, Schema, Share
+from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
+
+
+class MultiplicativeRedesign(Schema):
+    """A redesign that removes a share of the failure rate."""
+
+    type: Literal["multiplicative"] = "multiplicative"
+    """The kind of redesign."""
+    fraction: Annotated[float, Field(strict=True, ge=0, lt=1)]
+    """The share of the failure rate that a full redesign removes, below 1. A redesign at level a
+    leaves (1 - fraction)^a of it."""
+    cost: Money
+    """Money paid for a full redesign; level a costs a times this."""
+
+
+class AdditiveRedesign(Schema):
+    """A redesign that takes a fixed amount off the failure rate."""
+
+    type: Literal["additive"] = "additive"
+    """The kind of redesign."""
+    reduction: NonNegative
+    """The failures per unit of the failure clock that a full redesign removes. A redesign at level
+    a removes a times this, or all that there are."""
+    cost: Money
+    """Money paid for a full redesign; level a costs a times this."""
+
+
+class RedesignRecord(Schema):
+    """What happened in a period that is over."""
+
+    level: Share
+    """The redesign at its start, from 0 (none) to 1 (full)."""
+    failures: Annotated[int, Field(ge=0, le=1_000_000_000), WHOLE]
+    """The number of failures during it."""
+
+
+class RedesignCase(Schema):
+    """The contract, the system and its history."""
+
+    contract: Contract
+    """The service contract, from its start."""
+    prior: GammaPrior
+    """The belief about the failure rate at the contract's start."""
+    repair_cost: Money = 0
+    """Money paid for each repair."""
+    repair_time: NonNegative
+    """The downtime that a failure causes, on the repair clock (say hours)."""
+    redesign: Annotated[MultiplicativeRedesign | AdditiveRedesign, Field(discriminator="type")]
+    """What a redesign does and costs."""
+    history: Annotated[list[RedesignRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
+    """One entry for each period that is over, in order. At least one period must remain."""
+
+    @model_validator(mode="after")
+    def _check_case(self) -> Self:
+        refuse(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        return history_faults(self.contract, len(self.history))
+
+
+class RedesignInvestmentEvaluateRequest(RedesignCase):
+    """A system, and redesigns that are fixed in advance."""
+
+    plan: Annotated[list[Share], Field(max_length=MAX_PERIODS)] | None = None
+    """A level from 0 to 1 for each remaining period. When absent, `evaluate` never redesigns and
+    `simulate` follows the optimal policy."""
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from super()._faults()
+        if self.plan is not None:
+            yield from plan_faults(self.contract, len(self.history), len(self.plan))
+
+
+class RedesignInvestmentOptimizeRequest(OptimizeFields, RedesignCase):
+    """A system whose redesigns may depend on the failures seen."""
+
+
+class RedesignInvestmentSimulateRequest(SimulationFields, RedesignInvestmentEvaluateRequest):
+    """A plan to simulate or, without one, the optimal policy."""
+
+
+class RedesignInvestmentEvaluation(Schema):
+    """What a plan costs over the remaining periods, in money at the start of the first."""
+
+    belief: Belief
+    """The belief about the failure rate after the history."""
+    expected_cost: float
+    """Redesigns, repairs and penalties, less bonuses."""
+    redesign_cost: float
+    """The part of it that the plan's redesigns cost."""
+    error_bound: float
+    """The numerical error of `expected_cost`, in money, judged by refining the grids."""
+    warnings: list[str]
+    """Where the stated accuracy was not reached; usually empty."""
+
+
+class RedesignLevelPoint(Schema):
+    """The best redesign at one expected failure rate."""
+
+    failure_rate: float
+    """The belief's mean before the redesign, in failures per unit of the failure clock."""
+    level: float
+    """From 0 (none) to 1 (full)."""
+
+
+class RedesignPeriodPolicy(Schema):
+    """When to redesign in one period. Rates are failures per unit of the failure clock."""
+
+    period: int
+    """The period's number, from 1 at the contract's start."""
+    start_above: float | None
+    """The expected failure rate above which some redesign pays; null if never."""
+    full_above: float | None
+    """The expected failure rate above which a full redesign pays; null if never."""
+    curve: list[RedesignLevelPoint]
+    """The best level against the expected failure rate, in rising order of the rate."""
+
+
+class OneShotRedesign(Schema):
+    """The best that can be done by redesigning now and never again."""
+
+    level: float
+    """From 0 (none) to 1 (full)."""
+    expected_cost: float
+    """Of the remaining periods, in money at the start of the first."""
+
+
+class RedesignInvestmentOptimum(Schema):
+    """The best policy. Costs cover the remaining periods, in money at the start of the first."""
+
+    belief: Belief
+    """The belief about the failure rate after the history."""
+    level: float
+    """The redesign to make now, from 0 (none) to 1 (full)."""
+    expected_cost: float
+    """Redesigns, repairs and penalties, less bonuses, under the policy."""
+    policy: list[RedesignPeriodPolicy]
+    """The rule for each remaining period."""
+    one_shot: OneShotRedesign
+    """The best single redesign now, for comparison."""
+    saving: float | None
+    """The share of the one-shot cost that the policy saves; null unless that cost is positive."""
+    no_redesign_cost: float
+    """The expected cost of never redesigning."""
+    error_bound: float | None
+    """The numerical error of `expected_cost`, in money, judged by refining the grids. Null when
+    the time limit left no room to refine them."""
+    converged: bool
+    """Whether refining the grids confirmed the cost to a relative 1e-4."""
+    warnings: list[str]
+    """Why not, if not; usually empty."""
+
+
+class RedesignInvestmentMeasures(Schema):
+    """Simulated measures of the remaining periods."""
+
+    total_cost: Measure
+    """In money at the start of the first remaining period."""
+
+
+class RedesignInvestmentSimulation(CostSimulationResult):
+    """A plan or the optimal policy, played out by the model's rules."""
+
+    measures: RedesignInvestmentMeasures
+    """The estimates, beside the computed values."""
