@@ -88,7 +88,7 @@ def _choose_prior(
         cause = (
             "The groups differ no more than chance explains"
             if len(failures) > 1
-            else "One group shows no spread between groups"
+            else "One group cannot show how groups differ"
         )
         warning = (
             f"{cause}, so no prior can be fitted. A weak one was used: half a failure, at the"

@@ -73,5 +73,6 @@ def _rank_source(source: Source, header: Header) -> tuple[int, ...]:
 def _rank(header: Header) -> tuple[int, ...]:
     if header.columns:
         return header.score
-    # With nothing recognised, the message should show the first row that is as wide as a table.
-    return *header.score, min(3, sum(bool(column.header) for column in header.all))
+    # With nothing recognised, the message should show the first row of several words.
+    worded = [c for c in header.all if any(map(str.isalpha, c.header[:3]))]
+    return *header.score, min(3, len(worded))

@@ -22,6 +22,8 @@ ENCODING_ADVICE = (
     " cp1251 (Cyrillic), gbk or shift_jis, or save the file as CSV UTF-8"
 )
 
+# Above the rows of a sheet, all of which a spreadsheet may save though they are blank.
+_MAX_LINES = 1_100_000
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -127,6 +129,10 @@ def _rows(text: str, delimiter: str, most: int | None, control: Control) -> list
         for number, fields in enumerate(reader, start=1):
             if number % 4096 == 0:
                 control.check()
+                if number > _MAX_LINES:
+                    raise InputError(
+                        f"The file has more than {_MAX_LINES:,} lines, blank ones included"
+                    )
             if not any(fields):
                 continue
             size += len(fields)

@@ -171,6 +171,7 @@ def test_a_code_page_does_not_matter_in_a_column_that_is_ignored():
         ("", "", "empty"),
         ("time\n", "/rows/1", "no rows"),
         ("5,1\n7,0\n", "/columns/time", "column=time:Header"),
+        ("Hours;Status\n1,234;1\n", "/columns/time", "it has 'Hours', 'Status'"),
         ("time,Time (h)\n5,5\n", "/columns/time", "could each be"),
         ("time\n2024-03-01\n", "/rows/2/time", "date"),
         ("unit,time,failed\nA,,yes\n", "/rows/2/time", "blank"),
@@ -191,6 +192,10 @@ def test_a_code_page_does_not_matter_in_a_column_that_is_ignored():
 )
 def test_refusals(data, pointer, words):
     assert words in refused(lifetimes, data)[pointer]
+
+
+def test_a_file_of_endless_blank_lines_is_refused():
+    assert "1,100,000 lines" in refused(lifetimes, "\n" * 1_200_000)[""]
 
 
 @pytest.mark.parametrize("encoding", ["klingon", "zlib", "unicode_escape", "a\0b"])
