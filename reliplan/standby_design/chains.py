@@ -14,7 +14,7 @@ FAILED = -1
 MAX_STATES = 20_000
 
 State = TypeVar("State", bound=Hashable)
-Race = tuple[int, tuple[int, ...]]
+Race = tuple[int, frozenset[tuple[int, int]]]
 
 
 class Move(NamedTuple):
@@ -87,26 +87,26 @@ class Chains:
         return self._explore((0,) * len(members), moves, progress)
 
     def _race(self, network: Network, members: list[Chain]) -> Chain:
-        """A state is the vertices still ahead, and the place of each arc that leads into them."""
+        """A state is the vertices still ahead, and the places of the arcs that are under way."""
         cuts = _Cuts(network)
 
         def moves(state: Race) -> Iterator[tuple[Race | None, Move]]:
-            ahead, places = state
-            running = dict(zip(cuts.arcs(ahead), places, strict=True))
-            for i, (arc, place) in enumerate(running.items()):
-                for move in members[arc][place]:
+            ahead, places = state[0], dict(state[1])
+            for arc in cuts.arcs(ahead):
+                for move in members[arc][places.get(arc, 0)]:
                     if move.target != FAILED:
-                        yield (ahead, (*places[:i], move.target, *places[i + 1 :])), move
+                        yield (ahead, frozenset({**places, arc: move.target}.items())), move
                     elif (head := network.links[arc][1]) == SINK:
                         yield None, move
                     else:
                         left = cuts.after(ahead, head)
-                        yield (left, tuple([running.get(a, 0) for a in cuts.arcs(left)])), move
+                        racing = [p for p in state[1] if left >> network.links[p[0]][1] & 1]
+                        yield (left, frozenset(racing)), move
 
         def progress(state: Race) -> tuple[int, int]:
-            return -state[0].bit_count(), sum(state[1])
+            return -state[0].bit_count(), sum(place for _, place in state[1])
 
-        return self._explore((cuts.start, (0,) * len(cuts.arcs(cuts.start))), moves, progress)
+        return self._explore((cuts.start, frozenset()), moves, progress)
 
     def _explore(
         self,

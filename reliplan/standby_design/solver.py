@@ -217,7 +217,7 @@ class Solver:
         if isinstance(node, Leaf):
             return 2e-4 + 3e-6 * len(self._rates[node.index]) ** 2
         if isinstance(node, Network) and size <= MAX_STATES:
-            return 0.05 + 1.2e-4 * size + 2e-3 * math.sqrt(size)
+            return 0.03 + size * (2e-5 + 2e-6 * len(node.links))
         joined = isinstance(node, Standby) and node.switch == 1
         members = self.batched(node) if joined and isinstance(node, Standby) else node.members
         inner = sum(self.seconds(member) for member in members)
@@ -229,7 +229,7 @@ class Solver:
         discrete = all(self._outcomes(Leaf(index)) for index in node.components)
         if isinstance(node, Network):
             few = discrete and math.prod(outcomes) <= paths.MAX_LISTED
-            return inner + (0.02 if few else min(0.2 * len(members), 8.0))
+            return inner + (0.02 if few else min(0.03 * len(members) ** 2, 6.0))
         so_far = 1.0
         for count in outcomes:
             pairs = min(so_far * max(count, 1), 4e6)

@@ -159,7 +159,9 @@ def of_survival(sf, mission, corners=()):
     """Mean, variance and reliability by SciPy's quadrature; `sf` takes arrays."""
     edges = np.unique([0, *corners, *4.0 ** np.arange(-3, 14)])
     mean, square = (
-        integrate.tanhsinh(f, edges[:-1], edges[1:], atol=1e-10, maxlevel=4).integral.sum()
+        integrate.tanhsinh(
+            f, edges[:-1], edges[1:], atol=1e-10, minlevel=4, maxlevel=4
+        ).integral.sum()
         for f in (sf, lambda t: 2 * t * sf(t))
     )
     return mean, square - mean**2, float(sf(np.array(float(mission))))
@@ -172,7 +174,9 @@ def sum_survival(first, second):
         def inner(q, t):
             return other.sf(t - one.isf(q))
 
-        return integrate.tanhsinh(inner, one.sf(t / 2), 1, args=(t,), maxlevel=4).integral
+        return integrate.tanhsinh(
+            inner, one.sf(t / 2), 1, args=(t,), minlevel=4, maxlevel=4
+        ).integral
 
     return lambda t: (
         first.sf(t / 2) * second.sf(t / 2) + part(first, second, t) + part(second, first, t)
