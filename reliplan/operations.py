@@ -10,9 +10,17 @@ if TYPE_CHECKING:
     from reliplan.operation import Model, Operation
 
 # Each is a package of that name, with underscores, that exports `MODEL`.
-MODELS = ("design-selection",)
+MODELS = (
+    "design-selection",
+    "reliability-allocation",
+    "redesign-investment",
+    "failure-mode-removal",
+    "mission-loading",
+    "spare-replacement",
+    "standby-design",
+)
 QUESTIONS = ("evaluate", "optimize", "simulate")
-ESTIMATES: tuple[str, ...] = ()
+ESTIMATES = ("lifetime", "failure-rate")
 
 JOB_KINDS = tuple(f"{name}.{question}" for name in MODELS for question in QUESTIONS)
 KINDS = (*JOB_KINDS, *(f"estimate.{name}" for name in ESTIMATES))

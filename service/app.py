@@ -15,7 +15,7 @@ from service.observe import Observe
 from service.offload import Offload
 from service.openapi import openapi_document
 from service.problems import answer_errors
-from service.routes import health, home, jobs, operations
+from service.routes import health, home, jobs, operations, tables
 from service.settings import Settings
 from worker.jobs import JobStore
 
@@ -45,7 +45,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     operations.add_routes(app)
-    for module in (jobs, health, home):
+    for module in (tables, jobs, health, home):
         app.include_router(module.router)
     answer_errors(app)
     app.add_middleware(RequireKey, keys=settings.keys)

@@ -4,6 +4,7 @@ import asyncio
 import contextvars
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -28,6 +29,8 @@ class OverloadedError(Exception):
 def _start_process(log_level: str) -> None:
     configure_logging(log_level)
     os.nice(5)
+    # Ctrl-C reaches the whole process group; the API ends these processes when it has drained.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -56,9 +59,9 @@ class Offload:
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
-        self._processes.shutdown(wait=False, cancel_futures=True)
         for process in multiprocessing.active_children():
             process.kill()
+        self._processes.shutdown(cancel_futures=True)
 
     async def run(self, seconds: float, work: Callable[[], T]) -> T:
         """The result of work that is expected to take `seconds`. Slow work must pickle."""

@@ -30,6 +30,25 @@ _TAGS = {
 }
 
 
+# Generators would call these "DesignSelectionOptimumSelectionType0" and the like.
+_MAP_NAMES = {
+    "selection": "Selection",
+    "failure_rates": "FailureRates",
+    "beliefs": "ModeBeliefs",
+    "failures": "FailureCounts",
+    "input": "OperationInput",
+}
+
+
+def _name_map(inline: dict[str, Any], name: str, schemas: dict[str, Any]) -> None:
+    """Move a map to the components. A result's and a request's become one type, with its limits."""
+    moved = {key: inline.pop(key) for key in list(inline) if key not in ("description", "default")}
+    schemas[name] = max(schemas.get(name, {}), {**moved, "title": name}, key=lambda s: len(str(s)))
+    # An object as a default is more than generators can render, and it is always the empty one.
+    inline.pop("default", None)
+    inline["$ref"] = f"#/components/schemas/{name}"
+
+
 def openapi_document(app: FastAPI) -> dict[str, Any]:
     tags = {**{name: model(name).question for name in MODELS}, **_TAGS}
     document = get_openapi(
@@ -49,9 +68,12 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
     _, found = models_json_schema(
         [(schema, "validation") for schema in unseen], ref_template="#/components/schemas/{model}"
     )
-    schemas = dict(sorted({**document["components"]["schemas"], **found["$defs"]}.items()))
-    for schema in schemas.values():
-        for field in schema.get("properties", {}).values():
+    schemas = {**document["components"]["schemas"], **found["$defs"]}
+    for schema in list(schemas.values()):
+        for name, field in schema.get("properties", {}).items():
+            for member in field.get("anyOf", [field]):
+                if member.get("type") == "object":
+                    _name_map(member, _MAP_NAMES[name], schemas)
             # A generator would name an inline type after its title, and such names collide.
             field.pop("title", None)
     key = {
@@ -59,6 +81,9 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
         "scheme": "bearer",
         "description": "Needed once RELIPLAN_API_KEYS is set.",
     }
-    document["components"] = {"schemas": schemas, "securitySchemes": {"ApiKey": key}}
+    document["components"] = {
+        "schemas": dict(sorted(schemas.items())),
+        "securitySchemes": {"ApiKey": key},
+    }
     document["security"] = [{}, {"ApiKey": []}]
     return document

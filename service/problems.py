@@ -62,7 +62,8 @@ def _parameter_faults(error: RequestValidationError) -> InputError:
     faults = []
     for finding in error.errors()[:MAX_FAULTS]:
         cause = finding.get("ctx", {}).get("error")
-        own = cause.faults if isinstance(cause, InputError) else [Fault((), finding["msg"])]
+        detail = "Unknown parameter" if finding["type"] == "extra_forbidden" else finding["msg"]
+        own = cause.faults if isinstance(cause, InputError) else [Fault((), detail)]
         faults += [Fault((*finding["loc"], *fault.path), fault.detail) for fault in own]
     return InputError.of(faults)
 

@@ -1,8 +1,9 @@
 """Serving the application with uvicorn."""
 
-import contextlib
 import gc
+import signal
 import socket
+import sys
 from types import FrameType
 
 import uvicorn
@@ -31,5 +32,8 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     )
     # What exists by now stays, and a collection that walks it all would hold requests up.
     gc.freeze()
-    with contextlib.suppress(KeyboardInterrupt):
-        Server(config).run([listener])
+    # Once stopped, uvicorn repeats the signal for the handler before it; by default that would
+    # end the process before it has cleaned up.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+    Server(config).run([listener])

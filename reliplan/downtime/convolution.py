@@ -27,10 +27,22 @@ _EXACT_WORK = 20_000_000
 _MARGIN = 1.01
 
 
-def exact_step(sources: Sequence[Source], top: float) -> float | None:
-    """The step that the listed repair times up to `top` share, if its lattice is affordable."""
+def costly_sources(sources: Sequence[Source], length: float) -> int:
+    """About how many sources are multiplied in before most frequencies have dropped out."""
+    rates = np.array([(s.rate.mean, s.rate.variance) for s in sources]).reshape(-1, 2)
+    # Minus the log of the chance of no failure, were the rate gamma distributed.
+    odds = np.maximum(rates[:, 1] * length / rates[:, 0], 1e-9)
+    decay = np.sort(rates[:, 0] * length * np.log1p(odds) / odds)[::-1].cumsum()
+    return min(int(decay.searchsorted(80)) + 1 + len(sources) // 100, max(len(sources), 1))
+
+
+def exact_step(sources: Sequence[Source], top: float, length: float = 0.0) -> float | None:
+    """The step that the listed repair times up to `top` share, if its lattice is affordable.
+
+    Without the period's length, no frequency is counted on to drop out.
+    """
     values = listed_repair_times(sources)
-    points = min(max(_EXACT_WORK // max(len(sources), 1), 1 << 16), MAX_POINTS)
+    points = min(max(_EXACT_WORK // costly_sources(sources, length), 1 << 16), MAX_POINTS)
     step = common_step(values[values <= top * _MARGIN], top / points)
     if step is None:
         return None
@@ -120,7 +132,7 @@ class Convolution:
         terms.sort(key=lambda term: term[1][0])
         self._listed = [term for term in terms if isinstance(term[0].repair, Atoms)]
         self._continuous = [term for term in terms if not isinstance(term[0].repair, Atoms)]
-        self._exact_step = exact_step([source for source, _ in self._listed], top)
+        self._exact_step = exact_step([source for source, _ in self._listed], top, length)
         # Atoms arise only while no source with a continuous repair time fails.
         self._undisturbed = math.prod(float(counts[0]) for _, counts in self._continuous)
         self._atoms = self._find_atoms() if self._undisturbed > 1e-12 else None
@@ -134,9 +146,11 @@ class Convolution:
         return self._atoms is None and self._undisturbed > 1e-12
 
     def _find_atoms(self) -> Listing | None:
-        if self._exact_step is None:
+        if self._exact_step is None or self.top / self._exact_step > 1 << 17:
             sources, counts = zip(*self._listed, strict=True)
-            return list_downtimes(sources, counts, self.top * _MARGIN)
+            listing = list_downtimes(sources, counts, self.top * _MARGIN)
+            if listing or self._exact_step is None:
+                return listing
         size = int(self.top * _MARGIN / self._exact_step) + 1
         probabilities = self._convolve(self._listed, self._exact_step, size)
         return Listing(np.arange(size) * self._exact_step, probabilities)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from reliplan.distributions import Atoms
-from reliplan.downtime.convolution import MAX_POINTS, exact_step
+from reliplan.downtime.convolution import MAX_POINTS, costly_sources, exact_step
 from reliplan.downtime.source import Source, expected_failures, total_moments
 
 _REFINEMENT_WORK = 4_000_000
@@ -49,12 +49,12 @@ def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: f
         return 0.0
     top = first_top(sources, length)
     top = max(top, min(highest_threshold, 16 * top))
-    step = exact_step(sources, top)
+    step = exact_step(sources, top, length)
     fixed = sum(source.has_fixed_repair for source in sources)
     counting = sum(min(top / s.repair.mean, 30 * s.rate.mean * length + 100) for s in sources)
     seconds = 5e-4 + 1.5e-4 * len(sources) + 3e-7 * counting
     if step and all(isinstance(source.repair, Atoms) for source in sources):
-        # Once frequencies drop out, further sources cost little.
-        return seconds + top / step * (6e-8 * min(fixed, 60) + 4e-7 * (len(sources) - fixed))
+        per_source = 6e-8 if fixed == len(sources) else 4e-7
+        return seconds + top / step * (2e-7 + per_source * costly_sources(sources, length))
     points = 2.5 * first_points(sources, length, top)
     return 3 * seconds + 0.02 + points * (6e-8 * fixed + 1.5e-7 * (len(sources) - fixed))

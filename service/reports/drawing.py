@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from service.reports.report import Plot
 from service.reports.wording import number, shortened
 
@@ -30,6 +32,11 @@ def rows_height(count: int, per_row: float = 0.24) -> float:
     return 1.2 + per_row * count
 
 
+def whole_ticks(axes: "Axes") -> None:
+    """For periods along the x axis."""
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
 def mark(axes: "Axes", x: float, y: float, label: str) -> None:
     """The chosen point."""
     axes.plot([x], [y], "*", color="black", markersize=12, label=label, zorder=5, clip_on=False)
@@ -48,8 +55,9 @@ def bars(
         thickness = 0.8 / len(series)
         for index, (label, values) in enumerate(series.items()):
             places = [row - 0.4 + thickness * (index + 0.5) for row in range(len(names))]
-            drawn = axes.barh(places, values, thickness, label=label)
-            axes.bar_label(drawn, [number(value, 3) for value in values], padding=3, fontsize=8)
+            drawn = axes.barh(places, np.nan_to_num(values), thickness, label=label)
+            texts = [number(None if np.isnan(value) else value, 3) for value in values]
+            axes.bar_label(drawn, texts, padding=3, fontsize=8)
         name_rows(axes, names)
         axes.margins(x=0.18)
         if len(series) > 1:

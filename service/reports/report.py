@@ -15,6 +15,8 @@ class Table:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    # False for the data behind a plot, which only the CSV needs.
+    on_page: bool = True
 
 
 @dataclass(frozen=True)

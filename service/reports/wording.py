@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from reliplan.distributions import Distribution
+
 
 def number(value: float | None, digits: int = 4) -> str:
     """Whole units for a large number, else `digits` significant ones."""
@@ -20,7 +22,8 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{'' if count == 1 else plural}"
 
 
 def listed(items: Sequence[str], most: int = 6) -> str:
@@ -35,3 +38,15 @@ def shortened(name: str, most: int = 34) -> str:
     """A label that fits beside a plot. The end stays, since that is where names often differ."""
     name = "".join(c if c.isprintable() else " " for c in name)
     return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
+
+
+def distribution(stated: Distribution) -> str:
+    """'weibull (scale 3, shape 2)'."""
+    if isinstance(stated, float):
+        return number(stated)
+    fields = (
+        f"{name} {listed([*map(number, value)]) if isinstance(value, list) else number(value)}"
+        for name, value in stated
+        if name != "type"
+    )
+    return f"{stated.type.replace('_', ' ')} ({', '.join(fields)})"

@@ -20,6 +20,7 @@ MAX_WAIT = 60
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 JobId = Annotated[str, Path(description="The job's id.", examples=["0" * 32])]
+_INPUT = {"$ref": "#/components/schemas/OperationInput"}
 _ERRORS = documented(404, 409, 429, 503)
 
 
@@ -76,8 +77,7 @@ async def get_job(
 @router.get(
     "/{job_id}/input",
     operation_id="get_job_input",
-    response_model=dict[str, Any],
-    responses=_ERRORS,
+    responses={200: {"content": {JSON: {"schema": _INPUT}}}, **_ERRORS},
 )
 async def get_job_input(request: Request, job_id: JobId) -> Response:
     """The request that started the job."""

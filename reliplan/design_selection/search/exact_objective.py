@@ -129,7 +129,7 @@ class _Length:
     def _first_step(self, share: float) -> float:
         """The repair times' own step, or else one whose error fits in the gap."""
         active = [source for source in self._sources if source.mean(self.length) > 0]
-        shared = exact_step(active, self._top)
+        shared = exact_step(active, self._top, self.length)
         step = typical_repair(active) * math.sqrt(2 * max(self._options.request.relative_gap, 1e-7))
         effort = sum(0.2 if source.has_fixed_repair else 1.0 for source in active)
         most = min(max(_DISCRETISING_WORK * share / effort, 256), 1 << 18)

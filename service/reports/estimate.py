@@ -1,0 +1,90 @@
+"""Reports on estimates from field data."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reliplan.distributions import law_of
+from reliplan.estimation import FailureRateEstimate, LifetimeEstimate
+from reliplan.schema import Schema
+from service.reports.drawing import MOST_BARS, legend, name_rows, rows_height
+from service.reports.report import Cell, Headline, Plot, Report, Table
+from service.reports.wording import counted, distribution, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+HEADLINES = {
+    "lifetime": Headline(
+        "Mean life of the best fit",
+        lambda r: next(
+            i["estimate"] for i in r["fits"][0]["intervals"] if i["parameter"] == "mean"
+        ),
+        lambda result: result["fits"][0]["family"],
+    ),
+    "failure-rate": Headline("Rate of the first group", lambda r: r["groups"][0]["belief"]["mean"]),
+}
+
+
+def lifetime(request: Schema, result: LifetimeEstimate) -> Report:
+    def draw(axes: "Axes") -> None:
+        curve = result.survival_curve
+        times, survival = [p.time for p in curve], [p.survival for p in curve]
+        axes.step(times, survival, where="post", color="black", label="Kaplan-Meier")
+        ages = np.linspace(times[0], times[-1], 200)
+        for fit in result.fits:
+            # Like the records' own curve, given survival to the earliest entry.
+            logs = law_of(fit.distribution).log_sf(ages)
+            axes.plot(ages, np.exp(logs - logs[0]), label=fit.family.capitalize())
+        legend(axes, 5)
+
+    rows = [
+        [
+            fit.family,
+            fit.delta_aic,
+            interval.parameter,
+            interval.estimate,
+            interval.low,
+            interval.high,
+        ]
+        for fit in result.fits
+        for interval in fit.intervals
+    ]
+    return Report(
+        f"The lifetime that fits best is {distribution(result.fits[0].distribution)}.",
+        f"It rests on {counted(result.failures, 'failure')} among {counted(result.units, 'unit')}."
+        f" The intervals are by profile likelihood, at {percent(result.confidence)}.",
+        [
+            Table(
+                "The fits",
+                ["Family", "AIC above the best", "Parameter", "Estimate", "Low", "High"],
+                rows,
+            )
+        ],
+        [Plot("The fits against the records", "Age", "Share surviving", draw)],
+        result.warnings,
+    )
+
+
+def failure_rate(request: Schema, result: FailureRateEstimate) -> Report:
+    ranked = sorted(result.groups, key=lambda group: -group.belief.mean)
+    shown = ranked[:MOST_BARS]
+
+    def draw(axes: "Axes") -> None:
+        rows, label = range(len(shown)), f"{percent(result.confidence)} interval"
+        axes.hlines(rows, [g.low for g in shown], [g.high for g in shown], label=label)
+        axes.plot([group.belief.mean for group in shown], rows, "o", label="Expected rate")
+        name_rows(axes, [group.name for group in shown])
+        legend(axes)
+
+    rows: list[list[Cell]] = [
+        [g.name, g.belief.mean, g.low, g.high, g.belief.shape, g.belief.rate] for g in result.groups
+    ]
+    return Report(
+        f"{ranked[0].name} has the highest expected failure rate: {number(ranked[0].belief.mean)}.",
+        f"The prior ({result.prior_source.replace('_', ' ')}) has shape"
+        f" {number(result.prior.shape)} and rate {number(result.prior.rate)}.",
+        [Table("The beliefs", ["Group", "Expected rate", "Low", "High", "Shape", "Rate"], rows)],
+        [Plot("The highest rates", "Failure rate", "Group", draw, rows_height(len(shown) + 1))],
+        result.warnings,
+    )

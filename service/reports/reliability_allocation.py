@@ -1,0 +1,107 @@
+"""Reports on reliability allocation."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from reliplan.reliability_allocation import (
+    ReliabilityAllocationEvaluation,
+    ReliabilityAllocationOptimizeRequest,
+    ReliabilityAllocationOptimum,
+)
+from reliplan.schema import Schema
+from service.reports.contract import cost_plot, cost_table, period_table
+from service.reports.drawing import legend, name_rows, rows_height, whole_ticks
+from service.reports.report import Headline, Plot, Report, Table
+from service.reports.wording import counted, listed, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_RANGES = 40
+
+HEADLINES = {
+    "evaluate": Headline("Expected total cost", lambda result: result["cost"]["total"]),
+    "optimize": Headline("Least expected total cost", lambda r: r["evaluation"]["cost"]["total"]),
+}
+
+
+def _outcome(result: ReliabilityAllocationEvaluation) -> str:
+    return (
+        f"The fleet costs {number(result.cost.total)} in expectation, and a system owes no penalty"
+        f" at all with chance {percent(result.service_level)}."
+    )
+
+
+def evaluation(request: Schema, result: ReliabilityAllocationEvaluation) -> Report:
+    columns = ["Component", "Failure rate", "Lowest", "Highest", "Unit cost", "Production"]
+    rates = Table(
+        "The failure rates",
+        [*columns, "Design", "Repair", "Share of downtime"],
+        [list(dict(component).values()) for component in result.components],
+    )
+    return Report(
+        _outcome(result),
+        f"The total is exact to within {number(result.error_bound, 1)}.",
+        [rates, cost_table(result.cost), period_table(result.periods)],
+        [_ranges(result), cost_plot(result.cost)],
+        result.warnings,
+    )
+
+
+def optimum(
+    request: ReliabilityAllocationOptimizeRequest, result: ReliabilityAllocationOptimum
+) -> Report:
+    base, steps = evaluation(request, result.evaluation), []
+    search = "For these rates, no other division of the threshold costs less."
+    if request.decide != "thresholds":
+        rates = [f"{number(rate, 3)} for {name}" for name, rate in result.failure_rates.items()]
+        steps.append(f"aim at failure rates of {listed(rates, 4)}")
+        search = (
+            f"This is the best of {counted(result.starts, 'local search')}, not a proven optimum."
+        )
+    if request.decide != "rates":
+        shares = [number(threshold) for threshold in result.downtime_thresholds]
+        steps.append(f"divide the downtime threshold into {listed(shares)}")
+    decision = ", and ".join(steps)
+    return replace(
+        base,
+        decision=f"{decision[0].upper()}{decision[1:]}. {base.decision}",
+        trust=f"{search if result.converged else 'The search did not converge.'} {base.trust}",
+        plots=[*base.plots, *[_division(result.evaluation)] * (request.decide != "rates")],
+        warnings=[*result.warnings, *base.warnings],
+    )
+
+
+def _ranges(result: ReliabilityAllocationEvaluation) -> Plot:
+    shown, title = result.components, "Each rate within its range"
+    if len(shown) > _MOST_RANGES:
+        title += f": the {_MOST_RANGES} of {len(shown):,} components with the most downtime"
+        shown = sorted(shown, key=lambda c: -c.downtime_mean_share)[:_MOST_RANGES]
+
+    def draw(axes: "Axes") -> None:
+        rows, lows, highs = (
+            range(len(shown)),
+            [c.min_rate for c in shown],
+            [c.max_rate for c in shown],
+        )
+        axes.hlines(rows, lows, highs, color="#c4d8e6", linewidth=6, label="Allowed range")
+        axes.plot([c.failure_rate for c in shown], rows, "o", label="Rate")
+        if max(highs) > 50 * min(lows) > 0:
+            axes.set_xscale("log")
+        name_rows(axes, [c.name for c in shown])
+        legend(axes)
+
+    return Plot(title, "Failure rate", "Component", draw, rows_height(len(shown) + 1, 0.2))
+
+
+def _division(result: ReliabilityAllocationEvaluation) -> Plot:
+    def draw(axes: "Axes") -> None:
+        edges = [number + 0.5 for number in range(len(result.periods) + 1)]
+        thresholds = [period.downtime_threshold for period in result.periods]
+        axes.stairs(thresholds, edges, fill=True, color="#c4d8e6", label="Threshold")
+        means = [period.downtime_mean for period in result.periods]
+        axes.stairs(means, edges, baseline=None, linewidth=2, label="Expected downtime")
+        whole_ticks(axes)
+        legend(axes)
+
+    return Plot("The division of the threshold", "Period", "Downtime", draw)

@@ -1,0 +1,140 @@
+"""Reports on standby design."""
+
+from typing import TYPE_CHECKING, Any
+
+from reliplan.schema import Schema
+from reliplan.standby_design import (
+    StandbyDesignEvaluation,
+    StandbyDesignOptimizeRequest,
+    StandbyDesignOptimum,
+)
+from service.reports.drawing import COLOURS, legend, mark
+from service.reports.report import Headline, Plot, Report, Table, figures
+from service.reports.wording import counted, distribution, listed, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEASURES = {
+    "cost": "Cost",
+    "mttf": "Mean time to failure",
+    "variance": "Variance of the lifetime",
+    "reliability": "Reliability at the mission time",
+}
+
+
+def _choices(result: Any) -> str:
+    parts = (
+        f"{c['name']}: {c['option']} at {number(c['cost'])}" for c in result["components"] or ()
+    )
+    return "; ".join(parts) or "none"
+
+
+HEADLINES = {
+    "evaluate": Headline(_MEASURES["reliability"], lambda result: result["reliability"]),
+    "optimize": Headline(
+        "Largest weighted shortfall", lambda result: result["attainment"], _choices
+    ),
+}
+
+
+def _outcome(result: StandbyDesignEvaluation) -> str:
+    return (
+        f"The system costs {number(result.cost)}, lasts {number(result.mttf)} on average, and"
+        f" outlives the mission time of {number(result.mission_time)} with chance"
+        f" {percent(result.reliability)}."
+    )
+
+
+def evaluation(request: Schema, result: StandbyDesignEvaluation) -> Report:
+    def draw(axes: "Axes") -> None:
+        curve = result.reliability_curve
+        axes.plot([p.time for p in curve], [p.reliability for p in curve], label="Reliability")
+        axes.axvline(result.mission_time, color=COLOURS[1], linestyle="--", label="Mission time")
+        axes.set_ylim(0, 1.03)
+        legend(axes)
+
+    return Report(
+        _outcome(result),
+        f"The numerical error is estimated at {number(result.error_estimate, 1)}.",
+        [
+            figures(
+                "The system", *((label, getattr(result, name)) for name, label in _MEASURES.items())
+            )
+        ],
+        [Plot("The reliability curve", "Time", "Chance of still running", draw)],
+        result.warnings,
+    )
+
+
+def optimum(request: StandbyDesignOptimizeRequest, result: StandbyDesignOptimum) -> Report:
+    goals = {name: goal for name, goal in request.goals if goal}
+    rows = [
+        [
+            _MEASURES[name],
+            goal.target,
+            goal.weight or "hard limit",
+            getattr(result.evaluation, name, None),
+        ]
+        for name, goal in goals.items()
+    ]
+    against_goals = Table("The goals", ["Measure", "Target", "Weight", "Reached"], rows)
+    if result.evaluation is None or result.components is None:
+        trust = (
+            "It is proven that none exists."
+            if result.optimal
+            else "The search ended early; one may exist."
+        )
+        return Report(
+            "No design was found within the hard limits.",
+            trust,
+            [against_goals],
+            (),
+            result.warnings,
+        )
+    base, chosen = evaluation(request, result.evaluation), result.components
+    picks = [f"{component.option} for {component.name}" for component in chosen]
+    design = Table(
+        "The design",
+        ["Component", "Option", "Cost", "Lifetime"],
+        [[c.name, c.option, c.cost, distribution(c.lifetime)] for c in chosen],
+    )
+    proof = (
+        "is proven the least possible"
+        if result.optimal
+        else "is the least found, not proven optimal"
+    )
+    return Report(
+        f"Choose {listed(picks) if len(picks) <= 5 else 'the options'}, as listed below."
+        f" {base.decision}",
+        f"Its largest weighted shortfall from a goal, {number(result.attainment)}, {proof}."
+        f" {base.trust}",
+        [design, against_goals],
+        [*base.plots, *_fronts(result, list(goals))],
+        [*result.warnings, *base.warnings],
+    )
+
+
+def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
+    """The front in each other goal against the first."""
+    front, across = result.front or [], goals[0] if len(goals) > 1 else "cost"
+
+    def plot(up: str) -> Plot:
+        def draw(axes: "Axes") -> None:
+            x, y = ([getattr(design, name) for design in front] for name in (across, up))
+            thinned = ", thinned" if result.front_thinned else ""
+            axes.plot(
+                x,
+                y,
+                "o",
+                markersize=4,
+                alpha=0.7,
+                label=f"{counted(len(front), 'design')}{thinned}",
+            )
+            mark(axes, getattr(result.evaluation, across), getattr(result.evaluation, up), "Chosen")
+            legend(axes)
+
+        title = f"The Pareto front: {_MEASURES[up].lower()} against {_MEASURES[across].lower()}"
+        return Plot(title, _MEASURES[across], _MEASURES[up], draw)
+
+    return [plot(up) for up in goals if up != across] if front else []
