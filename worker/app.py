@@ -24,7 +24,7 @@ def run_worker(settings: JobSettings, processes: int) -> int:
     SIGTERM lets running jobs go on for the drain time and SIGINT does not; those that are left
     go back to the queue.
     """
-    app, reaper = create_celery(settings), Reaper(settings, processes)
+    app = create_celery(settings)
     # In memory that the forked processes share.
     hand_back_at = ctypes.c_double.from_buffer(mmap.mmap(-1, 8))
     hand_back_at.value = math.inf
@@ -48,7 +48,7 @@ def run_worker(settings: JobSettings, processes: int) -> int:
     signals.setup_logging.connect(lambda **_: configure_logging(settings.log_level), weak=False)
     signals.worker_ready.connect(lambda **_: reaper.start(), weak=False)
     signals.worker_shutting_down.connect(on_shutdown, weak=False)
-    worker = app.Worker(
+    worker: Any = app.Worker(
         hostname=f"reliplan-{os.getpid()}@{socket.gethostname()}",
         concurrency=processes,
         pool_cls="prefork",
@@ -58,6 +58,7 @@ def run_worker(settings: JobSettings, processes: int) -> int:
         without_heartbeat=True,
         redirect_stdouts=False,
     )
+    reaper: Reaper = Reaper(settings, processes, worker.consumer)
     worker.start()
     if reaper.is_alive():
         reaper.leave()

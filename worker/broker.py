@@ -41,7 +41,6 @@ def _broker_address(url: str) -> dict[str, Any]:
 
 
 def create_celery(settings: JobSettings) -> Celery:
-    hard_limit = settings.job_timeout_seconds + 60
     app = Celery("reliplan", set_as_current=False)
     app.conf.update(
         **_broker_address(settings.url),
@@ -54,10 +53,12 @@ def create_celery(settings: JobSettings) -> Celery:
         task_acks_late=True,
         worker_prefetch_multiplier=1,
         # Behind our own watchdog, for native code that keeps it from running.
-        task_time_limit=hard_limit,
+        task_time_limit=settings.job_timeout_seconds + 60,
         broker_transport_options={
-            "visibility_timeout": hard_limit + 60,
-            "socket_timeout": 30,
+            # Acknowledged in memory, since a call needs no redelivery. One that fails in Redis
+            # keeps its place in the prefetch for good, and the worker takes no more.
+            "ack_emulation": False,
+            "socket_timeout": 5,
             "socket_connect_timeout": 5,
             "socket_keepalive": True,
         },
@@ -67,6 +68,7 @@ def create_celery(settings: JobSettings) -> Celery:
         # Jobs outlive a lost connection: their leases decide who holds them.
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
+        worker_consumer="worker.consumer:PersistentConsumer",
         # In kilobytes. A process that stays large after a job would eat into the next one's room.
         worker_max_memory_per_child=max(settings.job_memory_mb // 4, 400) * 1024,
         worker_proc_alive_timeout=30,

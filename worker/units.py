@@ -163,11 +163,11 @@ class UnitStore:
         )
         return Turn(following if following >= 0 else None, queued, stored)
 
-    def reap(self, worker: str, processes: int) -> tuple[list[str], int]:
-        """The units whose lease ran out, and the number of wake-up calls that are missing."""
+    def reap(self, worker: str, processes: int) -> tuple[list[str], int, int]:
+        """The units whose lease ran out, and the numbers of queued units and of wake-up calls."""
         lost = _LOST.model_dump_json(), _packed(_LOST)
-        lapsed, missing = self._call("reap", worker, processes, WAKE_QUEUE, *lost)
-        return [unit.decode() for unit in lapsed], missing
+        lapsed, queued, calls = self._call("reap", worker, processes, WAKE_QUEUE, *lost)
+        return [unit.decode() for unit in lapsed], queued, calls
 
     def leave(self, worker: str, processes: int) -> None:
         self._call("leave", worker, processes)

@@ -145,7 +145,8 @@ local function recover(unit, lost, lost_piece)
 end
 
 -- Each worker calls this every second. It counts the worker's processes in, recovers units whose
--- lease ran out, and forgets expired jobs. Returns those units, and the wake-up calls missing.
+-- lease ran out, and forgets expired jobs. Returns those units, and the numbers of queued units
+-- and of wake-up calls.
 function calls.reap(worker, processes, broker_queue, lost, lost_piece)
   redis.call('ZREMRANGEBYSCORE', SLOTS, '-inf', now)
   for slot = 1, tonumber(processes) do redis.call('ZADD', SLOTS, now + 5000, worker .. slot) end
@@ -162,7 +163,7 @@ function calls.reap(worker, processes, broker_queue, lost, lost_piece)
     redis.call('ZREM', OWNER .. owner, id)
     redis.call('ZREM', EXPIRING, entry)
   end
-  return {lapsed, redis.call('ZCARD', QUEUE) - redis.call('LLEN', broker_queue)}
+  return {lapsed, redis.call('ZCARD', QUEUE), redis.call('LLEN', broker_queue)}
 end
 
 function calls.leave(worker, processes)
