@@ -7,6 +7,7 @@ import numpy as np
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Distribution, Gamma, GeneralizedErlang, TruncatedNormal
 from reliplan.spare_replacement.cycles import Cycles, Shelving
+from reliplan.spare_replacement.lives import CERTAIN
 from reliplan.spare_replacement.pair import Pair
 from reliplan.spare_replacement.types import (
     FailureSwitching,
@@ -36,12 +37,12 @@ def evaluate(
 
 
 def evaluate_seconds(request: SparedSystem) -> float:
-    return tabulating_seconds(request) + 0.006 * effort(request)
+    return tabulating_seconds(request) + 0.007 * effort(request)
 
 
 def effort(system: SparedSystem) -> float:
     """The work of integrating, relative to that for two Weibull lives."""
-    slower: dict[type, float] = {Gamma: 1.7, TruncatedNormal: 3.5, GeneralizedErlang: 1.7}
+    slower: dict[type, float] = {Gamma: 2.2, TruncatedNormal: 3.5, GeneralizedErlang: 1.7}
     unit, shelf = (
         slower.get(type(life), 1.0) for life in (system.operating_life, system.shelf_life)
     )
@@ -79,13 +80,15 @@ def appraise(
 
     rates, length = expected.cost_rates(costs)[:, 0], float(expected.length[0])
     cost_rate, gross = float(expected.cost_rate(costs)[0]), float(rates.sum())
+    # The far tails are left out, and the chance that the unit outlives a lost spare was added
+    # and taken away again.
+    unresolved = 2 * math.exp(-CERTAIN) + lost * pair.rounding
     cost_error = (
         costs.downtime_rate * cycles.downtime_error[0]
         + costs.holding_rate * shelving.holding_error
         + costs.preventive * cycles.survival_error[0]
         + costs.failure * (cycles.failure_error[0] + shelving.switch_error)
-        # The chance that the unit outlives a lost spare was added and taken away again.
-        + (costs.failure + costs.downtime_rate * lead_time) * lost * pair.rounding
+        + (costs.failure + costs.downtime_rate * lead_time) * unresolved
     )
     error = float((cost_error + gross * cycles.length_error[0]) / length + gross * pair.rounding)
     warnings = []

@@ -65,7 +65,7 @@ def optimize(
 
 
 def optimize_seconds(request: SpareReplacementOptimizeRequest) -> float:
-    return tabulating_seconds(request) + 0.13 * effort(request)
+    return tabulating_seconds(request) + 0.1 * effort(request)
 
 
 def _beats(cost: float, other: float) -> bool:

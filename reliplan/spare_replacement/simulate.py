@@ -33,7 +33,7 @@ def simulate(
 
 def simulate_seconds(request: SpareReplacementSimulateRequest) -> float:
     ageing = request.shelf_life is not None
-    per_sample = 6e-8 + 2e-7 * ageing + 1e-8 * _draws_per_sample(request)
+    per_sample = 6e-8 + 3.5e-7 * ageing + 1e-8 * _draws_per_sample(request)
     lives = (request.operating_life, request.shelf_life)
     phases = sum(len(life.rates) for life in lives if isinstance(life, GeneralizedErlang))
     return evaluate_seconds(request) + 0.002 * phases * ageing + per_sample * request.samples

@@ -40,19 +40,26 @@ def test_gearbox_against_the_papers_equations_by_nested_quadrature(cycle, switch
     assert result.warnings == []
 
 
-@pytest.mark.parametrize(
-    ("shelf_scale", "cycle", "switch_time", "printed"),
-    [
-        (3, 3.1946, 2.6946, 193.2285),
-        (4, 3.3354, 2.8354, 193.2788),
-        (5, 3.3454, 2.8454, 193.2853),
-        (6, 3.2648, 2.5043, 193.8032),
-    ],
-)
-def test_table_3_is_misprinted(shelf_scale, cycle, switch_time, printed):
-    rate = evaluate(gearbox(shelf_scale) | preventive(cycle, switch_time)).cost_rate
-    assert rate == close(nested_quad(gearbox(shelf_scale), cycle, switch_time), rel=1e-8)
-    assert rate < printed - 5
+# Luo et al., Table 3, by shelf scale: cycle, switch time, cost rate, holding time, and the
+# probabilities of preventive and failure switching.
+TABLE_3 = {
+    3: (3.1946, 2.6946, 193.2285, 1.5293, 0.0387, 0.6603),
+    4: (3.3354, 2.8354, 193.2788, 1.6273, 0.0350, 0.7753),
+    5: (3.3454, 2.8454, 193.2853, 1.6758, 0.0406, 0.8315),
+    6: (3.2648, 2.5043, 193.8032, 1.6772, 0.1180, 0.7946),
+}
+
+
+@pytest.mark.parametrize("shelf_scale", TABLE_3)
+def test_table_3_holds_up_to_the_switch_but_its_cost_rates_do_not(shelf_scale):
+    cycle, switch_time, printed_rate, *printed = TABLE_3[shelf_scale]
+    result = evaluate(gearbox(shelf_scale) | preventive(cycle, switch_time))
+    switches = result.preventive_switch_probability, result.failure_switch_probability
+    assert [result.holding_time, *switches] == close(printed, abs=1e-4)
+    assert result.cost_rate == close(
+        nested_quad(gearbox(shelf_scale), cycle, switch_time), rel=1e-8
+    )
+    assert result.cost_rate < printed_rate - 5
 
 
 @pytest.mark.parametrize("name", LIVES)
