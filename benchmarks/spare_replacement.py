@@ -50,8 +50,8 @@ ROWS = [
     Row(
         "Spare optimisation, both strategies",
         lambda: optimized(gearbox()),
-        "nested scipy quad, on a grid of 100 times (about as many as ours)",
-        lambda: timed(lambda: quad_search(100)),
+        "nested scipy quad, on a grid of 67 times (as many as ours)",
+        lambda: timed(lambda: quad_search(67)),
         target_seconds=0.3,
         target_ratio=20,
     ),
