@@ -1,0 +1,52 @@
+"""Failure-mode removal: which failure modes to design out, and when, as their failures are seen.
+
+The belief about the rate of mode n is Gamma(α_n, rate β). Each period starts by removing a set of
+modes for good, each at its own price c_n. The failures S_n of the modes kept are independent and
+negative binomial, cost C(Σ S_n) under the contract, and leave the beliefs (α_n + S_n, β + L). The
+least expected cost to go is
+
+    V_t(α) = min over sets K kept of  Σ_(n not in K) c_n + E[C_t(Σ_K S_n) + V_(t+1)(α_K + S_K)],
+
+discounted as the contract says. For a few modes, backward induction on the lattice of failure
+counts solves this. For more, a decomposition by mode gives a policy and a lower bound.
+
+Source: chapter 5 of Ge's thesis.
+"""
+
+from reliplan.failure_mode_removal.evaluate import evaluate, evaluate_seconds
+from reliplan.failure_mode_removal.optimize import optimize, optimize_seconds
+from reliplan.failure_mode_removal.simulate import RemovalPaths, simulate, simulate_seconds
+from reliplan.failure_mode_removal.types import (
+    FailureMode,
+    FailureModeRemovalEvaluateRequest,
+    FailureModeRemovalEvaluation,
+    FailureModeRemovalOptimizeRequest,
+    FailureModeRemovalOptimum,
+    FailureModeRemovalSimulateRequest,
+    FailureModeRemovalSimulation,
+    RemovalRecord,
+)
+from reliplan.operation import Model, Operation
+
+MODEL = Model(
+    name="failure-mode-removal",
+    question="Which failure modes should we design out now, and which should we watch?",
+    evaluate=Operation(evaluate, evaluate_seconds),
+    optimize=Operation(optimize, optimize_seconds),
+    simulate=Operation(simulate, simulate_seconds, RemovalPaths),
+)
+
+__all__ = [
+    "MODEL",
+    "FailureMode",
+    "FailureModeRemovalEvaluateRequest",
+    "FailureModeRemovalEvaluation",
+    "FailureModeRemovalOptimizeRequest",
+    "FailureModeRemovalOptimum",
+    "FailureModeRemovalSimulateRequest",
+    "FailureModeRemovalSimulation",
+    "RemovalRecord",
+    "evaluate",
+    "optimize",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""The exact method: backward induction on the lattice of failure counts."""

@@ -1,0 +1,77 @@
+"""The action map of two modes, from a lattice that spans their expected failure rates."""
+
+import numpy as np
+
+from reliplan.arrays import Floats, Integers
+from reliplan.failure_mode_removal.lattice.axes import Axis
+from reliplan.failure_mode_removal.lattice.induction import backward_pass
+from reliplan.failure_mode_removal.problem import Checkpoint, Problem
+from reliplan.failure_mode_removal.types import ActionMap
+
+# Every third node of the lattice is shown.
+_STEPS = 120
+_STRIDE = 3
+_MARGIN = 1.25
+_CLOSE = 16
+
+
+def action_maps(problem: Problem, thresholds: Floats, checkpoint: Checkpoint) -> list[ActionMap]:
+    rates = np.array([stage.rate for stage in problem.stages])
+    first, second = (
+        _axes(float(shape), thresholds[:, mode], rates) for mode, shape in enumerate(problem.shapes)
+    )
+    lattices = list(zip(first, second, strict=True))
+    _, decisions = backward_pass(
+        problem, [[axis for axis, _ in pair] for pair in lattices], problem.prices, checkpoint
+    )
+    maps = []
+    for stage, choices, pair in zip(problem.stages, decisions, lattices, strict=True):
+        (rows, row_places), (columns, column_places) = pair
+        goes = choices.removals(np.meshgrid(row_places, column_places, indexing="ij"))
+        actions = goes[0] + 2 * goes[1]
+        below = np.logical_or.accumulate(np.logical_or.accumulate(actions > 0, axis=0), axis=1)
+        shown = slice(None, None, _STRIDE)
+        maps.append(
+            ActionMap(
+                period=stage.period.number,
+                first_mode=problem.names[0],
+                second_mode=problem.names[1],
+                first_rates=_rounded(rows.shapes[row_places[shown]] / stage.rate),
+                second_rates=_rounded(columns.shapes[column_places[shown]] / stage.rate),
+                actions=actions[shown, shown].ravel().tolist(),
+                wait_and_see=bool((below & (actions == 0)).any()),
+            )
+        )
+    return maps
+
+
+def _axes(shape: float, thresholds: Floats, rates: Floats) -> list[tuple[Axis, Integers]]:
+    """Each period's axis, and its places that are evenly spaced from 0 to past the threshold."""
+    known = np.isfinite(thresholds) & (thresholds > 0)
+    usual = (thresholds / rates)[known].max() if known.any() else 2 * shape / rates[0]
+    ends = np.maximum(_MARGIN * np.where(known, thresholds / rates, usual), 1e-100)
+    even = np.maximum(np.arange(_STEPS + 1), 1e-6) / _STEPS
+    # Without a threshold the cost to go never levels off, so the axis goes on to what is in reach.
+    furthest = 2 * ends.max() + 40 / rates[0]
+    axes = []
+    for index, (end, rate) in enumerate(zip(ends, rates, strict=True)):
+        nodes = [end * even]
+        # An earlier map may span a much smaller range, which must be resolved here too.
+        if (smallest := ends[: index + 1].min()) < end / 4:
+            nodes = [end * even, _between(end * even[:_CLOSE], smallest / _STEPS)]
+        if not np.isfinite(thresholds[index]):
+            nodes.append(end + np.geomspace(end / _STEPS, furthest, 60))
+        shapes = np.unique(np.concatenate(nodes)) * rate
+        axes.append((Axis(0.0, shapes), 1 + np.searchsorted(shapes, end * even * rate)))
+    return axes
+
+
+def _between(even: Floats, least: float) -> Floats:
+    """Nodes from `least` on, some 10% apart, that fall between these evenly spaced ones."""
+    gaps = zip(np.maximum(even[:-1], np.minimum(least, even[1] / 2)), even[1:], strict=True)
+    counts = [(low, high, min(int(10 * np.log(high / low)), 80) + 3) for low, high in gaps]
+    return np.concatenate([np.geomspace(low, high, count)[1:-1] for low, high, count in counts])
+
+
+def _rounded(rates: Floats) -> list[float]:
+    return [0.0, *(float(f"{rate:.6g}") for rate in rates[1:])]

@@ -1,0 +1,112 @@
+"""The whole lattice where it is small enough, else ever denser parts of it until two agree."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reliplan.arrays import Flags, Floats
+from reliplan.failure_mode_removal.lattice.axes import axis_of, count_ranges
+from reliplan.failure_mode_removal.lattice.induction import Decisions, backward_pass
+from reliplan.failure_mode_removal.problem import Checkpoint, Problem
+
+ACCURACY = 1e-4
+SECONDS_PER_STATE = 3e-8
+
+# The most counts on an axis, rung by rung.
+_RUNGS = (8, 12, 17, 24, 34, 48, 68, 96, 136, 192, 272, 384, 544, 768)
+_STATES_OF_A_PERIOD = 13_000_000
+_STATES_IN_ALL = 300_000_000
+_QUICK_STATES = 20_000_000
+
+
+@dataclass(frozen=True)
+class LatticePolicy:
+    """`doomed` marks the modes that go at once for certain, and so have no axis."""
+
+    doomed: Flags
+    decisions: list[Decisions]
+    cost: float
+    whole: bool
+    # The error of the gross cost, once it is known to be small enough.
+    error: float | None = None
+
+    def removals(self, index: int, shapes: Floats, present: Flags) -> Flags:
+        decisions, modes = self.decisions[index], np.flatnonzero(~self.doomed)
+        removed = present & self.doomed[:, None]
+        if len(modes):
+            pairs = zip(decisions.axes, modes, strict=True)
+            removed[modes] = decisions.removals(
+                [axis.nearest(shapes[mode]) * present[mode] for axis, mode in pairs]
+            )
+        return removed & present
+
+
+class Lattices:
+    """The lattices of one problem, from the thinnest that is worth solving to the densest."""
+
+    def __init__(self, problem: Problem, thresholds: Floats) -> None:
+        self._problem = problem
+        self._doomed = problem.shapes > 1.01 * thresholds[0]
+        self._shapes = problem.shapes[~self._doomed]
+        self._lows, self._highs = count_ranges(problem, self._shapes, thresholds[:, ~self._doomed])
+        self._longest = int((self._highs - self._lows).max(initial=0)) + 1
+        self.rungs = self._rungs()
+
+    def states(self, most: int) -> Floats:
+        """The size of each period's lattice, with at most this many counts on an axis."""
+        sizes = np.minimum(self._highs - self._lows + 1, most) + 1
+        return np.asarray(np.exp(np.minimum(np.log(sizes).sum(axis=1), 200)))
+
+    def _rungs(self) -> list[int]:
+        rungs = sorted({min(most, self._longest) for most in _RUNGS})
+        sizes = {most: self.states(most) for most in rungs}
+        rungs = [
+            most
+            for most in rungs
+            if sizes[most].max() <= _STATES_OF_A_PERIOD and sizes[most].sum() <= _STATES_IN_ALL
+        ]
+        if self._longest in rungs and sizes[self._longest].sum() <= _QUICK_STATES:
+            return [self._longest]
+        # A thinned lattice tells nothing of its error without a second one.
+        if len(rungs) < 2:
+            return [most for most in rungs if most == self._longest]
+        cheap = sum(most <= 192 and sizes[most].sum() <= _QUICK_STATES for most in rungs)
+        return rungs[max(cheap - 2, 0) :]
+
+    def policies(self, checkpoint: Checkpoint) -> Iterator[LatticePolicy]:
+        """Ever better policies, up to the first whose cost is confirmed."""
+        costs: list[float] = []
+        for most in self.rungs:
+            policy = self.solve(most, checkpoint)
+            gross = abs(policy.cost)
+            if policy.whole:
+                policy = replace(policy, error=1e-6 * gross)
+            elif costs:
+                change = abs(policy.cost - costs[-1])
+                # Changes that shrink threefold leave at most half of the last one still to come.
+                if len(costs) > 1 and 3 * change <= abs(costs[-1] - costs[-2]):
+                    change /= 2
+                # Two lattices can agree by chance, better than the denser one is right.
+                error = max(change, 4e-5 * gross)
+                size = max(abs(gross - self._problem.full_bonus), gross / 2)
+                if error <= ACCURACY * size:
+                    policy = replace(policy, error=error)
+            yield policy
+            if policy.error is not None:
+                return
+            costs.append(policy.cost)
+
+    def solve(self, most: int, checkpoint: Checkpoint) -> LatticePolicy:
+        problem, lattices, odds = self._problem, [], 0.0
+        for stage, lows, highs in zip(problem.stages, self._lows, self._highs, strict=True):
+            checkpoint()
+            ranges = zip(self._shapes, lows, highs, strict=True)
+            lattices.append([axis_of(shape, odds, low, high, most) for shape, low, high in ranges])
+            odds += stage.period.length / problem.rate
+        prices = problem.prices[:, ~self._doomed]
+        values, decisions = backward_pass(problem, lattices, prices, checkpoint)
+        # The first lattice's last state has every mode present.
+        cost = float(values[-1] + problem.prices[0, self._doomed].sum())
+        cost = min(max(cost, 0.0), problem.static_choice[1])
+        return LatticePolicy(self._doomed, decisions, cost, most >= self._longest)

@@ -1,0 +1,76 @@
+"""A request in the solvers' terms: the modes that are still there, and the periods left."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from reliplan.arrays import Flags, Floats
+from reliplan.belief import Belief
+from reliplan.errors import refuse
+from reliplan.failure_mode_removal.types import RemovalCase
+from reliplan.predictive import Outlook, size_faults, stages_of
+
+# Called between steps of a long computation. It may raise `Canceled` or `OutOfTimeError`.
+Checkpoint = Callable[[], None]
+
+
+class Policy(Protocol):
+    def removals(self, index: int, shapes: Floats, present: Flags) -> Flags:
+        """What to remove in the remaining period `index`. Rows are modes, and columns samples."""
+
+
+class Problem:
+    """Raises `InputError` for a request past a limit."""
+
+    def __init__(self, case: RemovalCase) -> None:
+        removed = {name for record in case.history for name in record.removed}
+        failures = Counter[str]()
+        for record in case.history:
+            failures.update(record.failures)
+        over = case.contract.schedule()[: len(case.history)] if case.history else []
+        self.rate = case.prior_rate + sum(period.length for period in over)
+        self._shape_of = {
+            mode.name: 0.0 if mode.name in removed else mode.prior_shape + failures[mode.name]
+            for mode in case.modes
+        }
+        present = [mode for mode in case.modes if mode.name not in removed]
+        self.names = [mode.name for mode in present]
+        self.shapes = np.array([self._shape_of[name] for name in self.names])
+        self.stages = stages_of(
+            case.contract, len(case.history), self.rate, case.repair_cost, case.repair_time
+        )
+        self.total_shape = float(self.shapes.sum())
+        observed = sum(failures[name] for name in self.names)
+        source = "history" if 2 * observed > self.total_shape else "modes"
+        refuse(size_faults(self.stages, self.total_shape, [source], ["prior_rate"]))
+        discounts = [stage.period.start_discount for stage in self.stages]
+        # What removing each mode (columns) costs in each period (rows).
+        self.prices = np.outer(discounts, [mode.removal_cost for mode in present])
+        self.outlook = Outlook(self.stages)
+        self.full_bonus = sum(stage.full_bonus for stage in self.stages)
+
+    @property
+    def beliefs(self) -> dict[str, Belief]:
+        return {name: Belief.of(shape, self.rate) for name, shape in self._shape_of.items()}
+
+    @cached_property
+    def static_choice(self) -> tuple[Flags, float]:
+        """A good set to remove now with nothing later, and its gross cost: an upper bound."""
+        order = np.argsort(self.prices[0] / self.shapes, kind="stable")
+        left = np.append(np.cumsum(self.shapes[order][::-1])[::-1], 0.0)
+        costs = np.append(0.0, np.cumsum(self.prices[0][order])) + self.outlook.cost(left)
+        best = int(np.argmin(costs))
+        return np.argsort(order) < best, float(costs[best])
+
+    @property
+    def scale(self) -> float:
+        """A rough size of the gross cost, which sets what is negligible."""
+        return max(self.static_choice[1], 1e-200)
+
+    @property
+    def depth(self) -> float:
+        """How far to follow the tails of failure counts, as -ln(probability)."""
+        return self.outlook.depth(self.total_shape, self.scale) - 3

@@ -1,0 +1,231 @@
+"""Requests and results of failure-mode removal."""
+
+from collections.abc import Iterator, Sequence
+from enum import StrEnum
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from reliplan.belief import Belief
+from reliplan.contract import MAX_PERIODS, Contract
+from reliplan.errors import Fault, Step, refuse
+from reliplan.predictive import history_faults, plan_faults
+from reliplan.schema import (
+    WHOLE,
+    Money,
+    Name,
+    NonNegative,
+    OptimizeFields,
+    Positive,
+    Schema,
+    duplicate_names,
+)
+from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
+
+MAX_MODES = 200
+
+ModeNames = Annotated[list[Name], Field(max_length=MAX_MODES)]
+FailureCount = Annotated[int, Field(ge=0, le=1_000_000_000), WHOLE]
+
+
+class FailureMode(Schema):
+    """One way in which the system fails, which a redesign can remove for good."""
+
+    name: Name
+    """Unique within the system."""
+    prior_shape: Positive
+    """The shape of the gamma belief about its failure rate at the contract's start. Over
+    `prior_rate`, it is the expected failures per unit of the failure clock."""
+    removal_cost: Money
+    """Money paid to remove it, at the start of a period."""
+
+
+class RemovalRecord(Schema):
+    """What happened in a period that is over."""
+
+    removed: ModeNames = []  # noqa: RUF012
+    """The modes removed at its start."""
+    failures: Annotated[dict[Name, FailureCount], Field(max_length=MAX_MODES)] = {}  # noqa: RUF012
+    """The number of failures during it, by mode. A mode that is left out had none."""
+
+
+class RemovalCase(Schema):
+    """The contract, the system's failure modes and their history."""
+
+    contract: Contract
+    """The service contract, from its start."""
+    prior_rate: Positive
+    """The rate (not the scale) that the modes' gamma beliefs share at the contract's start: as if
+    they had been watched for this long, on the failure clock (say years)."""
+    repair_cost: Money = 0
+    """Money paid for each repair."""
+    repair_time: NonNegative
+    """The downtime that a failure causes, on the repair clock (say hours)."""
+    modes: Annotated[list[FailureMode], Field(min_length=1, max_length=MAX_MODES)]
+    """The failure modes, whose rates are independent."""
+    history: Annotated[list[RemovalRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
+    """One entry for each period that is over, in order. At least one period must remain."""
+
+    @model_validator(mode="after")
+    def _check_case(self) -> Self:
+        refuse(self._faults(set()))
+        return self
+
+    def _faults(self, removed: set[str]) -> Iterator[Fault]:
+        yield from duplicate_names([mode.name for mode in self.modes], "modes")
+        yield from history_faults(self.contract, len(self.history))
+        known = {mode.name for mode in self.modes}
+        for index, record in enumerate(self.history):
+            yield from _removal_faults(record.removed, known, removed, "history", index, "removed")
+            for name, count in record.failures.items():
+                path = ("history", index, "failures", name)
+                if name not in known:
+                    yield Fault(path, f"There is no mode {name!r}")
+                elif count and name in removed:
+                    yield Fault(path, f"Mode {name!r} was removed, so it cannot have failed")
+
+
+def _removal_faults(
+    names: Sequence[str], known: set[str], removed: set[str], *path: Step
+) -> Iterator[Fault]:
+    """Adds the names to `removed`."""
+    for index, name in enumerate(names):
+        if name not in known:
+            yield Fault((*path, index), f"There is no mode {name!r}")
+        elif name in removed:
+            yield Fault((*path, index), f"Mode {name!r} is already removed")
+        removed.add(name)
+
+
+class FailureModeRemovalEvaluateRequest(RemovalCase):
+    """A system, and removals that are fixed in advance."""
+
+    plan: Annotated[list[ModeNames], Field(max_length=MAX_PERIODS)] | None = None
+    """For each remaining period, the modes removed at its start. When absent, `evaluate` removes
+    none and `simulate` follows the policy that `optimize` finds."""
+
+    def _faults(self, removed: set[str]) -> Iterator[Fault]:
+        yield from super()._faults(removed)
+        if self.plan is not None:
+            yield from plan_faults(self.contract, len(self.history), len(self.plan))
+            known = {mode.name for mode in self.modes}
+            for index, names in enumerate(self.plan):
+                yield from _removal_faults(names, known, removed, "plan", index)
+
+
+class FailureModeRemovalOptimizeRequest(OptimizeFields, RemovalCase):
+    """A system whose removals may depend on the failures seen."""
+
+
+class FailureModeRemovalSimulateRequest(SimulationFields, FailureModeRemovalEvaluateRequest):
+    """A plan to simulate or, without one, the best policy found."""
+
+
+class FailureModeRemovalEvaluation(Schema):
+    """What a plan costs over the remaining periods, in money at the start of the first."""
+
+    beliefs: dict[str, Belief]
+    """The belief about each mode's failure rate after the history; its shape is 0 if removed."""
+    expected_cost: float
+    """Removals, repairs and penalties, less bonuses."""
+    removal_cost: float
+    """The part of it that the plan's removals cost."""
+
+
+class RemovalMethod(StrEnum):
+    """Where a policy comes from.
+
+    `lattice` is backward induction on every combination of failure counts within reach,
+    `thinned_lattice` the same with interpolation between counts, and `decomposition` a heuristic
+    that values each mode's future on its own.
+    """
+
+    LATTICE = "lattice"
+    THINNED_LATTICE = "thinned_lattice"
+    DECOMPOSITION = "decomposition"
+
+
+class RemovalThreshold(Schema):
+    """When a mode goes in one period, whatever the others do."""
+
+    period: int
+    """The period's number, from 1 at the contract's start."""
+    remove_above: float | None
+    """The expected failures per unit of the failure clock above which the mode is removed even
+    when it stands alone; null if never. Beside other modes it may go sooner."""
+
+
+class ModeThresholds(Schema):
+    """The thresholds of one mode that is still there."""
+
+    mode: str
+    """Its name."""
+    periods: list[RemovalThreshold]
+    """One for each remaining period."""
+
+
+class ActionMap(Schema):
+    """The best action in one period, over the expected failure rates of two modes."""
+
+    period: int
+    """The period's number, from 1 at the contract's start."""
+    first_mode: str
+    """The name of the first mode."""
+    second_mode: str
+    """The name of the second mode."""
+    first_rates: list[float]
+    """Rising expected failure rates of the first mode, per unit of the failure clock."""
+    second_rates: list[float]
+    """The same for the second mode."""
+    actions: list[int]
+    """0 removes neither mode, 1 the first, 2 the second and 3 both. The action at `first_rates[i]`
+    and `second_rates[j]` stands at index i * len(second_rates) + j."""
+    wait_and_see: bool
+    """Whether the best action somewhere is to wait, although a mode would go at lower rates."""
+
+
+class FailureModeRemovalOptimum(Schema):
+    """The best policy found. Costs cover the remaining periods, in money at their start."""
+
+    beliefs: dict[str, Belief]
+    """The belief about each mode's failure rate after the history; its shape is 0 if removed."""
+    remove: list[str]
+    """The modes to remove now."""
+    expected_cost: float
+    """Removals, repairs and penalties, less bonuses, under the policy. Unless `optimal`, it is
+    simulated."""
+    standard_error: float | None
+    """The standard error of a simulated `expected_cost`; null when it was computed."""
+    error_bound: float | None
+    """The numerical error of a computed `expected_cost`; null when it was simulated."""
+    lower_bound: float
+    """No policy costs less. When `optimal`, it is `expected_cost` less `error_bound`."""
+    gap: float | None
+    """`expected_cost` less `lower_bound`, as a share of the former's size; null when that is 0."""
+    optimal: bool
+    """Whether the policy is the best there is, and its cost right to a relative 1e-4."""
+    method: RemovalMethod
+    """Where the policy comes from."""
+    no_removal_cost: float
+    """The expected cost of never removing a mode."""
+    thresholds: list[ModeThresholds]
+    """For each mode that is still there, the rate above which it goes even when it stands alone."""
+    regions: list[ActionMap] | None
+    """Where exactly two modes are still there, the action map of each remaining period."""
+    warnings: list[str]
+    """What the time limit cut short; usually empty."""
+
+
+class FailureModeRemovalMeasures(Schema):
+    """Simulated measures of the remaining periods."""
+
+    total_cost: Measure
+    """In money at the start of the first remaining period. It has an analytic value for a plan
+    and for an optimal policy."""
+
+
+class FailureModeRemovalSimulation(CostSimulationResult):
+    """A plan or a policy, played out by the model's rules."""
+
+    measures: FailureModeRemovalMeasures
+    """The estimates, beside the computed values."""

@@ -1,0 +1,85 @@
+"""Requests for the tests and benchmarks, and a solver that shares no code with the product."""
+
+import itertools
+
+import numpy as np
+from scipy import stats
+
+from tests.redesign_investment.cases import period
+
+
+def request(periods, prior_rate, modes, discount_rate=0, **more):
+    """`modes` are pairs of a prior shape and a removal cost."""
+    return {
+        "contract": {"periods": periods, "discount_rate": discount_rate},
+        "prior_rate": prior_rate,
+        "repair_time": 10,
+        "modes": [
+            {"name": f"m{number}", "prior_shape": float(shape), "removal_cost": float(cost)}
+            for number, (shape, cost) in enumerate(modes, start=1)
+        ],
+        **more,
+    }
+
+
+def thesis(early_penalty):
+    """Figure 5.1 of Ge's thesis: (a) has no penalty in the first two periods, (b) has 100."""
+    contract = [period(30, early_penalty, repeat=2), period(30, 100, repeat=2)]
+    return request(contract, 1, [(1, 800), (1, 1000)], repair_cost=1)
+
+
+def four_modes(periods=6):
+    modes = [(1, 1500), (0.6, 900), (1.5, 2500), (0.3, 700)]
+    return request([period(20, 100, 10, repeat=periods)], 2, modes, repair_cost=50)
+
+
+def drawn(seed, modes, periods=None, failures=1.0):
+    """Modes that fail about `failures` times a period, at prices that make it a close choice."""
+    rng = np.random.default_rng(seed)
+    periods = periods or int(rng.integers(3, 7))
+    shapes = rng.uniform(0.3, 2.5, modes)
+    allowed = 10 * failures * modes * rng.uniform(0.4, 1.1)
+    bonus = float(rng.choice([0, 5]))
+    contract = [
+        period(allowed * length * rng.uniform(0.9, 1.1), 100, bonus, length)
+        for length in rng.uniform(0.7, 1.3, periods).tolist()
+    ]
+    costs = 1000 * failures * periods * rng.uniform(0.15, 0.9, modes)
+    discount_rate, repair_cost = float(rng.choice([0, 0.5 / periods])), rng.uniform(0, 100)
+    pairs = zip(shapes, costs, strict=True)
+    return request(contract, 1.4 / failures, pairs, discount_rate, repair_cost=repair_cost)
+
+
+def full_lattice(document, counts=60):
+    """The cost by the book, and the set to remove now: every count below a cap, and every set."""
+    periods = [p for p in document["contract"]["periods"] for _ in range(p["repeat"])]
+    delta, modes = document["contract"]["discount_rate"], document["modes"]
+    # Along each axis come the counts, then the mode removed.
+    axes = [np.append(mode["prior_shape"] + np.arange(counts), 0) for mode in modes]
+    totals, places = np.unique(sum(np.ix_(*axes)).round(10), return_inverse=True)
+    rate = document["prior_rate"] + sum(p["length"] for p in periods)
+    value, failures = np.zeros([counts + 1] * len(modes)), np.arange(8 * counts)
+    for terms in reversed(periods):
+        length = terms["length"]
+        rate -= length
+        chance = rate / (rate + length)
+        for axis, shapes in enumerate(axes):
+            move = np.eye(counts + 1)
+            steps = np.arange(counts) - np.arange(counts)[:, None]
+            move[:-1, :-1] = stats.nbinom.pmf(steps, shapes[:-1, None], chance)
+            move[:-1, -2] += 1 - move[:-1].sum(axis=1)
+            value = np.moveaxis(np.tensordot(move, value, (1, axis)), 0, axis)
+        over = document["repair_time"] * failures - terms["downtime_threshold"]
+        fines = np.where(over > 0, terms["penalty_rate"], terms["bonus_rate"]) * over
+        spread = (1 - np.exp(-delta * length)) / (delta * length) if delta else 1
+        costs = document["repair_cost"] * spread * failures + np.exp(-delta * length) * fines
+        chances = stats.nbinom.pmf(failures, np.maximum(totals, 1e-200)[:, None], chance)
+        kept = (chances @ costs)[places].reshape(value.shape) + np.exp(-delta * length) * value
+        value, options = kept, {}
+        for goes in itertools.product([False, True], repeat=len(modes)):
+            gone = list(itertools.compress(modes, goes))
+            option = kept[tuple(slice(-1, None) if g else slice(None) for g in goes)]
+            option = option + sum(mode["removal_cost"] for mode in gone)
+            options[tuple(mode["name"] for mode in gone)] = option.flat[0]
+            value = np.minimum(value, option)
+    return value.flat[0], list(min(options, key=options.get))
