@@ -13,7 +13,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.mission_loading.series import REACHED, Series
-from reliplan.mission_loading.transition import DEGREE, ROUGHNESS, Restarts, Transition
+from reliplan.mission_loading.transition import DEGREE, HIGHEST_TERMS, Restarts, Transition
 
 _MAX_PANELS = 1200
 _MAX_ENTRIES = 3e6
@@ -48,7 +48,11 @@ class Chain(Series):
             # A mesh that is far too coarse can be unstable. Its errors will say so.
             self._masses = self._masses.clip(-1e3, 1e3)
             sizes = np.abs(masses)
-            self._visits.append(sizes[:, :-1].reshape(len(masses), -1, DEGREE)[..., 1:].sum(axis=2))
+            # The polynomials are exact at the edges, but a pole crowds failures just past 0.
+            visits = sizes[:, :-1].reshape(len(masses), -1, DEGREE)[..., 1:].sum(axis=2)
+            if self._restarts.retained_age and self._restarts.hazard.variation > 2.5:
+                visits[int(not done) :, 0] += 3 * sizes[int(not done) :, 0]
+            self._visits.append(visits)
             blocks.append(masses @ self._rewards)
         self._terms = np.concatenate(blocks)
         return self._terms[:count]
@@ -67,8 +71,8 @@ class Chain(Series):
                 row[np.abs(row) < _FLUSHED] = 0.0
                 worth = row
             worth, end = worth.clip(-1e12, 1e12), end - len(visits)
-            rough = np.abs(ROUGHNESS @ worths[:, members].reshape(len(visits), DEGREE + 1, -1))
-            rough = rough.sum(axis=1).reshape(len(visits), panels, -1)
+            rough = _unresolved(worths[:, members].reshape(len(visits), DEGREE + 1, -1))
+            rough = rough.reshape(len(visits), panels, -1)
             self._panel_errors += np.einsum("jp,jpg->pg", visits, rough)
         return np.asarray(self._panel_errors.sum(axis=0))
 
@@ -99,6 +103,13 @@ class Chain(Series):
         return Chain(self._restarts, self._control, finer)
 
 
+def _unresolved(values: Floats) -> Floats:
+    """The size of the Chebyshev terms that a panel lacks, from how quickly its own decay."""
+    sizes = np.abs(HIGHEST_TERMS @ values)
+    before, last = sizes[:, 0] + sizes[:, 1], sizes[:, 2] + sizes[:, 3]
+    return np.asarray(last * np.minimum(2 * last / (before + 1e-300), 1.0))
+
+
 def _tidy(edges: Floats) -> Floats:
     inner = np.unique(edges[(edges > 1e-100) & (edges < 1 - _NARROWEST)])
     inner = inner[np.diff(inner, prepend=0.0) > _NARROWEST * inner]
@@ -111,7 +122,11 @@ def _first_mesh(restarts: Restarts) -> Floats:
     lives = hazard.residual_life(np.array([0.0, retained * horizon]), horizon) / horizon
     first, last = np.clip(lives, 1e-40, 1.0)
     if hazard.variation > 1.05:
-        first, last = first * (1e-4 if retained else 1), last * 1e-2
+        last *= 1e-2
+        if retained:
+            # The first panel's error is about the square of the hazard across it.
+            early = 3e-3 * min(float(hazard.at(np.array([horizon]))[0]), 1.0)
+            first = np.clip(hazard.age_at(np.array([early]))[0] / horizon, 1e-80, first)
     parts = [
         np.array([0.5]),
         0.5 * 4.0 ** -np.arange(1, math.log(1 / first, 4)),

@@ -35,7 +35,7 @@ def lifetime_steps(system: System, exposure: float) -> Steps:
     return Steps(system.lifetime, horizon, system.retained_age, system.conditional)
 
 
-def failures(system: System, exposure: float, control: Control) -> Series:
+def failures(system: System, exposure: float, depth: float, control: Control) -> Series:
     """`LAST` is the probability of finishing the work with exactly j failures."""
     life = system.lifetime
     if not exposure:
@@ -44,10 +44,10 @@ def failures(system: System, exposure: float, control: Control) -> Series:
         return walk(lifetime_steps(system, exposure), control)
     if is_poisson(system) or exposure <= life.law.low:
         return _poisson(float(life.at(np.array([exposure]))[0]))
-    return Chain(Restarts(life, exposure, system.retained_age, system.conditional), control)
+    return Chain(Restarts(life, exposure, depth, system.retained_age, system.conditional), control)
 
 
-def repairs(system: System, slack: float, control: Control) -> tuple[Series, float]:
+def repairs(system: System, slack: float, depth: float, control: Control) -> tuple[Series, float]:
     """`REACHED` is the probability that j repairs fit. Also gives the unit of `TOTAL`."""
     repair = system.repair
     if isinstance(repair, Atoms):
@@ -61,7 +61,7 @@ def repairs(system: System, slack: float, control: Control) -> tuple[Series, flo
         return _gamma(law, slack), law.mean
     # Repairs that can never use up the slack need not be followed to its end.
     horizon = min(slack, 1e5 * float(repair.age_at(np.array([80.0]))[0]))
-    return Chain(Restarts(repair, horizon), control), horizon
+    return Chain(Restarts(repair, horizon, depth), control), horizon
 
 
 def is_hopeless(system: System, exposure: float, slack: float) -> bool:

@@ -16,7 +16,7 @@ from reliplan.distributions.erlang import ErlangLaw
 # Stands for the infinite hazard past a bounded life, so that differences stay numbers.
 ENDLESS = 1e300
 
-_SPREAD = np.geomspace(1e-20, 1e20, 161)
+_SPREAD = 10.0 ** np.r_[-120:-12:3, -12:8:0.25, 8:24:1, 24:130:3]
 _AROUND_MEAN = np.linspace(-12, 40, 79)
 _NEAR_END = np.geomspace(1e-15, 1, 51)
 _GAINS = np.append(0, np.geomspace(1e-3, 40, 24))

@@ -135,7 +135,8 @@ class Jumps:
 
 def _totals(steps: Steps, count: int, control: Control) -> Floats:
     """The totals of up to `count` steps, for as long as they can be listed."""
-    walk, found, size = ListedWalk(steps, control), [np.empty(0)], 0
+    walk, size = ListedWalk(steps, control), 0
+    found: list[Floats] = [np.empty(0)]
     for _ in range(count):
         control.check()
         walk.advance()

@@ -18,7 +18,9 @@ MAX_TERMS = 60_000
 # For each half. The estimates of error are themselves cautious.
 _TOLERANCE = 2e-5
 _TAIL = 1e-11
-_ROUNDING = 1e-12
+_SHALLOW, _DEEP = 45.0, 260.0
+_RARE = 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,20 @@ def outcome(
     if halves.is_hopeless(system, exposure, slack):
         return Outcome()
     negligible = max(negligible, LEAST_PROBABILITY)
-    repairs, unit = halves.repairs(system, slack, control)
-    series = [halves.failures(system, exposure, control), repairs]
+    # Unlikely steps are most of the work, and matter only where success or failure is as unlikely.
+    found = _followed(system, exposure, slack, _SHALLOW, max(negligible, _RARE), control)
+    rare = found.probability * min(found.repairs, 1.0) < _RARE
+    if rare and found.probability + found.probability_error + 1e-14 >= negligible:
+        return _followed(system, exposure, slack, _DEEP, negligible, control)
+    return found
+
+
+def _followed(
+    system: System, exposure: float, slack: float, depth: float, negligible: float, control: Control
+) -> Outcome:
+    """The outcome without steps less likely than e^-depth, refined until it is accurate."""
+    repairs, unit = halves.repairs(system, slack, depth, control)
+    series = [halves.failures(system, exposure, depth, control), repairs]
     count = 8
     while True:
         failing, fitting, tail = _enough_terms(series[0], series[1], count)

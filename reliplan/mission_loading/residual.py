@@ -101,7 +101,8 @@ def _discrete(stated: Discrete, ages: Floats, rng: np.random.Generator) -> Float
     values = np.array(stated.values)[falling]
     at_least = np.array(stated.probabilities)[falling].cumsum()
     possible = np.maximum((-values).searchsorted(-ages * (1 + BOUNDARY_TOLERANCE)), 1)
-    return values[at_least.searchsorted((1 - rng.random(len(ages))) * at_least[possible - 1])]
+    levels = (1 - rng.random(len(ages))) * at_least[possible - 1]
+    return np.asarray(values[at_least.searchsorted(levels)])
 
 
 def _erlang(rates: Floats, ages: Floats, rng: np.random.Generator) -> Floats:

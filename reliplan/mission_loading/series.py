@@ -13,7 +13,8 @@ class Series(ABC):
 
     The steps are lifetimes within the running time, or repairs within the slack. The columns are
     `REACHED`, the probability that j steps stay short; `TOTAL`, their expected sum on that event,
-    as a share of the horizon; and `LAST`, the probability that step j + 1 is the first to get there.
+    in a unit that the series' maker states; and `LAST`, the probability that step j + 1 is the
+    first to get there.
     """
 
     @abstractmethod

@@ -68,7 +68,7 @@ def _lives_per_sample(task: Task) -> float:
 
 def _draw_seconds(stated: Distribution) -> float:
     if isinstance(stated, GeneralizedErlang):
-        return 2e-8 * len(stated.rates) ** 1.4 + 4e-8
+        return 2e-8 * math.pow(len(stated.rates), 1.4) + 4e-8
     return 2e-7 if isinstance(stated, TruncatedNormal) else 2e-8
 
 

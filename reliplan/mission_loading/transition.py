@@ -19,13 +19,11 @@ from reliplan.control import Control
 from reliplan.mission_loading.hazard import ENDLESS, Hazard
 
 DEGREE = 8
-# Steps less likely than e^-DEPTH are dropped.
-DEPTH = 260.0
 
 _POINTS = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 _TO_POWERS = np.linalg.inv(np.vander(_POINTS, increasing=True))
-# The two highest Chebyshev coefficients, from a panel's values: how much it fails to resolve.
-ROUGHNESS = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))[-2:]
+# The four highest Chebyshev coefficients, from a panel's values.
+HIGHEST_TERMS = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))[-4:]
 
 _NODES, _WEIGHTS = legendre.leggauss(9)
 _NODES, _WEIGHTS = (_NODES[:, None] + 1) / 2, _WEIGHTS[:, None] / 2
@@ -40,6 +38,8 @@ class Restarts:
 
     hazard: Hazard
     horizon: float
+    # Steps less likely than e^-depth are dropped.
+    depth: float
     retained_age: float = 0.0
     conditional: bool = True
 
@@ -73,8 +73,9 @@ class Transition:
             parts.append(self._entries(np.arange(first, min(first + _ROWS_AT_ONCE, size - 1))))
         rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
         self.matrix: Floats | sparse.csr_array
-        if size < 150 or len(values) > size**2 / 5:
-            self.matrix = np.bincount(rows * size + columns, values, size**2).reshape(size, size)
+        if size < 150 or len(values) > size**2 / 3.5:
+            sums = np.bincount(rows * size + columns, values, size**2)
+            self.matrix = np.asarray(sums, dtype=float).reshape(size, size)
         else:
             self.matrix = sparse.csr_array((values, (rows, columns)), shape=(size, size))
         self.entries = len(values)
@@ -87,10 +88,12 @@ class Transition:
             # So wide a law spans too many decades between two gains.
             shortest = 1e-5 * min(law.limited_mean(horizon), horizon)
             fixed += list(horizon * 6.0 ** -np.arange(np.log(horizon / shortest) / np.log(6))[:40])
-        cuts = hazard.time_to_gain(self._ages, self._start, np.append(_GAINS, DEPTH))
+        gains = np.append(_GAINS, self._restarts.depth)
+        cuts = hazard.time_to_gain(self._ages, self._start, gains)
         end = 1.1 * cuts[:, -1] if law.high == np.inf else np.maximum(law.high - self._ages, 0.0)
         cuts = np.column_stack([np.array(fixed) - self._ages[:, None], cuts, end])
-        return np.clip(cuts / horizon, 0.0, np.minimum(end / horizon, 1 - self.nodes)[:, None])
+        last = np.minimum(end / horizon, 1 - self.nodes)
+        return np.asarray(np.clip(cuts / horizon, 0.0, last[:, None]))
 
     def _entries(self, rows: Integers) -> tuple[Integers, Integers, Floats]:
         edges, x, cuts = self._edges, self.nodes[rows], self._cuts[rows]
@@ -117,7 +120,7 @@ class Transition:
 
         def failing(restart: Integers, early: Floats, late: Floats) -> Floats:
             """The chance of a failure between two values of the hazard."""
-            survival = np.exp(np.clip(self._credit[restart] - early, -2 * DEPTH, 0.0))
+            survival = np.exp(np.clip(self._credit[restart] - early, -500.0, 0.0))
             return np.asarray(survival * -np.expm1(np.minimum(early - late, 0.0)))
 
         inside = begin + (end - begin) * _NODES
@@ -135,6 +138,6 @@ class Transition:
         values = np.add.reduceat(slopes, firsts, axis=1).T @ _TO_POWERS
         # The integral over a panel begins at one of its nodes: its edge, or the restart itself.
         values[np.arange(len(owner)), np.clip(owner - target * DEGREE, 0, DEGREE)] += mass
-        kept = mass > np.exp(-DEPTH)
+        kept = mass > np.exp(-self._restarts.depth)
         columns = target[kept, None] * DEGREE + np.arange(DEGREE + 1)
         return np.repeat(owner[kept], DEGREE + 1), columns.ravel(), values[kept].ravel()

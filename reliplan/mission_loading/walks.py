@@ -138,8 +138,8 @@ class ListedWalk(Walk):
             spread = math.sqrt(masses @ (totals - mean) ** 2 / masses.sum()) + 1e-12 * mean
             scores = np.arcsinh((totals - mean) / (2 * spread))
             pools = ((scores - scores.min()) * (self._capacity / (np.ptp(scores) or 1))).astype(int)
-            masses, moments = np.bincount(pools, masses), np.bincount(pools, masses * totals)
-            totals, masses = moments[masses > 0] / masses[masses > 0], masses[masses > 0]
+            sums, moments = np.bincount(pools, masses), np.bincount(pools, masses * totals)
+            totals, masses = moments[sums > 0] / sums[sums > 0], sums[sums > 0].astype(float)
         self.totals, self.masses = totals, masses
 
     def errors(self, weights: Floats) -> Floats:
@@ -150,7 +150,7 @@ class ListedWalk(Walk):
         for share in (0.37, 0.61):
             coarser = ListedWalk(self._steps, self._control, int(share * self._pairs))
             gaps.append(np.einsum("jc,jcg->g", own - coarser.terms(len(weights)), weights))
-        return np.asarray(np.abs(gaps).sum(axis=0))
+        return np.asarray(2 * np.abs(gaps).sum(axis=0))
 
     def refined(self, allowed: Floats) -> Series | None:
         pairs = 4 * self._capacity * len(self._steps.law.values)

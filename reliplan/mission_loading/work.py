@@ -10,11 +10,12 @@ from reliplan.distributions.erlang import ErlangLaw
 from reliplan.errors import InputError
 from reliplan.mission_loading import halves
 from reliplan.mission_loading.hazard import Hazard
-from reliplan.mission_loading.task import Task
+from reliplan.mission_loading.task import System, Task
 from reliplan.mission_loading.walks import Steps
 
 MAX_FAILURES = 20_000
 MAX_SECONDS = 3600
+MAX_GAMMA_VARIATION = 5
 
 _ENDS = np.geomspace(1e-9, 0.1, 9)
 _SHARES = np.concatenate([[0], _ENDS, np.linspace(0.15, 0.85, 15), 1 - _ENDS[::-1]])
@@ -31,12 +32,15 @@ def expected_failures(task: Task, leak: float = 250) -> float:
     if system.retained_age:
         horizon = min(horizon, system.longest_life / system.retained_age)
     ages = system.retained_age * horizon * _SHARES
+    false_starts = 0.0
     if isinstance(life, Atoms):
         if system.retained_age == 1:
             return float(min(len(life.values), -np.log(life.probabilities[-1]) + 1))
         survival = np.maximum(life.sf(ages), 1e-300)
         lives = np.minimum(life.excess(ages) / survival, horizon)
         lives[0], hazards = life.limited_mean(horizon), -np.log(survival)
+        # A new system may fail at once, many times over.
+        false_starts = float(1 / survival[0] - 1)
     else:
         lives, hazards = life.residual_life(ages, horizon), life.at(ages)
     lives = np.maximum(lives, 1e-30 * horizon)
@@ -45,7 +49,7 @@ def expected_failures(task: Task, leak: float = 250) -> float:
         leaks = np.clip(hazards[1:] / 2 + hazards[:-1] / 2, 1e-30, 1e30)
         left = leak - np.append(0, (counts * leaks).cumsum()[:-1])
         counts = np.clip(left / leaks, 0, counts)
-    return float(counts.sum())
+    return float(counts.sum()) + false_starts
 
 
 def repairs_that_fit(task: Task) -> float:
@@ -83,37 +87,59 @@ def task_seconds(task: Task) -> float:
         return 1e-4
     failures, fitting = expected_failures(task), repairs_that_fit(task)
     check_failures(task, min(failures, fitting))
-    count = min(
-        failures, math.sqrt(failures * fitting) if failures and fitting < 1e30 else failures
-    )
-    count = min(count, 3 * fitting + 300)
-    terms = 8 + count + 7 * math.sqrt(count)
+    life_spread, repair_spread = (_variation(law) for law in (system.lifetime, system.repair))
+    count = min(failures, math.sqrt(failures * min(fitting, failures)), 3 * fitting + 300)
+    terms = 8 + 1.1 * count + 7 * min(life_spread, 1.5) * math.sqrt(count)
     # Success against the odds needs a finer mesh, in proportion to the logarithm of those odds.
-    odds = min(max(math.sqrt(failures) - math.sqrt(fitting), 0.0) ** 2, 230)
+    shortfall = max(math.sqrt(failures) - math.sqrt(fitting), 0.0)
+    odds = 2 * shortfall**2 / (min(life_spread, 1) ** 2 + min(repair_spread, 1) ** 2 + 1e-4)
+    odds = min(odds, 230, 8 * (count + 1))
     seconds = 4e-4 + 3e-6 * terms
     if isinstance(system.lifetime, Atoms):
         seconds += _walk_seconds(halves.lifetime_steps(system, task.exposure), terms)
     elif task.exposure and not halves.is_poisson(system):
-        seconds += _chain_seconds(system.lifetime, failures, terms, odds)
+        _check_pole(system)
+        # A steep pole is followed through many decades of age.
+        pole = min(3 * life_spread**2, 200) if system.retained_age and life_spread > 2 else 0.0
+        seconds += _chain_seconds(system.lifetime, failures, terms, odds, pole)
     if isinstance(system.repair, Atoms):
         if len(system.repair.values) > 1:
             seconds += _walk_seconds(Steps(system.repair, task.slack), terms)
     elif not isinstance(system.repair.law, GammaLaw):
-        seconds += _chain_seconds(system.repair, min(fitting, count), terms, odds)
+        seconds += _chain_seconds(system.repair, min(fitting, count), terms, odds, 0.0)
     return seconds
 
 
-def _chain_seconds(hazard: Hazard, steps: float, terms: float, odds: float) -> float:
+def _check_pole(system: System) -> None:
+    life = system.lifetime
+    gamma = isinstance(life, Hazard) and isinstance(life.law, GammaLaw)
+    if gamma and system.retained_age and _variation(life) > MAX_GAMMA_VARIATION * (1 + 1e-9):
+        raise InputError(
+            f"With a retained age, a gamma lifetime's sd may be at most {MAX_GAMMA_VARIATION} "
+            "times its mean: beyond that, failures come at ages too small to represent",
+            *system.path,
+            "sd",
+        )
+
+
+def _variation(law: Atoms | Hazard) -> float:
+    if isinstance(law, Atoms):
+        return math.sqrt(law.variance) / law.mean if law.mean else 0.0
+    return law.variation
+
+
+def _chain_seconds(hazard: Hazard, steps: float, terms: float, odds: float, pole: float) -> float:
     steps = min(steps, terms)
-    panels = 4 + min(math.sqrt(steps) / min(hazard.variation, 1), 6 * steps) + 0.6 * odds
+    panels = 3 + min(math.sqrt(steps) / min(hazard.variation, 1), 4 * steps) + 0.6 * odds + pole
     panels = min(panels, 1200)
-    band = min(panels / 2, 6 + 20 * hazard.variation)
-    phases = len(hazard.law.rates) if isinstance(hazard.law, ErlangLaw) else 0
-    per_piece = 6e-7 + (5e-6 + 5e-7 * phases if phases else 0)
-    if isinstance(hazard.law, GammaLaw):
-        per_piece += 2e-6
+    band = min(panels / 2, (4 + 8 * hazard.variation) * (4 if odds > 20 else 1) + pole)
+    per_piece = 6e-7
+    if isinstance(hazard.law, ErlangLaw):
+        per_piece += 3e-6 + 5e-7 * len(hazard.law.rates)
+    elif isinstance(hazard.law, GammaLaw):
+        per_piece += 1e-5 if pole else 1e-6
     building = 4e-4 + 8 * panels * (10 + band) * per_piece
-    return 2 * (building + terms * (2e-5 + 1.5e-7 * panels * band))
+    return 2 * (building + terms * (3e-5 + 1.5e-7 * panels * (band + 3)))
 
 
 def _walk_seconds(steps: Steps, terms: float) -> float:
@@ -129,4 +155,4 @@ def _walk_seconds(steps: Steps, terms: float) -> float:
         log_totals = math.lgamma(terms + values) - math.lgamma(terms + 1) - math.lgamma(values)
     pairs = values * math.exp(min(log_totals, 30))
     # Past the first capacity come the coarser runs and the refinements.
-    return terms * (6e-5 + 2e-8 * (pairs if pairs < 3e4 else min(4e5, 2e8 / terms)))
+    return terms * (6e-5 + 2e-8 * (pairs / 2 if pairs < 3e4 else min(pairs, 4e5, 2e8 / terms)))
