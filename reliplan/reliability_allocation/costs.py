@@ -54,7 +54,7 @@ class CostCurves:
         return _exp(logs, MAX_UNIT_COST)
 
     def _effort(self, rates: Floats) -> Floats:
-        return self._difficulty * (self.high - rates) / (rates - self.floor)
+        return np.asarray(self._difficulty * (self.high - rates) / (rates - self.floor))
 
     def design_premium(self, rates: Floats) -> Floats:
         """The cost of a design beyond its base."""
@@ -65,7 +65,7 @@ class CostCurves:
         """Each component's cost to the fleet, without the part that no rate changes."""
         premium = self.unit_premium(rates)
         repair = self.repair_weight * rates * (self.unit_base + premium)
-        return self.fleet_size * premium + self.design_premium(rates) + repair
+        return np.asarray(self.fleet_size * premium + self.design_premium(rates) + repair)
 
     def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
         """The slope of `variable` in log(rate - floor), and the size of its curvature there."""

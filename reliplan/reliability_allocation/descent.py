@@ -41,7 +41,7 @@ class Landscape:
         self.best: Point | None = None
 
     def positions(self, rates: Floats) -> Floats:
-        return np.log(rates - self.curves.floor)
+        return np.asarray(np.log(rates - self.curves.floor))
 
     def rates(self, positions: Floats) -> Floats:
         """The rates at positions, which are held within the box, and on its edges exactly."""

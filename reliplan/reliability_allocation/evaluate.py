@@ -17,6 +17,8 @@ from reliplan.downtime import (
     exact_seconds,
     period_result,
 )
+from reliplan.downtime.summary import AtThreshold
+from reliplan.downtime.work import first_top
 from reliplan.errors import InputError
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.refine import ACCURACY, MAX_WORK, refined
@@ -76,7 +78,9 @@ def evaluation_seconds(fleet: Fleet, rates: Floats) -> float:
     # A period of middling length stands for all, so that the estimate itself stays quick.
     middle = sorted(periods, key=lambda period: period.length)[len(periods) // 2]
     threshold = middle.downtime_threshold
-    seconds += lengths * exact_seconds(repairs.sources(pooled), middle.length, threshold)
+    each = exact_seconds(repairs.sources(pooled), middle.length, threshold)
+    # Known rates need no mixing, which is about half of the work that the estimate allows for.
+    seconds += lengths * each * 0.6
     reach = min(threshold, 30 * (pooled @ repairs.means * middle.length + repairs.means.max()))
     if reach > 0 and (repairs.continuous_count or not repairs.shared_step(reach)):
         points = min(max(500 * reach / repairs.typical(pooled), 2048), repairs.most_points())
@@ -149,7 +153,13 @@ def _downtimes(
     sources, found = repairs.sources(rates), dict[float, Downtime]()
     for length, wanted in thresholds.items():
         control.report(0.8 * len(found) / len(thresholds), "Finding the downtime's distribution")
-        found[length] = exact_downtime(sources, length, sorted(wanted), control, curve=curve)
+        # Where a continuous repair may follow on an atom, `refined` is far the quicker.
+        mixed = 0 < repairs.continuous_count < len(sources) and rates.sum() * length < 50
+        near = 4 * first_top(sources, length) if mixed and not curve else 0.0
+        asked = sorted({d for d in wanted if not 0 < d < near}) or [0.0]
+        downtime = exact_downtime(sources, length, asked, control, curve=curve)
+        unknown = AtThreshold(0.0, 0.0, 0.5, math.inf, 1.0)
+        found[length] = replace(downtime, at={d: downtime.at.get(d, unknown) for d in wanted})
     control.report(0.8, "Refining the penalties")
     first = {(length, d): at for length, each in found.items() for d, at in each.at.items()}
     best = refined(repairs, rates, first, control)

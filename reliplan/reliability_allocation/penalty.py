@@ -25,10 +25,7 @@ class Terms:
     """The periods' terms for the whole fleet, in money at the contract's start."""
 
     def __init__(
-        self,
-        schedule: Sequence[ScheduledPeriod],
-        fleet_size: int,
-        divisible: bool,
+        self, schedule: Sequence[ScheduledPeriod], fleet_size: int, divisible: bool
     ) -> None:
         weights = np.array([fleet_size * period.end_discount for period in schedule])
         self.lengths = np.array([period.length for period in schedule], dtype=float)
@@ -120,7 +117,9 @@ class Penalty:
     def noise(self, rates: Floats, thresholds: Floats, excesses: Floats) -> float:
         """What rounding hides of a cost, given the periods' true excesses."""
         rounding = (1e-14 + 2e-16 * rates.sum() * self.terms.lengths) * thresholds
-        return float(self.terms.fines @ np.where(thresholds < self._end, rounding, excesses))
+        # Past the tail's end the search takes the excess for 0.
+        ignored = (thresholds >= self._end) & (thresholds > 0)
+        return float(self.terms.fines @ np.where(ignored, excesses, rounding))
 
     def _divide(self, curve_of: Callable[[float, float], Survival]) -> tuple[Floats, list[float]]:
         """The best thresholds, and a top for each that is high enough to show it."""
@@ -137,7 +136,8 @@ class Penalty:
 
     def _top_for(self, period: int, threshold: float) -> float:
         top = self._tops[period]
-        return top if threshold <= top else self._repairs.band(min(threshold, self._reach))
+        needed = min(threshold, self._reach)
+        return top if needed <= top else self._repairs.band(needed)
 
     def at(self, rates: Floats, thresholds: Floats | None) -> tuple[float, Floats, Floats]:
         """The cost, its gradient and the thresholds: those given, or else the best."""

@@ -22,6 +22,8 @@ from reliplan.reliability_allocation.types import AllocationComponent
 
 # The most probabilities of repair times that lattices hold at one time.
 _MAX_ENTRIES = 12_000_000
+# A mean repair time that no penalty rate makes count, and whose products would underflow.
+_INSTANT = 1e-100
 
 
 class Lattice:
@@ -62,7 +64,10 @@ class RepairTimes:
         stated = {key: c.repair_time for key, c in zip(keys, components, strict=True)}
         places = {key: place for place, key in enumerate(stated)}
         self.kinds = np.array([places[key] for key in keys])
-        sources, self.moved = snapped([Source(constant(1.0), law_of(r)) for r in stated.values()])
+        laws = [
+            law if law.mean > _INSTANT else constant(0.0) for law in map(law_of, stated.values())
+        ]
+        sources, self.moved = snapped([Source(constant(1.0), law) for law in laws])
         self.laws = [source.repair for source in sources]
         self.means = np.array([law.mean for law in self.laws])
         self._squares = self.means**2 + np.array([law.variance for law in self.laws])

@@ -169,11 +169,10 @@ class Search:
             if start.cost - 3 * landscape.promise(start) < best.cost:
                 tried.add(key)
                 fitted, _ = landscape.descend(start, thresholds)
+                self._minima.append(fitted)
                 if fitted.cost < best.cost * (1 - _GAIN):
                     self._descend(landscape, landscape.at(fitted.rates, None))
-                    self._minima.append(fitted)
                     return True
-                self._minima.append(fitted)
         return False
 
     def _probes(self, landscape: Landscape, best: Point) -> Iterator[Floats]:
@@ -208,17 +207,18 @@ class Search:
                 self._alternate(fine, point.rates)
 
     def _alternate(self, fine: Landscape, rates: Floats) -> None:
-        reached, gain = True, np.inf
+        """Fit the thresholds and the rates to each other in turn."""
+        _, thresholds = fine.penalty.closely(rates)
         for _ in range(_MAX_ALTERNATIONS):
-            fined, thresholds = fine.penalty.closely(rates)
-            cost = float(self._curves.variable(rates).sum()) + fined
-            done = gain <= 10 * _GAIN * cost
-            if self._final is None or cost <= self._final[0]:
-                self._final, self.settled = (cost, rates, thresholds), done and reached
-            elif done and cost <= self._final[0] * (1 + 100 * _GAIN):
-                self.settled = reached
-            if done:
-                return
             start = fine.at(rates, thresholds)
-            point, reached = fine.descend(start, thresholds)
-            rates, gain = point.rates, (start.cost - point.cost) * self._terms.divisible
+            self._landscape = fine
+            point, settled = fine.descend(start, thresholds)
+            rates = point.rates
+            fined, thresholds = fine.penalty.closely(rates)
+            if not self._terms.divisible or point.cost >= start.cost * (1 - 10 * _GAIN):
+                break
+        else:
+            settled = False
+        cost = float(self._curves.variable(rates).sum()) + fined
+        if self._final is None or cost < self._final[0]:
+            self._final, self.settled = (cost, rates, thresholds), settled

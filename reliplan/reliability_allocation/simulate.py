@@ -5,7 +5,7 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.distributions import GeneralizedErlang
+from reliplan.distributions import Gamma, GeneralizedErlang
 from reliplan.reliability_allocation.evaluate import checked_rates, evaluate, evaluate_seconds
 from reliplan.reliability_allocation.types import (
     AllocationComponent,
@@ -87,6 +87,9 @@ class SystemLives(Simulator[ReliabilityAllocationSimulation]):
                 control.check()
                 failures = rng.poisson(rate * period.length, size)
                 downtime += total_repair_times(part.repair_time, failures, rng, control)
+                if isinstance(part.repair_time, Gamma) and part.repair_time.mean:
+                    # Draws of a tiny shape underflow to 0, yet they pass a threshold of 0.
+                    downtime += 1e-300 * failures
                 if repair_cost := part.repair_cost_share * unit:
                     cost += repair_cost * discounted_failures(period, failures, rng)
             money, _, due = settle(period, downtime)

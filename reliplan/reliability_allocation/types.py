@@ -111,11 +111,8 @@ class Fleet(Schema):
     def _faults_of(self, rates: Mapping[str, float]) -> Iterator[Fault]:
         unmatched, slack = dict(rates), 1 + BOUNDARY_TOLERANCE
         for component in self.components:
-            path, low, high = (
-                ("failure_rates", component.name),
-                component.min_rate,
-                component.max_rate,
-            )
+            path = "failure_rates", component.name
+            low, high = component.min_rate, component.max_rate
             if (rate := unmatched.pop(component.name, None)) is None:
                 yield Fault(path, f"No rate is given for component {component.name!r}")
             elif not low / slack <= rate <= high * slack:
