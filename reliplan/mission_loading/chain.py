@@ -7,6 +7,7 @@ the answer depends on it, and small probabilities keep their relative accuracy.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,13 +16,17 @@ from reliplan.control import Control
 from reliplan.mission_loading.series import REACHED, Series
 from reliplan.mission_loading.transition import DEGREE, HIGHEST_TERMS, Restarts, Transition
 
-_MAX_PANELS = 1200
+_MAX_PANELS = 3000
+_MAX_VISITS = 2e7
 _MAX_ENTRIES = 3e6
 _MAX_PRODUCTS = 4e9
 _NARROWEST = 1e-13
 # Smaller numbers would become subnormal in products, which is very slow.
 _FLUSHED = 1e-130
 _BLOCK = 32
+# The relative error that the integrals of the transition leave.
+_QUADRATURE = 1e-7
+_AROUND_CLUSTER = np.array([-18, -9, -4.5, -1.5, 1.5, 4.5, 9])
 
 
 class Chain(Series):
@@ -74,7 +79,8 @@ class Chain(Series):
             rough = _unresolved(worths[:, members].reshape(len(visits), DEGREE + 1, -1))
             rough = rough.reshape(len(visits), panels, -1)
             self._panel_errors += np.einsum("jp,jpg->pg", visits, rough)
-        return np.asarray(self._panel_errors.sum(axis=0))
+        sums = np.einsum("jc,jcg->g", self._terms, weights)
+        return np.asarray(self._panel_errors.sum(axis=0) + _QUADRATURE * np.abs(sums))
 
     def refined(self, allowed: Floats) -> Series | None:
         edges = self._edges
@@ -97,6 +103,7 @@ class Chain(Series):
         if (
             not len(edges) < len(finer) <= _MAX_PANELS
             or entries > _MAX_ENTRIES
+            or len(finer) * len(self._terms) > _MAX_VISITS
             or entries * len(self._terms) > _MAX_PRODUCTS
         ):
             return None
@@ -144,4 +151,17 @@ def _first_mesh(restarts: Restarts) -> Floats:
         if len(kinks) > 6:
             break
         parts.append(kinks)
-    return _tidy(np.concatenate(parts))
+    return _tidy(np.concatenate([*parts, *_clusters(restarts)]))
+
+
+def _clusters(restarts: Restarts) -> Iterator[Floats]:
+    """Edges around each failure of a nearly constant life, for as long as they stand apart."""
+    life = restarts.hazard.law.mean / restarts.horizon
+    sd, carried = life * restarts.hazard.variation, 1 - restarts.retained_age
+    centre, width = 0.0, 0.0
+    for _ in range(_MAX_PANELS // (len(_AROUND_CLUSTER) + 3)):
+        gap = life - restarts.retained_age * centre
+        centre, width = centre + gap, math.hypot(sd, carried * width)
+        if centre - 18 * width > 1 or 27 * width > gap:
+            return
+        yield centre + width * _AROUND_CLUSTER

@@ -56,6 +56,8 @@ def evaluation(task: Task, found: Outcome, repair_cost_rate: float) -> MissionLo
 
 
 def _warnings(found: Outcome) -> list[str]:
+    if found.repair_time is None and found.probability_error > 1e-9:
+        return ["The finest grid cannot resolve the success probability: see error_estimate."]
     if found.repair_time is None and found.terms:
         most = max(found.probability + found.probability_error, LEAST_PROBABILITY)
         return [f"The success probability is below about {most:.1g}: nothing is computed given it."]

@@ -9,7 +9,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.distributions import Atoms
-from reliplan.downtime.lattice import common_step
+from reliplan.downtime.lattice import common_step, spread
 from reliplan.mission_loading.series import Series
 from reliplan.schema import BOUNDARY_TOLERANCE
 
@@ -17,6 +17,7 @@ MAX_LATTICE = 200_000
 _FIRST_PAIRS = 30_000
 _MAX_PAIRS = 2_000_000
 _MAX_WORK = 2e8
+_MANY_VALUES = 40
 _NEGLIGIBLE = 1e-130
 
 
@@ -28,6 +29,10 @@ class Steps:
     horizon: float
     retained_age: float = 0.0
     conditional: bool = True
+
+    @property
+    def is_dense_sum(self) -> bool:
+        return not self.retained_age and len(self.law.values) > _MANY_VALUES
 
     def lattice_step(self) -> float | None:
         """The step of a lattice of modest size that holds every total, if there is one."""
@@ -68,17 +73,23 @@ class Walk(Series):
 
 
 class LatticeWalk(Walk):
-    """Exact, by convolution."""
+    """By convolution: exact where the values lie on the lattice, as `snap` says they do."""
 
-    def __init__(self, steps: Steps, step: float, control: Control) -> None:
+    def __init__(self, steps: Steps, step: float, control: Control, snap: bool = True) -> None:
         super().__init__(steps, control)
         inside = steps.law.values <= steps.horizon
-        points = (steps.law.values[inside] / step).round().astype(np.int64)
-        self._least, self._beyond = int(points[0]), float(steps.law.probabilities[~inside].sum())
-        self._kernel = np.bincount(points - self._least, steps.law.probabilities[inside])
+        positions = steps.law.values[inside] / step
+        self._least, self._kernel = _on_lattice(
+            positions.round() if snap else positions, steps.law.probabilities[inside]
+        )
+        self._beyond = float(steps.law.probabilities[~inside].sum())
         self._used = np.flatnonzero(self._kernel)
         self._step, self._first = step, 0
-        self._last = max(math.floor(steps.horizon / step), int(points[-1]))
+        self._last = max(math.floor(steps.horizon / step), round(positions[-1]) if snap else 0)
+
+    def start_from(self, totals: Floats, masses: Floats) -> None:
+        self._first, self.masses = _on_lattice(totals / self._step, masses)
+        self.totals = (self._first + np.arange(len(self.masses))) * self._step
 
     def advance(self) -> float:
         before, kernel = self.masses, self._kernel
@@ -90,27 +101,48 @@ class LatticeWalk(Walk):
                 after[point : point + len(before)] += kernel[point] * before
         self._first += self._least
         room = min(max(self._last + 1 - self._first, 0), len(after))
-        # Only the low tail can come to matter, so the high one is cut much sooner.
-        low = np.flatnonzero(after[:room] > _NEGLIGIBLE)
-        high = np.flatnonzero(after[:room] > (_NEGLIGIBLE if room < len(after) else 1e-60))
-        self.masses = (
-            after[low[0] : (high if len(high) else low)[-1] + 1] if len(low) else after[:0]
-        )
-        self._first += int(low[0]) if len(low) else 0
+        likely = np.flatnonzero(after[:room] > _NEGLIGIBLE)
+        start, stop = (int(likely[0]), int(likely[-1]) + 1) if len(likely) else (0, 0)
+        self.masses, self._first = after[start:stop], self._first + start
         self.totals = (self._first + np.arange(len(self.masses))) * self._step
         return float(after[room:].sum() + self._beyond * before.sum())
 
 
+def _on_lattice(positions: Floats, probabilities: Floats) -> tuple[int, Floats]:
+    """The first lattice point in use, and the probabilities from there on, with the mean kept."""
+    first = math.floor(positions.min())
+    masses = spread(positions - first, probabilities, math.ceil(positions.max()) - first + 2)
+    return first, np.bincount(masses.points, masses.probabilities).astype(float)
+
+
 class ListedWalk(Walk):
-    """Exact while the totals are few enough to list; then close neighbours are pooled."""
+    """Exact while the totals are few enough to list; then close neighbours are pooled.
+
+    A plain sum of very many values goes on along a fine lattice instead, which is much quicker.
+    """
 
     def __init__(self, steps: Steps, control: Control, pairs: int = _FIRST_PAIRS) -> None:
         super().__init__(steps, control)
         self._pairs = pairs
         self._capacity = max(pairs // len(steps.law.values), pairs // 100)
         self.pooled = False
+        self._lattice: LatticeWalk | None = None
 
     def advance(self) -> float:
+        if self._lattice is None:
+            return self._advance_list()
+        passed = self._lattice.advance()
+        self.totals, self.masses = self._lattice.totals, self._lattice.masses
+        return passed
+
+    def _fine_step(self) -> float:
+        """A step that puts the horizon midway between two points, where it errs least."""
+        law, horizon = self._steps.law, self._steps.horizon
+        scale = min(math.sqrt(law.variance), law.mean, horizon)
+        step = max(scale, min(law.high, horizon) / 30) * 600 / self._pairs
+        return horizon / (math.ceil(horizon / step) + 0.5)
+
+    def _advance_list(self) -> float:
         steps, law = self._steps, self._steps.law
         ages = steps.retained_age * self.totals
         # A system of age 0 is new. Any other has outlived the values up to its age.
@@ -131,12 +163,15 @@ class ListedWalk(Walk):
             # The same steps in another order differ by rounding.
             firsts = np.flatnonzero(np.diff(totals, prepend=-totals[-1] - 1) > 1e-12 * totals)
             totals, masses = totals[firsts], np.add.reduceat(masses, firsts)
-        if len(totals) > self._capacity:
-            self.pooled = True
+        self.pooled |= len(totals) > self._capacity
+        if self.pooled and self._steps.is_dense_sum:
+            self._lattice = LatticeWalk(self._steps, self._fine_step(), self._control, snap=False)
+            self._lattice.start_from(totals, masses)
+        elif len(totals) > self._capacity:
             # Pools are narrowest where the probability is, and keep their own means.
             mean = masses @ totals / masses.sum()
-            spread = math.sqrt(masses @ (totals - mean) ** 2 / masses.sum()) + 1e-12 * mean
-            scores = np.arcsinh((totals - mean) / (2 * spread))
+            width = math.sqrt(masses @ (totals - mean) ** 2 / masses.sum()) + 1e-12 * mean
+            scores = np.arcsinh((totals - mean) / (2 * width))
             pools = ((scores - scores.min()) * (self._capacity / (np.ptp(scores) or 1))).astype(int)
             sums, moments = np.bincount(pools, masses), np.bincount(pools, masses * totals)
             totals, masses = moments[sums > 0] / sums[sums > 0], sums[sums > 0].astype(float)
@@ -154,6 +189,8 @@ class ListedWalk(Walk):
 
     def refined(self, allowed: Floats) -> Series | None:
         pairs = 4 * self._capacity * len(self._steps.law.values)
+        if self._lattice:
+            pairs = max(4 * self._pairs, len(self._rows) * self._pairs // 50)
         if not self.pooled or pairs > _MAX_PAIRS or pairs * len(self._rows) > _MAX_WORK:
             return None
         return ListedWalk(self._steps, self._control, 4 * self._pairs)

@@ -130,8 +130,8 @@ def _variation(law: Atoms | Hazard) -> float:
 
 def _chain_seconds(hazard: Hazard, steps: float, terms: float, odds: float, pole: float) -> float:
     steps = min(steps, terms)
-    panels = 3 + min(math.sqrt(steps) / min(hazard.variation, 1), 4 * steps) + 0.6 * odds + pole
-    panels = min(panels, 1200)
+    panels = 3 + min(math.sqrt(steps) / min(hazard.variation, 1), 8 * steps) + 0.6 * odds + pole
+    panels = min(panels, 3000)
     band = min(panels / 2, (4 + 8 * hazard.variation) * (4 if odds > 20 else 1) + pole)
     per_piece = 6e-7
     if isinstance(hazard.law, ErlangLaw):
@@ -147,6 +147,8 @@ def _walk_seconds(steps: Steps, terms: float) -> float:
     if step := steps.lattice_step():
         width = min(steps.horizon, terms * law.high, 30 * math.sqrt(terms * law.variance)) / step
         return terms * (2e-5 + width * (4e-9 + 5e-10 * values))
+    if steps.is_dense_sum:
+        return 5e-3 + terms * (1e-4 + 1e-4 * math.sqrt(terms))
     if steps.retained_age == 1 or values == 1:
         return terms * (4e-5 + 2e-8 * values**2)
     if steps.retained_age:
@@ -155,4 +157,6 @@ def _walk_seconds(steps: Steps, terms: float) -> float:
         log_totals = math.lgamma(terms + values) - math.lgamma(terms + 1) - math.lgamma(values)
     pairs = values * math.exp(min(log_totals, 30))
     # Past the first capacity come the coarser runs and the refinements.
-    return terms * (6e-5 + 2e-8 * (pairs / 2 if pairs < 3e4 else min(pairs, 4e5, 2e8 / terms)))
+    return terms * (
+        6e-5 + 2e-8 * (pairs / 2 if pairs < 3e4 else min(pairs, 4e5 + 4e3 * values, 2e8 / terms))
+    )

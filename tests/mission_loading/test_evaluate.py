@@ -82,6 +82,11 @@ def test_perfect_repair_of_a_gamma_life_has_gamma_sums(shape, running, fitting):
     assert_counts(result, np.diff(beyond, prepend=0))
 
 
+def test_a_nearly_constant_life():
+    beyond = special.gammaincc(np.arange(1, 42) * 1e8, 40.0005e8)
+    assert_counts(evaluated(gamma(1e8), 40.0005, 1, 40), np.diff(beyond, prepend=0))
+
+
 @pytest.mark.parametrize(("retained", "running"), [(0.001, 150), (0.3, 4), (0.9, 30)])
 def test_the_papers_convention_for_an_exponential_life(retained, running):
     # Integrating the paper's density gives e^-h ((1 - e^-zh) / z)^j / j!.
