@@ -32,6 +32,7 @@ _AROUND_CLUSTER = np.array([-18, -9, -4.5, -1.5, 1.5, 4.5, 9])
 class Chain(Series):
     def __init__(self, restarts: Restarts, control: Control, edges: Floats | None = None) -> None:
         self._restarts, self._control = restarts, control
+        self._is_first = edges is None
         self._edges = _first_mesh(restarts) if edges is None else edges
         self._step = step = Transition(restarts, self._edges, control)
         self._forward = step.matrix.T
@@ -89,7 +90,7 @@ class Chain(Series):
         ranked = np.sort(shares)
         least = ranked[min(int(ranked.cumsum().searchsorted(0.5)), len(ranked) - 1)]
         chosen = np.flatnonzero(shares >= max(least, 1e-7 * ranked[-1]))
-        added = []
+        added: list[Floats] = []
         for panel in chosen:
             low, high = edges[panel : panel + 2]
             parts = min(max(math.ceil((2 * len(chosen) * shares[panel]) ** (1 / 7)), 2), 4)
@@ -98,6 +99,8 @@ class Chain(Series):
             towards_end = (high - low) / parts * 4.0 ** -np.arange(1, parts - 1)
             if panel in (0, len(shares) - 1):
                 added.append(1 - towards_end if panel else towards_end)
+        if self._is_first:
+            added += _clusters(self._restarts, len(self._terms))
         finer = _tidy(np.concatenate([edges, *added]))
         entries = self._step.entries * len(finer) / len(edges)
         if (
@@ -151,15 +154,15 @@ def _first_mesh(restarts: Restarts) -> Floats:
         if len(kinks) > 6:
             break
         parts.append(kinks)
-    return _tidy(np.concatenate([*parts, *_clusters(restarts)]))
+    return _tidy(np.concatenate(parts))
 
 
-def _clusters(restarts: Restarts) -> Iterator[Floats]:
+def _clusters(restarts: Restarts, count: int) -> Iterator[Floats]:
     """Edges around each failure of a nearly constant life, for as long as they stand apart."""
     life = restarts.hazard.law.mean / restarts.horizon
     sd, carried = life * restarts.hazard.variation, 1 - restarts.retained_age
     centre, width = 0.0, 0.0
-    for _ in range(_MAX_PANELS // (len(_AROUND_CLUSTER) + 3)):
+    for _ in range(min(count, _MAX_PANELS // (len(_AROUND_CLUSTER) + 3))):
         gap = life - restarts.retained_age * centre
         centre, width = centre + gap, math.hypot(sd, carried * width)
         if centre - 18 * width > 1 or 27 * width > gap:

@@ -15,7 +15,7 @@ from reliplan.mission_loading.types import (
 from reliplan.mission_loading.work import check_seconds, task_seconds
 
 _CURVE_POINTS = 400
-_USUAL_TRIALS = 250
+_USUAL_TRIALS = 120
 _UNLIKELY = 0.5
 
 

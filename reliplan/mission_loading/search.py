@@ -24,6 +24,7 @@ _SCAN = 41
 # a small gap costs many trials: it is kept for laws narrow enough to put ripples in the curves.
 _SMOOTH_GAP = 3e-3
 _RIPPLED_GAP = 5e-5
+_EDGE_GAP = 1e-6
 _NARROW_LAW = 0.2
 _FEW_JUMPS = 4
 
@@ -42,14 +43,14 @@ class RangeSearch:
         loads = landmarks.grid(self._low, self._high, _SCAN)
         # Coarse to fine, so that an early end has seen the whole range.
         for stride in (len(loads) // 2 or 1, 8, 4, 2, 1):
-            for load in loads[stride:][::stride] + loads[:1]:
+            for load in loads[stride::stride] + loads[:1]:
                 trials.at(load)
                 trials.report(0.25 * len(trials.tried) / len(loads), "Scanning the loads")
         for load in landmarks.turning_points(trials.tasks, self._low, self._high):
             trials.at(load)
         span = self._in_order()
         steps = 2 * max(trial.outcome.terms for trial in span) + 8
-        self.jumps = landmarks.Jumps(trials.tasks, [trial.task for trial in span], steps, trials)
+        self._jumps = landmarks.Jumps(trials.tasks, [trial.task for trial in span], steps, trials)
 
         self._branch(self._reliability_promise, 0.3, "Seeking the most reliable load")
         self._climb_peaks()
@@ -85,9 +86,12 @@ class RangeSearch:
         return operating + trials.request.repair_cost_rate * max(min(times) if known else 0.0, 0.0)
 
     def _gap(self, left: Trial, right: Trial) -> float:
-        jumps = self.jumps.count(left.task, right.task)
+        jumps = self._jumps.count(left.task, right.task)
         if jumps:
             return BOUNDARY_TOLERANCE if jumps <= _FEW_JUMPS else _RIPPLED_GAP / 2
+        # The edge of what can succeed at all has no root to find, so only splitting gets there.
+        if (left.cost < math.inf) != (right.cost < math.inf):
+            return _EDGE_GAP
         return _RIPPLED_GAP if self._rippled else _SMOOTH_GAP
 
     def _could_rise(self, left: Trial, right: Trial, level: float) -> float:
@@ -136,8 +140,8 @@ class RangeSearch:
             left, right = self._trials.at(low), self._trials.at(high)
             if promise(left, right) is None:
                 continue
-            jumping = self.jumps.count(left.task, right.task)
-            cuts = self.jumps.sides(left.task, right.task) if jumping else []
+            jumping = self._jumps.count(left.task, right.task)
+            cuts = self._jumps.sides(left.task, right.task) if jumping else []
             cuts = cuts or [landmarks.between(low, high)]
             for load in cuts:
                 self._trials.at(load)
@@ -151,7 +155,7 @@ class RangeSearch:
         span, dips = self._in_order(), []
         for index, trial in enumerate(span):
             left, right = (
-                other if not self.jumps.count(trial.task, other.task) else trial
+                other if not self._jumps.count(trial.task, other.task) else trial
                 for other in (span[max(index - 1, 0)], span[min(index + 1, len(span) - 1)])
             )
             sides = height(left), height(right)
@@ -202,7 +206,7 @@ class RangeSearch:
             low, high = float(left.task.load), float(right.task.load)
             if left.feasible == right.feasible or high - low < 1e-10 * high:
                 continue
-            if self.jumps.count(left.task, right.task) or not self._could_save(left, right):
+            if self._jumps.count(left.task, right.task) or not self._could_save(left, right):
                 continue
             trials.report(0.85, "Meeting the least success probability")
             inside, outside = (left, right) if left.feasible else (right, left)

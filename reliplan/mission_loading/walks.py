@@ -89,7 +89,11 @@ class LatticeWalk(Walk):
 
     def start_from(self, totals: Floats, masses: Floats) -> None:
         self._first, self.masses = _on_lattice(totals / self._step, masses)
-        self.totals = (self._first + np.arange(len(self.masses))) * self._step
+        self._place_totals()
+
+    def _place_totals(self) -> None:
+        points: Floats = np.arange(len(self.masses), dtype=float)
+        self.totals = (self._first + points) * self._step
 
     def advance(self) -> float:
         before, kernel = self.masses, self._kernel
@@ -104,7 +108,7 @@ class LatticeWalk(Walk):
         likely = np.flatnonzero(after[:room] > _NEGLIGIBLE)
         start, stop = (int(likely[0]), int(likely[-1]) + 1) if len(likely) else (0, 0)
         self.masses, self._first = after[start:stop], self._first + start
-        self.totals = (self._first + np.arange(len(self.masses))) * self._step
+        self._place_totals()
         return float(after[room:].sum() + self._beyond * before.sum())
 
 

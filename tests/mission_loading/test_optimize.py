@@ -137,6 +137,17 @@ def test_a_range_that_starts_too_slow():
     assert [point.load for point in result.curve] == sorted({point.load for point in result.curve})
 
 
+def test_the_cheapest_load_may_lie_at_the_edge_of_the_possible():
+    # Five failures are certain, and their repairs cost nothing once the slack shrinks to none.
+    repair = {"type": "exponential", "mean": 2}
+    document = paper(0, 3.0, repair_time=repair, deadline=30)
+    document["load_range"]["operating_cost_rate"] = {"coefficient": 1}
+    result = run(MODEL.optimize, document)
+    assert result.load == close(20 / 30, rel=1e-5)
+    assert result.evaluation.expected_cost == close(20, rel=1e-5)
+    assert "Consider a min_success_probability" in result.warnings[0]
+
+
 def test_a_range_of_one_load():
     document = paper(0.5)
     document["load_range"] |= {"low": 1.5, "high": 1.5}
