@@ -42,13 +42,22 @@ def stand_alone_thresholds(
         control.check()
         hurried = deadline is not None and deadline.expired
         nodes = geometric_nodes(low, min(max(top_rate * stage.rate, 1), HIGHEST_SHAPE), 1.6)
-        keeping = partial(_keeping, stage, len(firsts), later, 12 if hurried else 32)
+        keeping = partial(_keeping, stage, len(firsts), later, 12 if hurried else 32, control)
         allowed = partial(_allowed, prices[index], 1e-2 if hurried else 3e-5)
         curve = fit(keeping, nodes, allowed, len(nodes) + (80 if hurried else most_nodes))
         thresholds[index] = _crossings(curve, prices[index] * (1 + BOUNDARY_TOLERANCE))
         later = curve, prices[index]
     free = problem.prices[:, firsts] <= _FREE
     return np.asarray(np.where(free & np.isfinite(thresholds), 0.0, thresholds)[:, columns])
+
+
+def rough_thresholds(problem: Problem) -> Floats:
+    """For estimates of work only: the thresholds, were failures to come exactly as expected."""
+    stages = problem.stages[::-1]
+    slopes = np.cumsum([stage.steepest * stage.period.length for stage in stages])
+    free = np.cumsum([stage.per_excess_failure * stage.allowed_failures for stage in stages])
+    rates = (problem.prices + free[::-1, None]) / np.maximum(slopes[::-1, None], 1e-200)
+    return np.asarray(1.3 * rates * np.array([[stage.rate] for stage in problem.stages]))
 
 
 def thresholds_seconds(problem: Problem) -> float:
@@ -70,7 +79,12 @@ def _range(problem: Problem, prices: Floats) -> tuple[float, float]:
 
 
 def _keeping(
-    stage: Stage, columns: int, later: tuple[Curve, Floats] | None, base: int, shapes: Floats
+    stage: Stage,
+    columns: int,
+    later: tuple[Curve, Floats] | None,
+    base: int,
+    control: Control,
+    shapes: Floats,
 ) -> Floats:
     """The cost to go of keeping a mode through this period, for each price."""
     costs = np.repeat(stage.cost(shapes)[:, None], columns, axis=1)
@@ -84,6 +98,7 @@ def _keeping(
     costs[gone] += prices
     rows, open_ = max(_VALUES_AT_ONCE // (size * columns), 1), np.flatnonzero((shapes > 0) & ~gone)
     for first in range(0, len(open_), rows):
+        control.check()
         block = open_[first : first + rows]
         counts, weights = quadrature(shapes[block], stage.odds, _DEPTH, size)
         values = np.minimum(curve(shapes[block, None] + counts), prices)

@@ -8,11 +8,15 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Deadline
 from reliplan.errors import InputError
-from reliplan.failure_mode_removal.alone import stand_alone_thresholds, thresholds_seconds
+from reliplan.failure_mode_removal.alone import (
+    rough_thresholds,
+    stand_alone_thresholds,
+    thresholds_seconds,
+)
 from reliplan.failure_mode_removal.decomposition.bound import first_period_bound
 from reliplan.failure_mode_removal.decomposition.search import Search, search_seconds
 from reliplan.failure_mode_removal.lattice.regions import action_maps
-from reliplan.failure_mode_removal.lattice.solve import SECONDS_PER_STATE, LatticePolicy, Lattices
+from reliplan.failure_mode_removal.lattice.solve import LatticePolicy, Lattices
 from reliplan.failure_mode_removal.problem import Policy, Problem
 from reliplan.failure_mode_removal.types import (
     FailureModeRemovalOptimizeRequest,
@@ -24,6 +28,7 @@ from reliplan.failure_mode_removal.types import (
 )
 
 MAX_MODE_PERIODS = 24_000
+_FEW_MODES = 6
 
 
 class OutOfTimeError(Exception):
@@ -58,14 +63,17 @@ def optimize(
     """
     clock = Clock(request.time_limit, control)
     problem = searchable(request)
-    thresholds = stand_alone_thresholds(problem, control, clock.deadline)
-    if clock.deadline.expired:
+    # With many modes the thresholds are a by-product, and must leave time for the policy.
+    share = 1 if len(problem.names) <= _FEW_MODES else 0.25
+    allowed = Deadline(max(request.time_limit * share, 1e-9))
+    thresholds, lattice = stand_alone_thresholds(problem, control, allowed), None
+    if allowed.expired:
         clock.cut_short.append("refining the thresholds")
-    lattice = None
-    with suppress(OutOfTimeError):
-        clock.begin("solving the lattice", 0.1, 0.9)
-        for solved in Lattices(problem, thresholds).policies(clock.check):
-            lattice = solved
+    else:
+        with suppress(OutOfTimeError):
+            clock.begin("solving the lattice", 0.1, 0.9)
+            for solved in Lattices(problem, thresholds).policies(clock.check):
+                lattice = solved
 
     policy: Policy
     standard_error = error_bound = None
@@ -103,13 +111,9 @@ def optimize(
 
 def optimize_seconds(request: RemovalCase) -> float:
     problem = searchable(request)
-    modes, periods = len(problem.names), len(problem.stages)
-    if modes > 6:
-        return thresholds_seconds(problem) + search_seconds(problem)
-    # The lattice's true size is known only with the thresholds; this is a usual one.
-    states = min(periods * min(8.0 + 2 * periods, 34) ** modes, 1.5e8) if periods > 1 else 0
-    solving = SECONDS_PER_STATE * states + 2e-3 * periods * modes
-    maps = 8e-3 * periods if modes == 2 else 0
+    lattices = Lattices(problem, rough_thresholds(problem))
+    solving = lattices.seconds if lattices.rungs else search_seconds(problem)
+    maps = 8e-3 * len(problem.stages) if len(problem.names) == 2 else 0
     return thresholds_seconds(problem) + solving + maps
 
 

@@ -195,7 +195,8 @@ class FailureModeRemovalOptimum(Schema):
     """Removals, repairs and penalties, less bonuses, under the policy. Unless `optimal`, it is
     simulated."""
     standard_error: float | None
-    """The standard error of a simulated `expected_cost`; null when it was computed."""
+    """The standard error of a simulated `expected_cost`; null when `optimal`. It is 0 for a
+    policy that removes nothing later, whose cost has a closed form."""
     error_bound: float | None
     """The numerical error of a computed `expected_cost`; null when it was simulated."""
     lower_bound: float

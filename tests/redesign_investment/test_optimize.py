@@ -2,6 +2,7 @@ import copy
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from reliplan.control import UNWATCHED, Canceled, Control
 from reliplan.interpolation import Curve
@@ -129,6 +130,24 @@ def test_no_plan_beats_the_policy(seed):
     assert once.expected_cost == close(result.one_shot.expected_cost, rel=1e-9)
     for plan in rng.random((5, count)).tolist():
         assert run(MODEL.evaluate, {**document, "plan": plan}).expected_cost > result.expected_cost
+
+
+def test_conjecture_4_1_fails():
+    # The cost is not convex in ln(shape). With a free period and then a linear cost, it is a sum
+    # over the first period's failures of the last period's closed form.
+    p, failures, levels = np.log(10), np.arange(400), np.linspace(0, 1, 401)
+
+    def direct(shape):
+        first = shape * np.exp(-p * levels)[:, None]
+        later = 500 * (first + failures)
+        last = np.clip(np.log(p * later / 1000) / p, 0, 1)
+        costs = stats.nbinom.pmf(failures, first, 0.5) * (1000 * last + later * np.exp(-p * last))
+        return (1000 * levels + costs.sum(axis=1)).min()
+
+    contract, shapes = [period(0, 0), period(0, 100)], [10, 20, 40]
+    costs = [best(request(contract, s, 1, multiplicative(0.9, 1000))).expected_cost for s in shapes]
+    assert costs == close([direct(shape) for shape in shapes], rel=1e-5)
+    assert costs[1] > (costs[0] + costs[2]) / 2 + 0.5
 
 
 def test_a_rule_with_two_targets_takes_the_better():

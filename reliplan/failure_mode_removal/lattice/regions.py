@@ -28,9 +28,9 @@ def action_maps(problem: Problem, thresholds: Floats, checkpoint: Checkpoint) ->
     for stage, choices, pair in zip(problem.stages, decisions, lattices, strict=True):
         (rows, row_places), (columns, column_places) = pair
         goes = choices.removals(np.meshgrid(row_places, column_places, indexing="ij"))
-        actions = goes[0] + 2 * goes[1]
-        below = np.logical_or.accumulate(np.logical_or.accumulate(actions > 0, axis=0), axis=1)
         shown = slice(None, None, _STRIDE)
+        actions = (goes[0] + 2 * goes[1])[shown, shown]
+        below = np.logical_or.accumulate(np.logical_or.accumulate(actions > 0, axis=0), axis=1)
         maps.append(
             ActionMap(
                 period=stage.period.number,
@@ -38,7 +38,7 @@ def action_maps(problem: Problem, thresholds: Floats, checkpoint: Checkpoint) ->
                 second_mode=problem.names[1],
                 first_rates=_rounded(rows.shapes[row_places[shown]] / stage.rate),
                 second_rates=_rounded(columns.shapes[column_places[shown]] / stage.rate),
-                actions=actions[shown, shown].ravel().tolist(),
+                actions=actions.ravel().tolist(),
                 wait_and_see=bool((below & (actions == 0)).any()),
             )
         )

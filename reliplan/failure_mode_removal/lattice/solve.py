@@ -11,7 +11,6 @@ from reliplan.failure_mode_removal.lattice.induction import Decisions, backward_
 from reliplan.failure_mode_removal.problem import Checkpoint, Problem
 
 ACCURACY = 1e-4
-SECONDS_PER_STATE = 3e-8
 
 # The most counts on an axis, rung by rung.
 _RUNGS = (8, 12, 17, 24, 34, 48, 68, 96, 136, 192, 272, 384, 544, 768)
@@ -57,6 +56,15 @@ class Lattices:
         """The size of each period's lattice, with at most this many counts on an axis."""
         sizes = np.minimum(self._highs - self._lows + 1, most) + 1
         return np.asarray(np.exp(np.minimum(np.log(sizes).sum(axis=1), 200)))
+
+    @property
+    def seconds(self) -> float:
+        """The time of the first two rungs, which usually suffice."""
+        steps = self._lows.size
+        return sum(
+            4e-8 * float(self.states(most).sum()) + steps * (3e-4 + 1e-5 * most)
+            for most in self.rungs[:2]
+        )
 
     def _rungs(self) -> list[int]:
         rungs = sorted({min(most, self._longest) for most in _RUNGS})

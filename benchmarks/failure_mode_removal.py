@@ -1,0 +1,51 @@
+"""Failure-mode removal beside the full lattice, and the gap that the decomposition leaves."""
+
+from dataclasses import replace
+
+from benchmarks.harness import Row, timed, timed_operation
+from reliplan.failure_mode_removal import MODEL
+from tests.failure_mode_removal.cases import drawn, four_modes, full_lattice
+
+
+def exact(document):
+    def cost(result):
+        assert result.optimal
+        return result.expected_cost
+
+    return timed_operation(MODEL.optimize, document, cost)
+
+
+def bounded(document):
+    gaps = []
+
+    def cost(result):
+        gaps.append(result.gap)
+        return result.expected_cost
+
+    measured = timed_operation(MODEL.optimize, document, cost)
+    return replace(measured, note=f"{gaps[-1]:.1%} above its lower bound")
+
+
+ROWS = [
+    Row(
+        "Four failure modes, exact",
+        lambda: exact(four_modes()),
+        "the full lattice",
+        # The fewest counts that reach our accuracy of 1e-6.
+        lambda: timed(lambda: full_lattice(four_modes(), counts=20)[0]),
+        # Recomputed by a separate induction on the full lattice.
+        reference=lambda: 2111.66864037764,
+        target_seconds=0.5,
+    ),
+    Row("Four failure modes, 60 periods, exact", lambda: exact(four_modes(60)), target_seconds=5),
+    Row(
+        "Four failure modes of 10 failures a period, 10 periods, exact",
+        lambda: exact(drawn(3, 4, periods=10, failures=10)),
+        target_seconds=5,
+    ),
+    Row("10 failure modes, 10 periods", lambda: bounded(drawn(0, 10, 10, 0.5))),
+    Row("30 failure modes, 10 periods", lambda: bounded(drawn(0, 30, 10, 0.5))),
+    Row(
+        "100 failure modes, 10 periods", lambda: bounded(drawn(0, 100, 10, 0.5)), target_seconds=60
+    ),
+]
