@@ -17,7 +17,8 @@ from reliplan.standby_design.structure import Leaf, Node, Standby, Vote
 # The largest chain that is solved for many designs side by side.
 _BATCH_STATES = 1000
 _CELLS = 1 << 19
-_REMEMBERED = 2000
+# Lifetimes of blocks, beyond two for each component, and chains.
+_REMEMBERED = 400
 
 
 class Appraiser:
@@ -130,7 +131,7 @@ class Appraiser:
         return count * (1e-7 * size if size <= _BATCH_STATES else self.slowest.seconds(node))
 
     def _remembering(self, design: Integers) -> Solver:
-        while len(self._memory) > _REMEMBERED:
+        while len(self._memory) > _REMEMBERED + 2 * len(self.candidates):
             del self._memory[next(iter(self._memory))]
         return self.solver(design, self._memory)
 
@@ -150,7 +151,7 @@ class Appraiser:
                 chains = Chains(shape.tolist(), self.control)
                 if chains.size(node) > min(SMALL_CHAIN + 20 * len(rows), _BATCH_STATES):
                     continue
-                if len(self._chains) > _REMEMBERED // 4:
+                if len(self._chains) > _REMEMBERED:
                     self._chains.clear()
                 chain = self._chains[node, shape.tobytes()] = chains.chain(node)
             step = max(1, _CELLS // (16 + sum(map(len, chain))))

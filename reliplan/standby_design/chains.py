@@ -106,7 +106,8 @@ class Chains:
         def progress(state: Race) -> tuple[int, int]:
             return -state[0].bit_count(), sum(place for _, place in state[1])
 
-        return self._explore((cuts.start, frozenset()), moves, progress)
+        start: Race = cuts.start, frozenset()
+        return self._explore(start, moves, progress)
 
     def _explore(
         self,

@@ -66,7 +66,7 @@ class Curve:
         self._sloped = np.append(values[:, 0] != values[:, -1], False)
         drops = np.append(1.0, values[:, -1]) - np.append(values[:, 0], 0.0)
         jumping = drops != 0
-        self._jumps, self._drops = edges[jumping], drops[jumping]
+        self.jumps, self.drops = edges[jumping], drops[jumping]
 
     @cached_property
     def _densities(self) -> Floats:
@@ -130,8 +130,8 @@ class Curve:
         rest = other._on(other._powers, other._panel(t[row] - low - half), t[row] - x)
         cells = _WEIGHTS @ (self._on(self._densities, own, x) * rest) * half
         total = np.bincount(row, cells, len(t))
-        row, jump = np.nonzero(self._jumps <= column / 2)
-        at_jumps = self._drops[jump] * other.sf(t[row] - self._jumps[jump])
+        row, jump = np.nonzero(self.jumps <= column / 2)
+        at_jumps = self.drops[jump] * other.sf(t[row] - self.jumps[jump])
         return np.asarray(total + np.bincount(row, at_jumps, len(t)), dtype=float)
 
 
@@ -141,7 +141,7 @@ def fit(
     """The curve of a survival function that is negligible from `end` on.
 
     `corners` are the times, as far as known, at which it jumps or bends. `noise` is its own
-    error where it comes from samples; there is no use in following it more closely.
+    error, or that of the jumps left out; there is no use in following it more closely.
     """
     edges, bulk, level = _outline(sf, end, precision)
     inside = corners[(corners > precision.resolution) & (corners <= edges[-1] * (1 + _NARROWEST))]
@@ -151,6 +151,7 @@ def fit(
         edges = np.sort(np.append(edges[nearest >= _NARROWEST * edges], inside))
     low, high = edges[:-1], edges[1:]
     lows, panels, splits, missed = [], [], 0, 0.0
+    most_splits = _MAX_SPLITS // 3 if noise else _MAX_SPLITS
     while len(low):
         precision.control.check()
         t = low[:, None] + (high - low)[:, None] * (1 + NODES) / 2
@@ -165,10 +166,12 @@ def fit(
         floor = precision.floor * level * (bulk / np.maximum(high, bulk)) ** 2
         allowed = precision.tolerance * np.maximum(values[:, -1], floor)
         allowed += noise * np.sqrt(values[:, 0]) + 2e-15 * values[:, 0]
+        # On a steep panel, the rounding of the times shows in the values.
+        allowed += 1e-15 * (values[:, 0] - values[:, -1]) * high / (high - low)
         rough = error > allowed
         narrow = (high - low < _NARROWEST * high) | (high <= precision.resolution)
         split = rough & ~narrow
-        if split.sum() > (room := (_MAX_SPLITS - splits) // 2):
+        if split.sum() > (room := (most_splits - splits) // 2):
             spared = np.argsort(-error * split)[room:]
             missed = max(missed, float((error * split)[spared].max()))
             split[spared] = False

@@ -124,8 +124,9 @@ def undominated(scores: Floats, eased: Floats, control: Control) -> Integers:
     else:
         rows = np.arange(len(scores))
     # A row can be beaten only by one with a smaller sum, so the first rows remove most others.
-    spans = np.ptp(scores, axis=0) if len(rows) else 1.0
-    rows = rows[np.argsort((scores[rows] / (spans + 1e-300)).sum(axis=1), kind="stable")]
+    if len(rows):
+        placed = (scores[rows] - scores.min(axis=0)) / (np.ptp(scores, axis=0) + 1e-300)
+        rows = rows[np.argsort(placed.sum(axis=1), kind="stable")]
     kept = np.empty(0, np.intp)
     while len(rows):
         block, rows = rows[:_BLOCK], rows[_BLOCK:]

@@ -160,7 +160,7 @@ class Ledger:
         entry, later = self._entries[number], self._later[number, columns]
         if self.closes_unit(depth):
             return np.asarray(later)
-        return later + entry.least[chosen][entry.row(designs, chosen), columns]
+        return np.asarray(later + entry.least[chosen][entry.row(designs, chosen), columns])
 
     def bounds(self, designs: Designs, sums: Floats, depth: int) -> Floats:
         """Scores that no completion beats, the loose units' moments aside."""

@@ -14,10 +14,11 @@ from reliplan.standby_design.curves import NUDGE, Curve, Precision, fit
 
 # Outcomes that a discrete lifetime lists, and pairs of them that a sum forms at once.
 MAX_OUTCOMES = 1 << 17
-_MAX_PAIRS = 1 << 22
+_MAX_PAIRS = 1 << 21
 # Jumps and bends that get an edge of their own. The fit finds any others that matter.
 MAX_JUMPS = 2000
 _MAX_BENDS = 200
+_SMOOTHING = 1e-5
 
 _NONE: Floats = np.empty(0)
 _ZERO: Floats = np.zeros(1)
@@ -91,7 +92,7 @@ def merged_atoms(values: Floats, weights: Floats) -> Atoms:
     return Atoms(values[starts], np.add.reduceat(weights, starts))
 
 
-def _coarsened(law: Atoms, size: int, precision: Precision) -> Atoms:
+def _coarsened(law: Atoms, size: int, precision: Precision, added: Atoms | None = None) -> Atoms:
     """At most about `size` outcomes: light neighbours are pooled at their mean."""
     if len(law.values) <= size:
         return law
@@ -102,7 +103,9 @@ def _coarsened(law: Atoms, size: int, precision: Precision) -> Atoms:
     starts = np.flatnonzero(np.append(True, new | heavy[:-1]))
     weights = np.add.reduceat(law.probabilities, starts)
     pooled = np.diff(np.append(starts, len(law.values))) > 1
-    precision.missed += float(weights[pooled].max()) / 2
+    # The outcomes of a lifetime that is then `added` average the errors of pooling.
+    averaging = float(np.linalg.norm(added.probabilities)) if added else 1.0
+    precision.missed += averaging * float(weights[pooled].max()) / 2
     return Atoms(np.add.reduceat(law.probabilities * law.values, starts) / weights, weights)
 
 
@@ -154,42 +157,71 @@ def then(first: Life, second: Life, switch: float, mission: float, precision: Pr
         return mean + switch * added, variance + switch * (spread + (1 - switch) * added**2)
 
     if first.atoms and second.atoms:
-        life = of_atoms(
-            _atoms_sum(first.atoms, second.atoms, switch, precision), mission, precision
-        )
+        life = _discrete_sum(first.atoms, second.atoms, switch, mission, precision)
     else:
-        one, other = first.curve, second.curve
-
-        def sf(t: Floats) -> Floats:
-            both = one.sum_sf(other, t, precision.control)
-            return both if switch == 1 else switch * both + (1 - switch) * one.sf(t)
-
-        starts = second.jumps if switch == 1 else np.append(second.jumps, 0.0)
-        jumps = _heaviest(np.add.outer(first.jumps, starts).ravel(), sf)
-        pairs = (first.bends, starts), (first.jumps, second.bends)
-        bends = _few(np.concatenate([np.add.outer(*pair).ravel() for pair in pairs]))
-        # Where two bends meet the curvature jumps, which is worth an edge while there are few.
-        if len(first.bends) * len(second.bends) <= 16:
-            bends = np.union1d(bends, np.add.outer(first.bends, second.bends))
-        reliability, noise = outlasting(sf, jumps, mission), max(first.noise, second.noise)
-        end = one.end + other.end
-        life = Life(sf, reliability, end, precision, jumps, bends, noise=noise, slow=True)
+        life = _sum(first, second, switch, mission, precision)
     life.known_moments = moments
     return life
 
 
-def _atoms_sum(first: Atoms, second: Atoms, switch: float, precision: Precision) -> Atoms:
+def _sum(first: Life, second: Life, switch: float, mission: float, precision: Precision) -> Life:
+    one, other = first.curve, second.curve
+
+    def sf(t: Floats) -> Floats:
+        both = one.sum_sf(other, t, precision.control)
+        return both if switch == 1 else switch * both + (1 - switch) * one.sf(t)
+
+    starts = second.jumps if switch == 1 else np.append(second.jumps, 0.0)
+    all_jumps, drops = _summed_jumps(first, second, switch)
+    jumps, noise = all_jumps, max(first.noise, second.noise)
+    pairs = (first.bends, starts), (first.jumps, second.bends)
+    bends = _few(np.concatenate([np.add.outer(*pair).ravel() for pair in pairs]))
+    # Where two bends meet the curvature jumps, which is worth an edge while there are few.
+    if len(first.bends) * len(second.bends) <= 16:
+        bends = np.union1d(bends, np.add.outer(first.bends, second.bends))
+    # Each point costs as much as there are panels, so among many the small steps are smoothed.
+    if len(jumps) + len(first.jumps) + len(second.jumps) > _MAX_BENDS:
+        heaviest = np.argsort(-drops)[:MAX_JUMPS]
+        jumps = np.sort(jumps[heaviest[drops[heaviest] > 10 * _SMOOTHING]])
+        noise = max(noise, _SMOOTHING)
+        precision.missed += _SMOOTHING / 4
+    reliability, end = outlasting(sf, all_jumps, mission), one.end + other.end
+    return Life(sf, reliability, end, precision, jumps, bends, noise=noise, slow=True)
+
+
+def _summed_jumps(first: Life, second: Life, switch: float) -> tuple[Floats, Floats]:
+    """Where the survival function of the sum drops, and by how much."""
+    drops = [
+        life.curve.sf(life.jumps * (1 - 10 * NUDGE))
+        - life.curve.sf(life.jumps * (1 + 10 * NUDGE))
+        + (life.jumps == 0) * (1 - life.curve.sf(_ZERO))
+        for life in (first, second)
+    ]
+    weights = np.outer(drops[0], np.append(switch * drops[1], 1 - switch)).clip(0)
+    if not (total := weights.sum()):
+        return _NONE, _NONE
+    law = merged_atoms(np.add.outer(first.jumps, np.append(second.jumps, 0.0)), weights)
+    return law.values, law.probabilities * total
+
+
+def _discrete_sum(
+    first: Atoms, second: Atoms, switch: float, mission: float, precision: Precision
+) -> Life:
     second = Atoms(
         np.append(second.values, 0.0), np.append(switch * second.probabilities, 1 - switch)
     )
     short, long = sorted([first, second], key=lambda law: len(law.values))
-    short = _coarsened(short, math.isqrt(_MAX_PAIRS), precision)
-    long = _coarsened(long, _MAX_PAIRS // len(short.values), precision)
+    left = mission * (1 + BOUNDARY_TOLERANCE) - short.values
+    reliability = min(float(short.probabilities @ long.sf(left)), 1.0)
+    short = _coarsened(short, math.isqrt(_MAX_PAIRS), precision, long)
+    long = _coarsened(long, _MAX_PAIRS // len(short.values), precision, short)
     precision.control.check()
     total = merged_atoms(
         np.add.outer(short.values, long.values), np.outer(short.probabilities, long.probabilities)
     )
-    return _coarsened(total, MAX_OUTCOMES, precision)
+    life = of_atoms(_coarsened(total, MAX_OUTCOMES, precision), mission, precision)
+    life.reliability = reliability
+    return life
 
 
 def _heaviest(jumps: Floats, sf: Callable[[Floats], Floats]) -> Floats:

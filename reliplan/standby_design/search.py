@@ -105,11 +105,13 @@ class Tree:
         labels = self._space.appraiser.labels(self._space.appraiser.root, batch.designs)
         return batch[cheapest_of_each(labels, batch.bounds[:, COST])]
 
-    def _tightened(self, batch: Batch, tighten: Callable[[Designs, Floats], None]) -> Batch:
+    def _tightened(self, batch: Batch, tighten: Callable[[Designs, Floats, float], None]) -> Batch:
+        budget = float(self._incumbent.limits()[COST])
+        batch = batch[batch.bounds[:, COST] <= budget]
         step = max(16, min(_LATTICE_ROWS, 50 * _LATTICE_ROWS // self._width))
         for start in range(0, len(batch), step):
             part = batch[start : start + step]
-            tighten(part.designs, part.bounds)
+            tighten(part.designs, part.bounds, budget)
         return self._pruned(batch)
 
     def _appraised(self, batch: Batch) -> Batch:

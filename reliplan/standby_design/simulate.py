@@ -94,7 +94,12 @@ class Missions(Simulator[StandbyDesignSimulation]):
         spread = Estimate(*(x and x * self._unit**2 for x in (scaled.value, scaled.standard_error)))
         unseen_mean, unseen_variance = _unseen(life, tally.count)
         # The standard error of a variance is of first order, and vanishes for two equal chances.
-        second_order = 16 * variance / tally.count + (BOUNDARY_TOLERANCE * mean) ** 2
+        second_order = 16 * variance / tally.count + 1e-12 * mean**2
+        # A draw within rounding of the mission time counts as failed, whether it is an atom or not.
+        beyond = max(
+            self._request.mission_time * (1 + BOUNDARY_TOLERANCE), life.precision.resolution
+        )
+        close_calls = max(life.reliability - float(life.sf(np.array([beyond]))[0]), 0.0)
         return StandbyDesignSimulation(
             seed=seed,
             samples=tally.count,
@@ -103,7 +108,9 @@ class Missions(Simulator[StandbyDesignSimulation]):
                 variance=spread.against(
                     variance, error * variance + unseen_variance + second_order
                 ),
-                reliability=tally.proportion("outlasts").against(life.reliability, error),
+                reliability=tally.proportion("outlasts").against(
+                    life.reliability, error + close_calls
+                ),
             ),
         )
 

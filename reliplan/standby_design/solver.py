@@ -232,8 +232,8 @@ class Solver:
             return inner + (0.02 if few else min(0.03 * len(members) ** 2, 6.0))
         so_far = 1.0
         for count in outcomes:
-            pairs = min(so_far * max(count, 1), 4e6)
-            inner += 3e-4 + 2e-7 * pairs if discrete else 8e-3 + 4e-4 * min(pairs, lives.MAX_JUMPS)
+            pairs = min(so_far * max(count, 1), 2e6)
+            inner += 3e-4 + 2e-7 * pairs if discrete else 5e-3 + 2e-4 * min(pairs, lives.MAX_JUMPS)
             so_far = min(pairs, lives.MAX_OUTCOMES) if count else 1
         return inner
 

@@ -74,18 +74,22 @@ class Space:
             self.fill_reliability(designs, scores)
         return scores
 
-    def add_loose_moments(self, designs: Designs, bounds: Floats) -> None:
-        """Complete the ledger's bounds with the units that it has no table for."""
+    def add_loose_moments(self, designs: Designs, bounds: Floats, budget: float) -> None:
+        """Complete the ledger's bounds with the units that it has no table for.
+
+        Like that on reliability, this bound holds for the completions within the `budget`.
+        """
         for unit, envelope in self._over_life.items():
-            best = envelope.best_moments(designs)
+            best = envelope.best_moments(designs, budget - bounds[:, COST])
             bounds[:, MOMENTS] += self.ledger.loose[unit] * best * SIGNS[MOMENTS]
 
     def needs_reliability_bound(self, complete: bool) -> bool:
         unknown = self.stated[RELIABILITY] and not self.ledger.has_reliability
         return bool(unknown) and not (complete and self._quick_reliability)
 
-    def bound_reliability(self, designs: Designs, bounds: Floats) -> None:
-        bounds[:, RELIABILITY] = -self._to_mission.highest_reliability(designs)
+    def bound_reliability(self, designs: Designs, bounds: Floats, budget: float) -> None:
+        money = budget - bounds[:, COST]
+        bounds[:, RELIABILITY] = -self._to_mission.highest_reliability(designs, money)
 
     def estimates(self, designs: Designs) -> Floats:
         """Scores that are quick to find and close enough to steer by."""

@@ -174,9 +174,9 @@ def sum_survival(first, second):
         def inner(q, t):
             return other.sf(t - one.isf(q))
 
-        return integrate.tanhsinh(
-            inner, one.sf(t / 2), 1, args=(t,), minlevel=4, maxlevel=4
-        ).integral
+        # SciPy gives NaN for an interval that rounding has closed.
+        rule = integrate.tanhsinh(inner, one.sf(t / 2), 1, args=(t,), minlevel=4, maxlevel=4)
+        return np.nan_to_num(rule.integral)
 
     return lambda t: (
         first.sf(t / 2) * second.sf(t / 2) + part(first, second, t) + part(second, first, t)

@@ -129,7 +129,7 @@ def random_structure(rng, size, lifetime, networks=False):
         return network(links, blocks)
     if kind in (3, 4):
         return standby(*blocks, switch=1 if kind == 3 else float(rng.choice([0.5, 0.9])))
-    return [series(*blocks), parallel(*blocks), k_of_n((count + 1) // 2, *blocks)][kind]
+    return [series(*blocks), parallel(*blocks), k_of_n(int(count + 1) // 2, *blocks)][kind]
 
 
 def goals(**pairs):

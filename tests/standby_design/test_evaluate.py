@@ -149,6 +149,15 @@ def test_a_variance_that_is_small_beside_the_mean():
     assert measures(series(1, exponential(1e6)), 0.5)[1] == close(1e-6 / 3 - 1e-12 / 3, rel=1e-6)
 
 
+def test_hundreds_of_atoms_beside_a_density():
+    values = np.random.default_rng(0).uniform(0, 2, 300)
+    structure = series(standby(discrete(values.tolist()), exponential(1)), exponential(2))
+    # With E e^(-T/2) = m for the sum T, the least of T and the rival has mean 2 (1 - m).
+    mean = 2 * (1 - np.exp(-values / 2).mean() / 1.5)
+    reliability = np.exp(-np.maximum(1.5 - values, 0)).mean() * math.exp(-0.75)
+    assert measures(structure, 1.5)[::2] == close((mean, reliability), rel=2e-5)
+
+
 def test_more_outcomes_than_can_be_listed():
     # Binary digits add to a uniform law on 2^22 points.
     digits = standby(*(discrete([0, 2.0**-place]) for place in range(1, 23)))

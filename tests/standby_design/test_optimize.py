@@ -5,6 +5,7 @@ import pytest
 
 from reliplan.control import Canceled, Control
 from reliplan.standby_design import MODEL, front, ledger
+from tests.standby_design.references import by_algebra
 from tests.standby_design.systems import (
     BRIDGE,
     case_one,
@@ -149,6 +150,41 @@ def test_case_two_confirms_the_paper():
     assert result.attainment == close(38.080132601737546, rel=1e-10)
     assert result.components[1].option == "two phases"
     assert {rate for c in result.components for rate in c.lifetime.rates} == {1}
+
+
+@pytest.mark.parametrize(
+    ("case", "rates", "published"),
+    [
+        (case_one(), [[2, 2], [2, 2, 2], [1.3], [1.2]], (31.134, 1.977, 0.78, 1.73, 9.19)),
+        (case_two(), [[1], [1, 1], *[[1]] * 8], (89, 2.043, 1.125, 1.25, 7.77)),
+    ],
+)
+def test_the_last_rows_of_tables_3_and_6(case, rates, published):
+    # The paper gives approximate moments, and their distances from the exact ones in percent.
+    # Table 6 prints 7.02 for the last; see the next test.
+    cost, mean, variance, *distances = published
+    components = [
+        {"name": c["name"], **next(x for x in choices(c) if x["lifetime"]["rates"] == own)}
+        for c, own in zip(case["components"], rates, strict=True)
+    ]
+    fixed = {key: case[key] for key in ("mission_time", "structure")}
+    result = run(MODEL.evaluate, {**fixed, "components": components})
+    assert result.cost == close(cost, abs=5e-4)
+    found = 100 * (1 - mean / result.mttf), 100 * (1 - variance / result.variance)
+    assert found == close(distances, abs=0.06)
+
+
+def test_the_exact_variance_of_case_two():
+    # In rational arithmetic. The paper's 1.125 is 7.77% below it.
+    one = exponential(1)
+    chosen = standby(
+        series(one, erlang(1, 1)),
+        series(one, standby(one, one), one),
+        series(one, standby(one, one, one)),
+    )
+    variance = by_algebra(chosen, 1.8)[1]
+    assert variance == close(1.2197, abs=5e-5)
+    assert run(MODEL.optimize, case_two()).evaluation.variance == close(variance, rel=1e-12)
 
 
 def test_case_one_where_reliability_binds():
