@@ -28,6 +28,7 @@ from reliplan.downtime import (
     fitted_downtime,
     period_result,
 )
+from reliplan.downtime.exact import ACCURACY
 
 
 def evaluate(
@@ -109,6 +110,9 @@ class Appraisal:
         acquisition = sum(share.acquisition_cost for share in components)
         repair = sum(share.repair_cost for share in components)
         error += 1e-14 * (acquisition + repair + penalty + bonus)
+        warnings = [text for downtime in self._downtimes.values() for text in downtime.warnings]
+        if error > ACCURACY * (acquisition + repair + penalty + bonus) > 0:
+            warnings.append(f"The total is uncertain by {error:.2g}, more than 1e-4 of the costs.")
         return DesignSelectionEvaluation(
             method=self._method,
             cost=DesignSelectionCost(
@@ -121,7 +125,7 @@ class Appraisal:
             periods=[period_result(period, downtime) for period, downtime in self.periods()],
             components=components,
             error_bound=error if self._method is DowntimeMethod.EXACT else None,
-            warnings=[text for downtime in self._downtimes.values() for text in downtime.warnings],
+            warnings=warnings,
         )
 
     def _shares(self) -> list[ComponentShare]:

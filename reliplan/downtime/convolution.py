@@ -73,6 +73,8 @@ class LowerPart:
     atoms: Listing
     step: float
     rest: Floats
+    # Per unit of an atom, the rest at its lattice point that truly lies just above it.
+    just_above: float = 0.0
 
     @cached_property
     def _atom_totals(self) -> Floats:
@@ -87,6 +89,12 @@ class LowerPart:
     def cdf(self, x: Floats) -> Floats:
         passed = self.atoms.values.searchsorted(x * (1 + BOUNDARY_TOLERANCE), side="right")
         return np.clip(self._atom_totals[passed] + np.interp(x, *self._rest_knots), 0.0, 1.0)
+
+    def within(self, x: float) -> float:
+        """P(D <= x), also on an atom, where the density of the rest jumps or has a pole."""
+        on_it = np.abs(self.atoms.values - x) <= BOUNDARY_TOLERANCE * x
+        counted = self.atoms.probabilities[on_it].sum() * self.just_above / 2 if x else 0.0
+        return max(float(self.cdf(np.array([x]))[0] - counted), 0.0)
 
     def shortfall(self, x: float) -> float:
         """E(x - D)+."""
@@ -156,12 +164,12 @@ class Convolution:
         return Listing(np.arange(size) * self._exact_step, probabilities)
 
     def _convolve(self, terms: Sequence[tuple[Source, Floats]], step: float, size: int) -> Floats:
-        spectrum = Spectrum(step, size)
+        spectrum = Spectrum(step, size, self._control)
         product = np.ones(len(spectrum.frequencies), dtype=complex)
         for source, counts in terms:
             self._control.check()
             product *= spectrum.of_source(source, self._length, counts)
-            if not (wanted := np.abs(product) > NEGLIGIBLE).all():
+            if np.count_nonzero(wanted := np.abs(product) > NEGLIGIBLE) < 0.8 * len(product):
                 spectrum.keep(wanted)
                 product = product[wanted]
         return spectrum.invert(product)
@@ -181,10 +189,16 @@ class Convolution:
         if self._atoms is None:
             atoms = Listing(np.zeros(1), np.array([self._chance_of_none()]))
             rest[0] -= atoms.probabilities[0]
-        else:
-            atoms = Listing(self._atoms.values, self._atoms.probabilities * self._undisturbed)
-            rest -= self._undisturbed * self._convolve(self._listed, step, size)
-        return LowerPart(atoms, step, rest)
+            return LowerPart(atoms, step, rest)
+        atoms = Listing(self._atoms.values, self._atoms.probabilities * self._undisturbed)
+        if not self._listed:
+            rest[0] -= self._undisturbed
+            return LowerPart(atoms, step, rest)
+        rest -= self._undisturbed * self._convolve(self._listed, step, size)
+        if not self._exact_step or self._exact_step < step:
+            return LowerPart(atoms, step, rest)
+        at_zero = self._convolve(self._continuous, step, 8)[0]
+        return LowerPart(atoms, step, rest, at_zero / self._undisturbed - 1)
 
     def _chance_of_none(self) -> float:
         chance = self._undisturbed

@@ -68,7 +68,7 @@ def count_probabilities(
             by_grid[_log_step(rate, lasts[index], depth)].append(index)
         else:
             control.check()
-            found[index] = _one_rate(rate, length, lasts[index], depth)
+            found[index] = _one_rate(rate, length, lasts[index], depth, control)
     for step, sharing in by_grid.items():
         size = max(1, min(_RATES_PER_BATCH, 2_000_000 // (lasts[sharing[-1]] + 1)))
         for start in range(0, len(sharing), size):
@@ -76,12 +76,12 @@ def count_probabilities(
             batch = sharing[start : start + size]
             last = lasts[batch[-1]]
             means, weights = _log_grid([rates[i] for i in batch], length, step, last, depth)
-            rows = _poisson_mixture(means, weights, last, depth)
+            rows = _poisson_mixture(means, weights, last, depth, control)
             found.update((i, row[: lasts[i] + 1]) for i, row in zip(batch, rows, strict=True))
     return [found[index] for index in range(len(rates))]
 
 
-def _one_rate(rate: Law, length: float, last: int, depth: float) -> Floats:
+def _one_rate(rate: Law, length: float, last: int, depth: float, control: Control) -> Floats:
     k = np.arange(1.0, last + 1)
     if isinstance(rate, GammaLaw):
         odds = rate.scale * length
@@ -99,7 +99,7 @@ def _one_rate(rate: Law, length: float, last: int, depth: float) -> Floats:
     else:
         mean = rate.mean * length
         return _from_ratios(mean / k, float(special.pdtr(last, mean)))
-    row: Floats = _poisson_mixture(means, weights[None], last, depth)[0]
+    row: Floats = _poisson_mixture(means, weights[None], last, depth, control)[0]
     return row
 
 
@@ -192,16 +192,19 @@ def _legendre_panels(rate: Law, length: float, last: int, depth: float) -> tuple
     return nodes * length, weights / weights.sum()
 
 
-def _poisson_mixture(means: Floats, weights: Floats, last: int, depth: float) -> Floats:
+def _poisson_mixture(
+    means: Floats, weights: Floats, last: int, depth: float, control: Control
+) -> Floats:
     """Weighted sums of Poisson probabilities, one per row of weights. The means are sorted."""
     mixed = np.zeros((len(weights), last + 1))
     log_factorials = special.gammaln(np.arange(1.0, last + 2))
     logs = np.log(np.maximum(means, 1e-300))
     start = 0
     while start < len(means):
+        control.check()
         # Each block of nodes touches only a band of counts.
         reach = _poisson_reach(means[start], depth)
-        stop = min(start + _NODES_PER_BLOCK, int(means.searchsorted(means[start] + 4 * reach)))
+        stop = min(start + _NODES_PER_BLOCK, int(means.searchsorted(means[start] + reach)))
         block = slice(start, max(stop, start + 1))
         low = int(min(max(means[start] - reach, 0), last + 1))
         high = int(min(means[block][-1] + _poisson_reach(means[block][-1], depth), last)) + 1

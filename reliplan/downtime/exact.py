@@ -70,13 +70,16 @@ def _allowing_for(moved: float, threshold: float, at: AtThreshold) -> AtThreshol
 
 def tail_end(sources: Sequence[Source], length: float, limit: float, control: Control) -> float:
     """A downtime beyond which only rounding error lies, or `limit` if that comes first."""
-    mean = total_moments(sources, length)[0]
+    mean, variance = total_moments(sources, length)
     top = 4 * first_top(sources, length)
     while top < limit:
+        # No distribution with these moments has a larger excess.
+        if variance / (4 * (top - mean)) < rounding_error(sources, length) * top:
+            return top
         convolution = Convolution(sources, length, top, control)
         lower = convolution.lower_part(top / min(first_points(sources, length, top), 1 << 14))
         excess = mean - top + lower.shortfall(top)
-        if excess < min(rounding_error(sources, length) * top, 1e-6 * mean):
+        if excess < rounding_error(sources, length) * top:
             return top
         top *= 4
     return limit
@@ -89,7 +92,7 @@ class _Reading:
         self, sources: list[Source], length: float, thresholds: Sequence[float], control: Control
     ) -> None:
         self._sources, self._length, self._control = sources, length, control
-        self._mean = total_moments(sources, length)[0]
+        self._mean, self._variance = total_moments(sources, length)
         self._rounding = rounding_error(sources, length)
         fixed = all(source.has_fixed_repair for source in sources)
         self._accuracy = _ACCURACY_OF_FIXED_REPAIRS if fixed else ACCURACY
@@ -102,8 +105,8 @@ class _Reading:
         self.widest_top = max(1.15 * first_top(sources, length), *self._open_thresholds, 0.0)
 
     def _beyond_the_tail(self, threshold: float) -> AtThreshold:
-        error = 2 * min(self._rounding * self._end, 1e-6 * self._mean)
-        return AtThreshold(0.0, threshold - self._mean, 0.0, error, error / (threshold - self._end))
+        error = min(2 * self._rounding * self._end, self._variance / (4 * (threshold - self._mean)))
+        return AtThreshold(0.0, threshold - self._mean, 0.0, error, 10 * self._rounding)
 
     def settle(self) -> LowerPart:
         """Read everything, and return the distribution over the whole range."""
@@ -133,7 +136,7 @@ class _Reading:
             upper_levels = self._open_levels & (self.quantiles > top / 8)
             if not upper and not upper_levels.any():
                 return fine
-            if top / step > most_points(self._sources):
+            if 2 * top / step > most_points(self._sources):
                 self._give_up(upper)
                 self._open_levels &= ~upper_levels
                 return fine
@@ -159,9 +162,9 @@ class _Reading:
         self._open_levels[self._open_levels] = found
 
     def _compare(self, fine: LowerPart, coarse: LowerPart, d: float, smeared: bool) -> AtThreshold:
-        shortfall, within = fine.shortfall(d), float(fine.cdf(np.array([d]))[0])
+        shortfall, within = fine.shortfall(d), fine.within(d)
         change = coarse.shortfall(d) - shortfall
-        probability_error = abs(float(coarse.cdf(np.array([d]))[0]) - within) + self._rounding
+        probability_error = abs(coarse.within(d) - within) + self._rounding
         # Mass that stays near the threshold as the step halves is an atom, on a side unknown.
         if smeared and d > 0 and fine.mass_near(d) > 0.7 * coarse.mass_near(d):
             probability_error += abs(fine.mass_near(d))

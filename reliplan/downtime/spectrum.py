@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, special
 
-from reliplan.arrays import Complexes, Flags, Floats
+from reliplan.arrays import Complexes, Flags, Floats, Integers
+from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Atoms
 from reliplan.distributions.closed_forms import GammaLaw
 from reliplan.downtime.lattice import Masses, discretise, spread
@@ -22,16 +23,19 @@ NEGLIGIBLE = 1e-18
 _PADDING = 4
 _DAMPING = 30.0
 _POWERS = 16
+_MOST_KEPT = 2_000_000
 
 
 class Spectrum:
     """The frequencies still in use for a lattice of `size` points."""
 
-    def __init__(self, step: float, size: int) -> None:
-        self.step, self.size = step, size
+    def __init__(self, step: float, size: int, control: Control = UNWATCHED) -> None:
+        self.step, self.size, self._control = step, size, control
         self._period = 2 * fft.next_fast_len(_PADDING * size // 2, real=True)
         self._damping = np.exp(np.arange(size) * (-_DAMPING / self._period))
         self.frequencies = np.arange(self._period // 2 + 1)
+        # By repair time, of which a system has few: the roots at its multiples.
+        self._multiples: dict[int, Complexes] = {}
 
     @cached_property
     def _roots(self) -> Complexes:
@@ -39,12 +43,22 @@ class Spectrum:
 
     def keep(self, wanted: Flags) -> None:
         self.frequencies = self.frequencies[wanted]
+        self._multiples.clear()
+
+    def _roots_at(self, points: Integers) -> Complexes:
+        stride = int(points[1]) if len(points) > 1 else 0
+        regular = stride > 0 and (points == stride * np.arange(len(points))).all()
+        if regular and len(self._multiples.get(stride, ())) >= len(points):
+            return self._multiples[stride][: len(points)]
+        roots: Complexes = self._roots[np.outer(points, self.frequencies) % self._period]
+        if regular and sum(kept.size for kept in self._multiples.values()) < _MOST_KEPT:
+            self._multiples[stride] = roots
+        return roots
 
     def transform(self, masses: Masses) -> Complexes:
         damped = masses.probabilities * self._damping[masses.points]
         if len(damped) * len(self.frequencies) < self._period:
-            turns = np.outer(masses.points, self.frequencies) % self._period
-            return np.asarray(damped @ self._roots[turns])
+            return np.asarray((damped @ self._roots_at(masses.points).view(float)).view(complex))
         dense = np.bincount(masses.points, damped, self._period)
         return np.asarray(fft.rfft(dense)[self.frequencies])
 
@@ -70,7 +84,7 @@ class Spectrum:
             return np.asarray(np.exp(-source.rate.shape * special.log1p(odds * (1 - repair))))
         if isinstance(source.rate, Atoms) and len(source.rate.values) == 1:
             return np.asarray(np.exp(source.rate.mean * length * (repair - 1)))
-        return _power_series(counts, repair)
+        return _power_series(counts, repair, self._control)
 
     def masses_of_source(self, source: Source, length: float, counts: Floats) -> Masses:
         """A source's downtime on the lattice. All frequencies must still be in use."""
@@ -82,7 +96,7 @@ class Spectrum:
         return spread(np.arange(len(counts)) * (source.repair.mean / self.step), counts, self.size)
 
 
-def _power_series(coefficients: Floats, z: Complexes) -> Complexes:
+def _power_series(coefficients: Floats, z: Complexes, control: Control) -> Complexes:
     """Σ coefficients[k] z^k for |z| < 1, a block of terms at a time while z^k still counts."""
     blocks = np.pad(coefficients, (0, -len(coefficients) % _POWERS)).reshape(-1, _POWERS)
     total = np.zeros_like(z)
@@ -92,6 +106,7 @@ def _power_series(coefficients: Floats, z: Complexes) -> Complexes:
         stride, powers = powers[-1], np.ascontiguousarray(powers[:-1])
         reached, done = np.ones_like(stride), 0
         while len(where) and done < len(blocks):
+            control.check()
             rows = blocks[done : done + min(max(done, 1), 256)]
             sums = (rows @ powers.view(float)).view(complex)
             factors = np.vander(stride, len(rows) + 1, increasing=True).T

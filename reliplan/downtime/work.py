@@ -30,16 +30,22 @@ def first_points(sources: Sequence[Source], length: float, top: float) -> int:
     """
     variance = total_moments(sources, length)[1]
     step = 0.012 * math.sqrt(variance / expected_failures(sources, length))
-    return int(min(max(top / step, 2048), max(most_points(sources), 1 << 16)))
+    return int(min(max(top / step, 2048), most_points(sources) / 2))
 
 
 def most_points(sources: Sequence[Source]) -> int:
-    return min(max(_REFINEMENT_WORK // len(sources), 1 << 16), MAX_POINTS)
+    return min(max(_REFINEMENT_WORK // len(sources), 1 << 17), MAX_POINTS // 2)
 
 
 def rounding_error(sources: Sequence[Source], length: float) -> float:
     """Bounds the rounding and truncation error of a cumulative probability."""
     return 1e-14 * (50 + len(sources) + expected_failures(sources, length) / 2)
+
+
+def _counts_followed(source: Source, length: float, top: float) -> float:
+    """Roughly: for a rate's tail, sixty standard deviations stand in."""
+    highest = (source.rate.mean + 60 * math.sqrt(source.rate.variance)) * length + 30
+    return min(highest, top / source.repair.mean * (1 if source.has_fixed_repair else 8))
 
 
 def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: float) -> float:
@@ -51,10 +57,11 @@ def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: f
     top = max(top, min(highest_threshold, 16 * top))
     step = exact_step(sources, top, length)
     fixed = sum(source.has_fixed_repair for source in sources)
-    counting = sum(min(top / s.repair.mean, 30 * s.rate.mean * length + 100) for s in sources)
-    seconds = 5e-4 + 1.5e-4 * len(sources) + 3e-7 * counting
+    counts = [_counts_followed(source, length, top) for source in sources]
+    seconds = 5e-4 + 1e-4 * len(sources) + 1e-7 * sum(counts) + 2e-6 * max(counts)
     if step and all(isinstance(source.repair, Atoms) for source in sources):
         per_source = 6e-8 if fixed == len(sources) else 4e-7
         return seconds + top / step * (2e-7 + per_source * costly_sources(sources, length))
     points = 2.5 * first_points(sources, length, top)
-    return 3 * seconds + 0.02 + points * (6e-8 * fixed + 1.5e-7 * (len(sources) - fixed))
+    per_point = 6e-8 * fixed + (1.5e-7 + 1e-10 * min(max(counts), 2e4)) * (len(sources) - fixed)
+    return 2 * seconds + 0.01 + points * (3e-7 + per_point)

@@ -100,18 +100,20 @@ def test_gamma_repair_times_against_a_poisson_mixture_of_gammas(failures, shape,
 
 
 @pytest.mark.parametrize("threshold", [0, 24, 30, 48])
-def test_an_atom_on_the_threshold_beside_continuous_repairs(threshold):
-    found = downtime([(1.0, 24), (0.7, {"type": "exponential", "mean": 5})], threshold)
+@pytest.mark.parametrize("shape", [0.2, 1])
+def test_an_atom_on_the_threshold_beside_continuous_repairs(threshold, shape):
+    repair = {"type": "gamma", "mean": 5 * shape, "sd": 5 * np.sqrt(shape)}
+    found = downtime([(1.0, 24), (0.7, repair)], threshold)
     k = np.arange(1, 40)
     within = sum(
         stats.poisson.pmf(n, 1)
         * (
             np.exp(-0.7)
-            + stats.poisson.pmf(k, 0.7) @ stats.gamma.cdf(threshold - 24 * n, k, scale=5)
+            + stats.poisson.pmf(k, 0.7) @ stats.gamma.cdf(threshold - 24 * n, k * shape, scale=5)
         )
         for n in range(threshold // 24 + 1)
     )
-    assert found.at[threshold].probability == close(1 - within, abs=1e-4)
+    assert found.at[threshold].probability == close(1 - within, abs=5e-6)
     assert not found.warnings
 
 

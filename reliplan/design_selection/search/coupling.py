@@ -25,7 +25,7 @@ from reliplan.downtime.lattice import Masses
 _BINS = 128
 # The rounding's standard deviation is about this share of the downtime's.
 _BLUR = 0.015
-_MOST_ENTRIES = 4_000_000
+_MOST_ENTRIES = 1_000_000
 _NEGLIGIBLE = 1e-12
 
 
@@ -82,10 +82,11 @@ class Coupling:
         areas = np.einsum("ij,ijb->ib", point, self._integrals)
         values = np.clip(areas / np.maximum(self._widths, 1e-300), 0, top)
         variance = ((values - areas.sum(axis=1, keepdims=True)) ** 2 * self._widths).sum()
-        # Values too rare to matter are left out of A, which keeps the leaves short.
-        above = self._widths[:, ::-1].cumsum(axis=1)[:, ::-1]
-        inside = (above > 1e-7 / count) & (values < top * (1 - 1e-9))
-        longest = float(values.max(where=inside, initial=0))
+        inside = values < top * (1 - 1e-9)
+        # The rarest values count as shorter, which keeps the leaves short.
+        common = self._widths[:, ::-1].cumsum(axis=1)[:, ::-1] > 1e-6
+        longest = float(values.max(where=inside & common, initial=0))
+        values = np.minimum(values, longest)
         step = _BLUR * math.sqrt(variance / count)
         step = max(min(step, top / 256), longest * count / _MOST_ENTRIES, top / (1 << 17))
         share, whole = np.modf(np.where(inside, values, 0) / step)

@@ -132,7 +132,9 @@ class _Length:
         shared = exact_step(active, self._top, self.length)
         step = typical_repair(active) * math.sqrt(2 * max(self._options.request.relative_gap, 1e-7))
         effort = sum(0.2 if source.has_fixed_repair else 1.0 for source in active)
-        most = min(max(_DISCRETISING_WORK * share / effort, 256), 1 << 18)
+        # Under a short time limit, a coarser lattice leaves time to search.
+        work = _DISCRETISING_WORK * min(max(self._options.request.time_limit / 30, 0.05), 1)
+        most = min(max(work * share / effort, 256), 1 << 18)
         step = min(max(step, self._top / most), self._top / 256)
         if shared and all(isinstance(source.repair, Atoms) for source in active):
             return shared if shared > min(step, self._top / 4096) / 2 else step
@@ -141,7 +143,7 @@ class _Length:
     def _build(self, step: float, room: float) -> None:
         exists = self._options.exists
         size = int(self._top / step) + 2
-        whole, spectrum = Spectrum(step, size), Spectrum(step, size)
+        whole, spectrum = Spectrum(step, size, self._control), Spectrum(step, size)
         shortfall = np.zeros(size)
         for stake, threshold in zip(self.stakes, self.thresholds, strict=True):
             shortfall += stake * np.maximum(threshold - step * np.arange(size), 0)
@@ -161,7 +163,7 @@ class _Length:
             rows.append(np.array([spectrum.transform(design) for design in masses]))
             ceiling *= np.abs(rows[-1]).max(axis=0)
             wanted = ceiling > _NEGLIGIBLE
-            if wanted.mean() < 0.8 if len(wanted) else False:
+            if np.count_nonzero(wanted) < 0.8 * len(wanted):
                 spectrum.keep(wanted)
                 ceiling, rows = ceiling[wanted], [row[:, wanted] for row in rows]
             if len(rows) * exists.shape[1] * len(ceiling) > room and size > 8:
