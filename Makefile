@@ -4,13 +4,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-header \
 	--python-version 3.11 pyproject.toml --group build
 
-.PHONY: run test lint openapi lock
+.PHONY: run test test-release lint openapi sdk bench peers lock
 
 run: .venv/run.installed ## Start the API, a worker and Redis; options go in ARGS
 	@exec $(BIN)/reliplan serve $(ARGS)
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/release $(ARGS)
+
+test-release: sdk ## The generated clients and the installed package; needs npm and a package index
+	$(BIN)/pytest -n 2 --dist loadfile tests/release $(ARGS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -22,6 +25,21 @@ lint: .venv/dev.installed
 
 openapi: .venv/run.installed
 	$(BIN)/reliplan openapi > openapi/openapi.json
+
+sdk: .venv/dev.installed ## Generate the Python and TypeScript clients into sdk/build
+	rm -rf sdk/build && mkdir sdk/build
+	PATH="$(CURDIR)/$(BIN):$$PATH" openapi-python-client generate --fail-on-warning --meta uv \
+		--path openapi/openapi.json --config sdk/python.yaml --output-path sdk/build/python
+	cd sdk && npm install --silent --no-package-lock --no-audit --no-fund
+	cd sdk && npx openapi-typescript ../openapi/openapi.json --default-non-nullable=false \
+		--output build/reliplan.d.ts
+
+bench: .venv/dev.installed ## A word in ARGS picks rows; `make peers` adds two libraries as baselines
+	@$(BIN)/python -m benchmarks $(ARGS)
+
+peers: ## Needs Python 3.12 or later: make peers PYTHON=python3.12
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement benchmarks/peers/requirements.txt
 
 lock: .venv/dev.installed ## Bring the lock files in line with pyproject.toml
 	$(COMPILE) --group dev --output-file requirements/dev.lock

@@ -1,0 +1,2 @@
+project_name_override: reliplan-client
+package_name_override: reliplan_client
