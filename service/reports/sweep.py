@@ -27,6 +27,15 @@ def _label(value: Any) -> str:
     return f"{value:,.6g}" if type(value) in (int, float) else str(_cell(value))
 
 
+def _names(factors: Sequence[SweepFactor]) -> list[str]:
+    """Each pointer's last steps in words: as few as tell the factors apart."""
+    for count in range(1, max(len(factor.steps) for factor in factors) + 1):
+        names = [" ".join(factor.steps[-count:]).replace("_", " ") for factor in factors]
+        if len(set(names)) == len(names) and not any(name.isdecimal() for name in names):
+            break
+    return names
+
+
 def _is_settled(result: Any) -> bool:
     """False where a search ran out of time or an accuracy was missed."""
     proven = result.get("optimal", True) or not result.get("feasible", True)
@@ -37,36 +46,34 @@ def sweep_report(request: SweepRequest, points: Sequence[Any], headline: Headlin
     results = [point["result"] for point in points]
     values = [result and headline.value(result) for result in results]
     decisions = [result and headline.decision and headline.decision(result) for result in results]
+    remarks = [p["error"]["detail"] if p["error"] else _remark(p["result"]) for p in points]
+    notes = {"Decision": decisions, "Remark": remarks}
+    notes = {title: texts for title, texts in notes.items() if any(texts)}
+    names = _names(request.vary)
     rows = [
-        [
-            *map(_cell, point["values"]),
-            value,
-            *([decision] if headline.decision else []),
-            point["error"]["detail"] if point["error"] else _remark(point["result"]),
-        ]
-        for point, value, decision in zip(points, values, decisions, strict=True)
+        [*map(_cell, point["values"]), *outcome]
+        for point, *outcome in zip(points, values, *notes.values(), strict=True)
     ]
-    columns = [
-        *(f.pointer for f in request.vary),
-        headline.label,
-        *["Decision"] * bool(headline.decision),
-    ]
-    table = Table("Every point", [*columns, "Remark"], rows)
+    table = Table("Every point", [*names, headline.label, *notes], rows)
     found = [value for value in values if value is not None]
     if not found:
         return Report(
             f"None of the {counted(len(points), 'point')} gave a value.", _trust(results), [table]
         )
+    low, high = number(min(found)), number(max(found))
+    span = f"stays at {low}" if low == high else f"runs from {low} to {high}"
     grid = np.array(values, dtype=float).reshape([len(factor.values) for factor in request.vary])
-    distinct = len(set(decisions) - {None})
+    distinct = len(
+        {text for text, value in zip(decisions, values, strict=True) if value is not None}
+    )
     changes = (
         f"There are {distinct:,} different decisions."
         if distinct > 1
         else "The decision stays the same."
     )
     return Report(
-        f"Over {counted(len(points), 'point')}, the {headline.label.lower()} runs from"
-        f" {number(min(found))} to {number(max(found))}. {changes if headline.decision else ''}",
+        f"Over {counted(len(found), 'point')}, the {headline.label.lower()} {span}."
+        f" {changes if headline.decision else ''}",
         _trust(results),
         [table],
         [_against(request.vary, axis, grid, headline.label) for axis in range(grid.ndim)],
@@ -92,7 +99,9 @@ def _trust(results: Sequence[Any]) -> str:
 def _against(factors: Sequence[SweepFactor], axis: int, grid: Floats, label: str) -> Plot:
     factor, others = factors[axis], [*factors[:axis], *factors[axis + 1 :]]
     table = np.ma.masked_invalid(np.moveaxis(grid, axis, 0).reshape(len(factor.values), -1))
-    title, name = f"{label} against {shortened(factor.pointer, 60)}", shortened(factor.pointer, 70)
+    names = _names(factors)
+    name = shortened(names.pop(axis), 70)
+    title = f"{label} against {factor.pointer}"
     numeric = all(type(value) in (int, float) for value in factor.values)
     named = not numeric and len(factor.values) <= _MOST_NAMED_VALUES
     places = np.array(factor.values, dtype=float) if numeric else np.arange(1.0, len(table) + 1)
@@ -111,7 +120,7 @@ def _against(factors: Sequence[SweepFactor], axis: int, grid: Floats, label: str
         x, y, style = places[order], table[order], "o-" if len(places) <= 30 else "-"
         if len(others) == 1 and table.shape[1] <= _MOST_LINES:
             for column, value in enumerate(others[0].values):
-                text = f"at {shortened(others[0].steps[-1], 20)} = {shortened(_label(value), 20)}"
+                text = f"{shortened(names[0], 24)} {shortened(_label(value), 20)}"
                 axes.plot(x, y[:, column], style, markersize=4, label=text)
         else:
             axes.plot(x, y.mean(axis=1), style, markersize=4, label="Mean over the other factors")
@@ -127,8 +136,8 @@ def _against(factors: Sequence[SweepFactor], axis: int, grid: Floats, label: str
         return Plot(
             title,
             label,
-            shortened(factor.steps[-1], 16),
+            shortened(name, 24),
             draw_by_name,
-            rows_height(len(places) + 1),
+            rows_height(len(places) + 4),
         )
     return Plot(title, name if numeric else f"Position in the values of {name}", label, draw)

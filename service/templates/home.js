@@ -62,7 +62,7 @@ async function runJob() {
   offer("save-result", new Blob([JSON.stringify(job.result, null, 2)], { type: "application/json" }));
   element("report").srcdoc = await report.text();
   element("outcome").hidden = false;
-  element("outcome").scrollIntoView({ behavior: "smooth" });
+  element("outcome").scrollIntoView();
 }
 
 function showProblem(error) {
