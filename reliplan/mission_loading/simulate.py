@@ -87,6 +87,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
         self._longest = law.high
         law = law_of(request.repair_time)
         self._repair = request.repair_time if law.variance else law.mean
+        self._tail_weight = max(law.variance / law.mean**2, 1.0) if law.variance else 1.0
         # Memory does not grow with the failures, and small chunks would be all overhead.
         self.chunk_size = max(chunk_size_for(2 * _lives_per_sample(self._task)), 4096)
 
@@ -143,7 +144,9 @@ class Missions(Simulator[MissionLoadingSimulation]):
                 return mean.against(analytic)
             spread = factor * (mean.standard_error or 0.0) if successes > 1 else None
             varying = (analytic or fixed) - fixed
-            accuracy = (error or 0.0) + rare_event_allowance(varying, repaired, successes)
+            # With a heavy tail, the mean repair time is due to the few long repairs.
+            rarity = repaired / (self._tail_weight if column == "repair_time" else 1.0)
+            accuracy = (error or 0.0) + rare_event_allowance(varying, rarity, successes)
             # Successes that are all alike say nothing of an outcome too rare to have been seen.
             accuracy += 0.0 if mean.standard_error else 10 * abs(varying) / successes
             return Estimate(fixed + factor * mean.value, spread).against(analytic, accuracy)

@@ -93,7 +93,7 @@ class LatticeWalk(Walk):
 
     def _place_totals(self) -> None:
         points: Floats = np.arange(len(self.masses), dtype=float)
-        self.totals = (self._first + points) * self._step
+        self.totals = np.asarray((self._first + points) * self._step)
 
     def advance(self) -> float:
         before, kernel = self.masses, self._kernel
