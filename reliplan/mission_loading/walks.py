@@ -92,8 +92,8 @@ class LatticeWalk(Walk):
         self._place_totals()
 
     def _place_totals(self) -> None:
-        points: Floats = np.arange(len(self.masses), dtype=float)
-        self.totals = np.asarray((self._first + points) * self._step)
+        points = np.arange(self._first, self._first + len(self.masses))
+        self.totals = points.astype(np.float64) * self._step
 
     def advance(self) -> float:
         before, kernel = self.masses, self._kernel
