@@ -17,7 +17,7 @@ MAX_LATTICE = 200_000
 _FIRST_PAIRS = 30_000
 _MAX_PAIRS = 2_000_000
 _MAX_WORK = 2e8
-_MANY_VALUES = 40
+_MANY_VALUES = 4
 _NEGLIGIBLE = 1e-130
 
 
@@ -97,6 +97,7 @@ class LatticeWalk(Walk):
 
     def advance(self) -> float:
         before, kernel = self.masses, self._kernel
+        after: Floats
         if len(kernel) < 6 * len(self._used):
             after = np.convolve(before, kernel)
         else:
@@ -122,7 +123,7 @@ def _on_lattice(positions: Floats, probabilities: Floats) -> tuple[int, Floats]:
 class ListedWalk(Walk):
     """Exact while the totals are few enough to list; then close neighbours are pooled.
 
-    A plain sum of very many values goes on along a fine lattice instead, which is much quicker.
+    A plain sum of many values goes on along a fine lattice instead, which is much quicker.
     """
 
     def __init__(self, steps: Steps, control: Control, pairs: int = _FIRST_PAIRS) -> None:
@@ -131,6 +132,7 @@ class ListedWalk(Walk):
         self._capacity = max(pairs // len(steps.law.values), pairs // 100)
         self.pooled = False
         self._lattice: LatticeWalk | None = None
+        self._coarser: list[ListedWalk] = []
 
     def advance(self) -> float:
         if self._lattice is None:
@@ -185,9 +187,12 @@ class ListedWalk(Walk):
         if not self.pooled:
             return super().errors(weights)
         # Pooling errs erratically, so one coarser run could agree by chance.
+        self._coarser = self._coarser or [
+            ListedWalk(self._steps, self._control, int(share * self._pairs))
+            for share in (0.37, 0.61)
+        ]
         own, gaps = self.terms(len(weights)), []
-        for share in (0.37, 0.61):
-            coarser = ListedWalk(self._steps, self._control, int(share * self._pairs))
+        for coarser in self._coarser:
             gaps.append(np.einsum("jc,jcg->g", own - coarser.terms(len(weights)), weights))
         return np.asarray(2 * np.abs(gaps).sum(axis=0))
 

@@ -173,6 +173,17 @@ def test_discrete_repairs_against_multinomial_sums(values, running, slack):
     assert result.expected_cost == close((chance * total).sum() / chance.sum(), rel=1e-8)
 
 
+def test_five_unrelated_repair_times_against_poisson_sums():
+    # Too many totals to list. The counts of four kinds are enumerated, and the fifth is summed.
+    values = np.sqrt([2, 3, 5, 7, 11]) / 2
+    counts = np.meshgrid(*[np.arange(34)] * 4, sparse=True)
+    left = 47 - sum(count * value for count, value in zip(counts, values, strict=False))
+    fitting = stats.poisson.cdf(np.arange(-1, 40), 8)[(left // values[4]).clip(-1).astype(int) + 1]
+    exact = (math.prod(stats.poisson.pmf(count, 8) for count in counts) * fitting).sum()
+    result = evaluated(EXPONENTIAL, 40, discrete(values.tolist(), [0.2] * 5), 47)
+    assert result.success_probability == close(exact, rel=1e-4)
+
+
 def test_many_unrelated_repair_times_approach_their_continuous_law():
     values = 1 + 2 * (np.arange(200) + 0.5 + np.random.default_rng(1).normal(0, 1e-3, 200)) / 200
     listed = evaluated(EXPONENTIAL, 6, discrete(values.tolist(), [0.005] * 200), 12.0025)
