@@ -83,7 +83,7 @@ class Appraiser:
         for rows, chain, rates in self._batches(node, designs):
             result[rows] = np.column_stack(absorption.moments(chain, rates))
         for row in np.flatnonzero(np.isnan(result[:, 0])):
-            result[row] = self._remembering(designs[row]).solve(node).life.moments
+            result[row] = self._remembering(designs[row]).solve(node, far_tail=False).life.moments
         return result[inverse]
 
     def reliability(self, node: Node, designs: Designs) -> Floats:
@@ -92,8 +92,10 @@ class Appraiser:
             members = [self.reliability(member, designs) for member in node.members]
             return at_least(node.needed, members)[inverse]
         result = self._survival(node, designs, np.array([self.mission]))[:, 0]
+        # Large systems are not compared by reliabilities below about 1e-10; that is slow.
+        far_tail = len(node.components) <= 30
         for row in np.flatnonzero(np.isnan(result)):
-            solution = self._remembering(designs[row]).solve(node, with_moments=False)
+            solution = self._remembering(designs[row]).solve(node, False, far_tail)
             result[row] = solution.life.reliability
         return result[inverse]
 

@@ -48,7 +48,8 @@ class Descent:
 
     def _descend(self, design: Integers, bias: Floats) -> Integers:
         space = self._space
-        while True:
+        tries = 1 if space.sizes.sum() <= _SINGLES else 5
+        while tries:
             space.appraiser.control.check()
             changed, singles = self._neighbours(design)
             scores = space.estimates(singles) + bias
@@ -59,18 +60,27 @@ class Descent:
             # Rounding in the estimates must not send the search round in a circle.
             gain = standing[:, 1] - standing[:, 0] - 1e-9 * np.abs(standing[:, 1])
             if gain[0] <= 0 and (gain[1] <= 0 or standing[0, 1] > 0):
-                return design
-            design = np.vstack([singles, combined])[best]
+                tries -= 1
+            else:
+                design = np.vstack([singles, combined])[best]
+        return design
 
     def _neighbours(self, design: Integers) -> tuple[Integers, Designs]:
         """The design itself, then single changes: all of them, or a sample."""
         sizes = self._space.sizes
-        moves = self._rng.choice(total := sizes.sum(), min(total, _SINGLES), replace=False)
-        changed = np.append(0, sizes.cumsum().searchsorted(moves, side="right"))
+        if sizes.sum() <= _SINGLES:
+            changed = np.repeat(np.arange(len(sizes)), sizes)
+            values = np.concatenate([np.arange(size) for size in sizes])
+        else:
+            # Candidates are in the order of their means; steps of every size are as likely.
+            changed = self._rng.choice(np.flatnonzero(sizes > 1), _SINGLES)
+            steps = (sizes[changed] ** self._rng.random(_SINGLES)).astype(int)
+            values = (design[changed] + steps * self._rng.choice([-1, 1], _SINGLES)) % sizes[
+                changed
+            ]
+        changed, values = np.append(0, changed), np.append(design[0], values)
         singles = np.tile(design, (len(changed), 1))
-        singles[np.arange(1, len(changed)), changed[1:]] = (
-            moves - (sizes.cumsum() - sizes)[changed[1:]]
-        )
+        singles[np.arange(len(changed)), changed] = values
         return changed, singles
 
     def _combinations(self, changed: Integers, singles: Designs, scores: Floats) -> Designs:

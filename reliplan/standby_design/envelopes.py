@@ -24,7 +24,7 @@ from reliplan.standby_design.structure import SINK, SOURCE, Leaf, Network, Node,
 
 # More than a convolution by FFT loses.
 _ROUNDING = 1e-13
-_TABLE_CELLS = 1 << 23
+_TABLE_CELLS = 1 << 24
 _PAIRS = 2048
 
 # Rows of survival at the lattice's points, and the expected lifetime past its last point.
@@ -34,10 +34,13 @@ _Rounded = tuple[Floats, Floats]
 class Envelope:
     """One block on a lattice from 0 to `horizon`."""
 
-    def __init__(self, appraiser: Appraiser, node: Node, horizon: float) -> None:
+    def __init__(
+        self, appraiser: Appraiser, node: Node, horizon: float, coarse: bool = False
+    ) -> None:
         self._appraiser, self._node, self._horizon = appraiser, node, horizon
         candidates = sum(c.count for c in appraiser.candidates)
-        self._points = next(n for n in (256, 64, 16) if n * candidates <= _TABLE_CELLS or n == 16)
+        sizes = (64, 32) if coarse else (256, 64, 32)
+        self._points = next(n for n in sizes if n * candidates <= _TABLE_CELLS or n == 32)
         self._step = horizon / (self._points - 1)
         self._leaves = {index: self._leaf(index) for index in node.components}
         self._summands = _summands(node)

@@ -14,7 +14,7 @@ from reliplan.standby_design.space import Space
 
 # Designs that are compared with each other, where no bound spares any of them.
 _MAX_COMPARED = 300_000
-_MAX_DIRECTIONS = 100
+_MAX_DIRECTIONS = 50
 
 
 @dataclass

@@ -47,7 +47,7 @@ def optimize(
     candidates = [Candidates(c, i in matters, clock) for i, c in enumerate(request.components)]
     appraiser = Appraiser(root, candidates, request.mission_time, clock)
     space = Space(appraiser, goals.stated, table_seconds=request.time_limit / 4)
-    best = _first_designs(space, goals)
+    best = _first_designs(space, goals, clock)
     seconds = clock.deadline.remaining * (_PROOF_SHARE if request.pareto else 1)
     optimal = clock.finishes(seconds, lambda: prove(space, best)) or space.count == 1
     if best.design is None and not optimal:
@@ -82,12 +82,20 @@ def _slowest(component: OpenComponent) -> Distribution:
     return max(lifetimes, key=lambda lifetime: len(phase_rates(lifetime)) or math.inf)
 
 
-def _first_designs(space: Space, goals: Goals) -> Incumbent:
-    """The cheapest design and the longest-lived one, which even the shortest limit allows."""
+def _first_designs(space: Space, goals: Goals, clock: Clock) -> Incumbent:
+    """The cheapest design and the longest-lived one, so that the shortest limit has an answer."""
     best = Incumbent(goals)
-    cheapest = [candidates.costs.argmin() for candidates in space.appraiser.candidates]
-    designs = np.array([cheapest, space.sizes - 1], np.int32)
-    best.offer(designs, space.scores(designs))
+    cheapest = np.array([candidates.costs.argmin() for candidates in space.appraiser.candidates])
+
+    def offer(choices: Integers) -> None:
+        designs = np.array([choices], np.int32)
+        best.offer(designs, space.scores(designs))
+
+    offer(cheapest)
+    if best.design is None:
+        offer(space.sizes - 1)
+    else:
+        clock.finishes(max(clock.deadline.remaining / 4, 0.2), lambda: offer(space.sizes - 1))
     return best
 
 

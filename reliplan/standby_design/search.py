@@ -93,7 +93,8 @@ class Tree:
                 batch = batch[undominated(sums, sums - 1e-14 * np.abs(sums), self._control)]
             else:
                 batch = self._without_twins(batch)
-        if space.needs_reliability_bound(batch.depth == self._width):
+        can_bind = self._incumbent.limits()[RELIABILITY] < 0
+        if can_bind and space.needs_reliability_bound(batch.depth == self._width):
             batch = self._tightened(batch, space.bound_reliability)
         promise = self._incumbent.goals.attainment(batch.bounds)
         return batch[np.lexsort([batch.bounds[:, COST], promise])]

@@ -83,7 +83,7 @@ class Solver:
         self.chains = Chains([len(rates) for rates in self._rates], control)
         self._method = LifetimeMethod.EXACT
 
-    def solve(self, node: Node, with_moments: bool = True) -> Solution:
+    def solve(self, node: Node, with_moments: bool = True, far_tail: bool = True) -> Solution:
         markovian = all(self._rates[index] for index in node.components)
         tolerance = (3e-11 if markovian else 1e-7) / max(1.0, len(node.components) / 100)
         solution = self._attempt(node, tolerance, 1e-3, markovian, with_moments)
@@ -92,7 +92,7 @@ class Solver:
         # A far tail, or a spread that is small beside the mean, shows only once it is computed.
         mean, variance = solution.life.moments if with_moments else (0.0, 0.0)
         narrow = variance < 1e-3 * mean**2 and not isinstance(node, Standby)
-        remote = solution.life.reliability < 1e-4 and self._is_convolved(node)
+        remote = far_tail and solution.life.reliability < 1e-4 and self._is_convolved(node)
         if narrow or remote:
             tolerance = 1e-12 if narrow else tolerance
             return self._attempt(

@@ -32,7 +32,9 @@ class Space:
 
     @cached_property
     def _to_mission(self) -> Envelope:
-        return Envelope(self.appraiser, self.appraiser.root, self.appraiser.mission)
+        # Where exact values are quick, a quick bound serves better than a sharp one.
+        coarse = self._quick_reliability
+        return Envelope(self.appraiser, self.appraiser.root, self.appraiser.mission, coarse)
 
     @cached_property
     def _over_life(self) -> dict[Node, Envelope]:
@@ -49,10 +51,11 @@ class Space:
         moments = self._each(Standby) if self.wants_moments else 0.0
         return moments + (self._each(Vote) if self.stated[RELIABILITY] else 0.0)
 
-    def _each(self, decomposable: type[Node]) -> float:
-        if self.count > 1e100:
-            return self.appraiser.slowest.seconds(self.appraiser.root)
-        return self.appraiser.seconds(self.appraiser.root, decomposable) / self.count
+    def _each(self, decomposable: type[Node], unit: Node | None = None) -> float:
+        node = unit or self.appraiser.root
+        if (count := self.appraiser.count(node)) > 1e100:
+            return self.appraiser.slowest.seconds(node)
+        return self.appraiser.seconds(node, decomposable) / count
 
     @cached_property
     def _quick_reliability(self) -> bool:
@@ -97,7 +100,10 @@ class Space:
         scores = np.zeros((len(designs), 4))
         for unit in ledger.units if self.wants_moments or ledger.has_reliability else ():
             if unit in ledger.loose:
-                likely = self._over_life[unit].likely_moments(designs)
+                if self._each(Standby, unit) <= _QUICK:
+                    likely = self.appraiser.moments(unit, designs)
+                else:
+                    likely = self._over_life[unit].likely_moments(designs)
                 scores[:, MOMENTS] += ledger.loose[unit] * likely * SIGNS[MOMENTS]
             else:
                 scores += ledger.looked_up(unit, designs)

@@ -64,7 +64,10 @@ def check_against_enumeration(request, table, tolerance):
         [s * stated[name]["target"] for name, s in MEASURES.items() if name in stated]
     )
     weights = np.array([stated[name]["weight"] for name in MEASURES if name in stated])
-    table = table[(table <= targets + 1e-9 * np.abs(targets))[:, weights == 0].all(axis=1)]
+    slack = 1e-9 * np.abs(targets)
+    if "reliability" in stated:
+        slack[-1] = min(slack[-1], 1e-6 * (1 + targets[-1]) + 1e-14)
+    table = table[(table <= targets + slack)[:, weights == 0].all(axis=1)]
     result = run(MODEL.optimize, request)
     assert (result.feasible, result.optimal) == (len(table) > 0, True)
     if not result.feasible:
