@@ -133,6 +133,7 @@ class ListedWalk(Walk):
         self.pooled = False
         self._lattice: LatticeWalk | None = None
         self._coarser: list[ListedWalk] = []
+        self._errors: Floats = np.zeros(3)
 
     def advance(self) -> float:
         if self._lattice is None:
@@ -194,9 +195,13 @@ class ListedWalk(Walk):
         own, gaps = self.terms(len(weights)), []
         for coarser in self._coarser:
             gaps.append(np.einsum("jc,jcg->g", own - coarser.terms(len(weights)), weights))
-        return np.asarray(2 * np.abs(gaps).sum(axis=0))
+        self._errors = 2 * np.abs(gaps).sum(axis=0)
+        return self._errors
 
     def refined(self, allowed: Floats) -> Series | None:
+        # A finer run costs several times as much, so a near miss is left alone.
+        if (self._errors <= 1.5 * allowed).all():
+            return None
         pairs = 4 * self._capacity * len(self._steps.law.values)
         if self._lattice:
             pairs = max(4 * self._pairs, len(self._rows) * self._pairs // 50)
