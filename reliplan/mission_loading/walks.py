@@ -196,7 +196,7 @@ class ListedWalk(Walk):
         for coarser in self._coarser:
             gaps.append(np.einsum("jc,jcg->g", own - coarser.terms(len(weights)), weights))
         self._errors = 2 * np.abs(gaps).sum(axis=0)
-        return self._errors
+        return np.asarray(self._errors)
 
     def refined(self, allowed: Floats) -> Series | None:
         # A finer run costs several times as much, so a near miss is left alone.
