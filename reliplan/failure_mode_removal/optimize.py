@@ -13,7 +13,7 @@ from reliplan.failure_mode_removal.alone import (
     stand_alone_thresholds,
     thresholds_seconds,
 )
-from reliplan.failure_mode_removal.decomposition.bound import first_period_bound
+from reliplan.failure_mode_removal.decomposition.bound import hindsight_bound
 from reliplan.failure_mode_removal.decomposition.search import Search, search_seconds
 from reliplan.failure_mode_removal.lattice.regions import action_maps
 from reliplan.failure_mode_removal.lattice.solve import LatticePolicy, Lattices
@@ -133,7 +133,7 @@ def _search(
     problem: Problem, lattice: LatticePolicy | None, clock: Clock, control: Control
 ) -> tuple[Policy, float, float, float]:
     """A policy, its gross cost with the standard error, and a lower bound."""
-    search, bound = Search(problem, lattice, clock.check), first_period_bound(problem)
+    search, bound = Search(problem, lattice, clock.check), hindsight_bound(problem)
     with suppress(OutOfTimeError):
         clock.begin("improving the policy", 0.3, 0.6)
         search.improve()

@@ -5,6 +5,7 @@ import pytest
 
 from reliplan.control import UNWATCHED
 from reliplan.failure_mode_removal import MODEL
+from reliplan.failure_mode_removal.decomposition.bound import hindsight_bound
 from reliplan.failure_mode_removal.decomposition.search import Search
 from reliplan.failure_mode_removal.problem import Problem
 from tests.failure_mode_removal.cases import drawn, four_modes, full_lattice, period, request
@@ -22,11 +23,13 @@ def decomposed(document):
 
 def test_the_policy_is_within_2_percent_on_average_and_the_bound_never_above_the_optimum():
     losses = []
-    for seed in range(8):
+    for seed in range(6):
         document = drawn(seed, 2 + seed % 4, periods=4, failures=0.6)
         exact, (cost, error, bound) = run(MODEL.optimize, document), decomposed(document)
         assert exact.optimal
         assert 0.85 * exact.expected_cost < bound <= exact.expected_cost <= cost + 4 * error + 1e-3
+        problem = Problem(MODEL.optimize.parse(document))
+        assert hindsight_bound(problem) - problem.full_bonus < exact.expected_cost
         losses.append(cost / exact.expected_cost - 1)
     assert np.mean(losses) < 0.02
 

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from reliplan.arrays import Floats
 from reliplan.failure_mode_removal.decomposition.rollout import Rollout, mean_and_error
@@ -26,10 +27,24 @@ _STANDARD_ERRORS = 5
 _PATH_ROUNDS = 40
 
 
-def first_period_bound(problem: Problem) -> float:
-    """A weak bound that takes no time: each mode on its own, and no period but the first."""
-    alone = np.minimum(problem.stages[0].cost(problem.shapes), problem.prices[0])
-    return float(alone.sum()) * (1 - _NUMERICAL_MARGIN)
+def hindsight_bound(problem: Problem) -> float:
+    """A weaker bound that takes no time: the true rates are known, and the costs are linear.
+
+    The excess is at least any share of the failures less those allowed. A mode's cost rises with
+    its rate, so rates rounded down to quantiles understate it.
+    """
+    stages = problem.stages
+    rates = special.gammaincinv(problem.shapes[:, None], np.arange(32) / 32) / problem.rate
+    prices = np.vstack([problem.prices, np.zeros(len(problem.shapes))])[..., None]
+    allowed = sum(stage.per_excess_failure * stage.allowed_failures for stage in stages)
+    # Without hindsight, but with no period after the first and no mode beside another.
+    bound = float(np.minimum(stages[0].cost(problem.shapes), problem.prices[0]).sum())
+    for share in np.linspace(0, 1, 11):
+        slopes = [(s.per_failure + share * s.per_excess_failure) * s.period.length for s in stages]
+        by_removal_time = prices + np.cumsum([0, *slopes])[:, None, None] * rates
+        costs = float(by_removal_time.min(axis=0).mean(axis=1).sum())
+        bound = max(bound, costs * (1 - 1e-9) - share * allowed)
+    return float(bound) * (1 - _NUMERICAL_MARGIN)
 
 
 @dataclass(frozen=True)

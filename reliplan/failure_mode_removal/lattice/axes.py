@@ -77,8 +77,8 @@ def axis_of(shape: float, odds: float, low: float, high: float, most: int) -> Ax
         return Axis(shape, np.arange(low, high + 1))
     counts = np.unique(np.rint(low + (high - low) * np.linspace(0, 1, _CANDIDATES) ** 3))
     logs = log_weights(shape, odds, counts)
-    # A cubic's error goes with the fourth power of the spacing, and costs straighten as they grow.
-    density = np.exp(np.maximum(logs - logs.max(), -16) / 5) / np.sqrt(1 + shape + counts)
+    # A cubic's error goes with the fourth power of the spacing.
+    density = np.exp(np.maximum(logs - logs.max(), -16) / 4)
     density = (density[1:] + density[:-1]) / 2
     for _ in range(12):
         density *= (most - 1) / (np.minimum(density, 1) @ np.diff(counts))

@@ -21,6 +21,7 @@ from reliplan.schema import BOUNDARY_TOLERANCE
 # With more distinct total shapes than this, the period's cost is interpolated.
 _DIRECT_COSTS = 4000
 _MOST_TO_SORT = 50_000
+_VALUES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def backward_pass(
                 matrix = axis.transition(later, stage.odds, depth)
                 values = values.reshape(later.size, -1).T @ matrix.T
         checkpoint()
-        costs = _period_costs(stage, axes, problem.scale)
+        costs = _period_costs(stage, axes, problem.scale, checkpoint)
         values = np.add(costs, values.ravel(), out=costs)
         jumps, before = [], 1
         for axis, price in zip(axes, prices[index], strict=True):
@@ -75,10 +76,13 @@ def backward_pass(
     return values, decisions[::-1]
 
 
-def _period_costs(stage: Stage, axes: Sequence[Axis], scale: float) -> Floats:
+def _period_costs(
+    stage: Stage, axes: Sequence[Axis], scale: float, checkpoint: Checkpoint
+) -> Floats:
     """The cost in each state. It depends on the total shape, which many states share."""
     totals, states = np.zeros(1), np.zeros(1, dtype=np.intp)
     for axis in axes[:-1]:
+        checkpoint()
         sums = np.add.outer(totals, axis.shapes)
         if sums.size <= _MOST_TO_SORT:
             totals, places = np.unique(sums, return_inverse=True)
@@ -86,11 +90,12 @@ def _period_costs(stage: Stage, axes: Sequence[Axis], scale: float) -> Floats:
             totals, places = sums.ravel(), np.arange(sums.size)
         states = places.reshape(sums.shape)[states].ravel()
     sums = np.add.outer(totals, axes[-1].shapes if axes else np.zeros(1))
-    costs = stage.cost(sums) if sums.size <= _DIRECT_COSTS else _interpolated(stage, sums, scale)
-    return np.asarray(costs[states].ravel())
-
-
-def _interpolated(stage: Stage, totals: Floats, scale: float) -> Floats:
-    top = float(totals.max())
+    if sums.size <= _DIRECT_COSTS:
+        return np.asarray(stage.cost(sums)[states].ravel())
+    top = float(sums.max())
     nodes = geometric_nodes(min(top, 1.0) / 100, top, 1.3)
-    return fit(stage.cost, nodes, lambda costs: 3e-7 * (costs + scale / 100), 4000)(totals)
+    curve = fit(stage.cost, nodes, lambda costs: 3e-7 * (costs + scale / 100), 4000)
+    for block in np.array_split(sums, 1 + sums.size // _VALUES_AT_ONCE):
+        checkpoint()
+        block[:] = curve(block)
+    return np.asarray(sums[states].ravel())

@@ -1,4 +1,4 @@
-"""The whole lattice where it is small enough, else ever denser parts of it until two agree."""
+"""The whole lattice where it is small enough, else ever denser parts of it until they agree."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,9 +13,9 @@ from reliplan.failure_mode_removal.problem import Checkpoint, Problem
 ACCURACY = 1e-4
 
 # The most counts on an axis, rung by rung.
-_RUNGS = (8, 12, 17, 24, 34, 48, 68, 96, 136, 192, 272, 384, 544, 768)
-_STATES_OF_A_PERIOD = 13_000_000
-_STATES_IN_ALL = 300_000_000
+_RUNGS = (6, 8, 12, 17, 24, 34, 48, 68, 96, 136, 192, 272, 384, 544, 768)
+_STATES_OF_A_PERIOD = 24_000_000
+_STATES_IN_ALL = 400_000_000
 _QUICK_STATES = 20_000_000
 
 
@@ -59,11 +59,11 @@ class Lattices:
 
     @property
     def seconds(self) -> float:
-        """The time of the first two rungs, which usually suffice."""
-        steps = self._lows.size
+        """The time of the first three rungs, which usually suffice."""
+        steps, per_state = self._lows.size, 1e-8 * len(self._shapes)
         return sum(
-            4e-8 * float(self.states(most).sum()) + steps * (3e-4 + 1e-5 * most)
-            for most in self.rungs[:2]
+            per_state * float(self.states(most).sum()) + steps * (3e-4 + 1e-5 * most)
+            for most in self.rungs[:3]
         )
 
     def _rungs(self) -> list[int]:
@@ -76,11 +76,11 @@ class Lattices:
         ]
         if self._longest in rungs and sizes[self._longest].sum() <= _QUICK_STATES:
             return [self._longest]
-        # A thinned lattice tells nothing of its error without a second one.
-        if len(rungs) < 2:
+        # It takes three thinned lattices to tell the error of the last.
+        if len(rungs) < 3:
             return [most for most in rungs if most == self._longest]
         cheap = sum(most <= 192 and sizes[most].sum() <= _QUICK_STATES for most in rungs)
-        return rungs[max(cheap - 2, 0) :]
+        return rungs[max(cheap - 3, 0) :]
 
     def policies(self, checkpoint: Checkpoint) -> Iterator[LatticePolicy]:
         """Ever better policies, up to the first whose cost is confirmed."""
@@ -90,13 +90,13 @@ class Lattices:
             gross = abs(policy.cost)
             if policy.whole:
                 policy = replace(policy, error=1e-6 * gross)
-            elif costs:
-                change = abs(policy.cost - costs[-1])
-                # Changes that shrink threefold leave at most half of the last one still to come.
-                if len(costs) > 1 and 3 * change <= abs(costs[-1] - costs[-2]):
-                    change /= 2
-                # Two lattices can agree by chance, better than the denser one is right.
-                error = max(change, 4e-5 * gross)
+            elif len(costs) > 1:
+                change, before = abs(policy.cost - costs[-1]), abs(costs[-1] - costs[-2])
+                # Changes shrink some threefold from rung to rung, which leaves half of the last
+                # to come. A much smaller change is chance, and says less than the one before.
+                error = max(
+                    change / 2 if 3 * change <= before else change, before / 6, 5e-5 * gross
+                )
                 size = max(abs(gross - self._problem.full_bonus), gross / 2)
                 if error <= ACCURACY * size:
                     policy = replace(policy, error=error)
