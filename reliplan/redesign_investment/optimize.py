@@ -7,7 +7,13 @@ import numpy as np
 from reliplan.control import UNWATCHED, Control, Deadline
 from reliplan.predictive import Stage
 from reliplan.redesign_investment.evaluate import NOT_CONFIRMED
-from reliplan.redesign_investment.induction import Pass, Solution, induction_seconds, refined
+from reliplan.redesign_investment.induction import (
+    ACCURACY,
+    Pass,
+    Solution,
+    induction_seconds,
+    refined,
+)
 from reliplan.redesign_investment.problem import Problem
 from reliplan.redesign_investment.rule import Rule
 from reliplan.redesign_investment.types import (
@@ -64,7 +70,10 @@ def best_policy(
     """`once_cost` is the gross cost of the best single redesign, which no policy need exceed."""
     scale = once_cost or problem.price or problem.outlook.steepest
     solution = refined(problem, Pass.policy, scale, 0.0, control, deadline)
-    return replace(solution, cost=min(max(solution.cost, 0.0), once_cost))
+    # A cost too small to resolve must not show its error as a saving.
+    unresolved = (solution.error or 0.0) > max(once_cost - solution.cost, ACCURACY * once_cost)
+    cost = once_cost if unresolved else min(max(solution.cost, 0.0), once_cost)
+    return replace(solution, cost=cost)
 
 
 def best_single_redesign(problem: Problem) -> tuple[float, float]:

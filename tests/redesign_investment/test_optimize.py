@@ -202,6 +202,13 @@ def test_without_time_the_coarsest_grid_answers_and_says_so():
     assert result.expected_cost == close(34230.37, rel=1e-3)
 
 
+def test_a_vanishing_cost_shows_no_saving():
+    document = request([period(13_900, 100, repeat=10)], 3240, 4.87, additive(40, 1.2e6))
+    result = best(document)
+    assert 0 < result.expected_cost == result.no_redesign_cost < 1e-90
+    assert result.saving == 0
+
+
 def test_it_can_be_canceled():
     class Impatient(Control):
         def check(self):
