@@ -4,7 +4,7 @@ A model is loaded when it is first asked for, so that reading this table needs n
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from reliplan.operation import Model, Operation
@@ -28,18 +28,15 @@ SWEEP = "sweep"
 
 
 def model(name: str) -> "Model":
-    found: Model = import_module(f"reliplan.{name.replace('-', '_')}").MODEL
-    return found
+    return cast("Model", import_module(f"reliplan.{name.replace('-', '_')}").MODEL)
 
 
 def operation(kind: str) -> "Operation":
     """The operation of a kind, such as "design-selection.optimize", or `SWEEP`."""
     group, _, name = kind.partition(".")
-    found: Operation
     if kind == SWEEP:
-        found = import_module("reliplan.sweep").OPERATION
-    elif group == "estimate":
-        found = getattr(import_module("reliplan.estimation"), name.upper().replace("-", "_"))
-    else:
-        found = getattr(model(group), name)
-    return found
+        return cast("Operation", import_module("reliplan.sweep").OPERATION)
+    if group == "estimate":
+        estimates = import_module("reliplan.estimation")
+        return cast("Operation", getattr(estimates, name.upper().replace("-", "_")))
+    return model(group).operations[name]

@@ -52,3 +52,41 @@ TABLE_2_3 = {
     ("cv", 1.4): (9.43, 31.93, 5.12, 12.17, 0.72, 3.2),
     ("all", None): (6.7, 31.93, 2.39, 12.17, 0.25, 3.2),
 }
+
+# The paper's Table 10: the least cost by the zero-uncertainty method, at Table 9's thresholds.
+TABLE_10 = [
+    17971,
+    26853,
+    35304,
+    41655,
+    50945,
+    59009,
+    65132,
+    72828,
+    77309,
+    82700,
+    88708,
+    92566,
+    98663,
+    104549,
+    107650,
+    111106,
+    115625,
+    117644,
+    121862,
+    125390,
+    126496,
+    129659,
+    131297,
+    132689,
+    132177,
+    134161,
+]
+
+# Its Table 3 for five components, by the rates' coefficient of variation: the full-uncertainty
+# excess in percent of the threshold, at 1, 1.1, 1.2 and 1.3 times the mean downtime.
+TABLE_3 = {
+    0.2: [14.58, 9.62, 6.26, 4.02],
+    0.35: [15.65, 10.58, 7.09, 4.71],
+    0.5: [17.15, 11.96, 8.29, 5.72],
+}

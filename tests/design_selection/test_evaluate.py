@@ -6,7 +6,7 @@ import pytest
 
 from reliplan.design_selection import MODEL
 from tests.design_selection.catalogues import design, first_designs, thesis_bed, varied
-from tests.design_selection.published import TABLE_2_3
+from tests.design_selection.published import TABLE_2_3, TABLE_3
 from tests.support import close, refusal, run, scaled
 
 METHODS = ["zero_uncertainty", "partial_uncertainty", "full_uncertainty", "exact"]
@@ -30,6 +30,32 @@ def test_thesis_table_2_3_without_simulation():
         found = np.column_stack([np.mean(gaps[key], axis=0), np.max(gaps[key], axis=0)]).ravel()
         # The table's own figures come from a simulation.
         assert found == close(published, abs=0.025), key
+
+
+@pytest.mark.parametrize("cv", TABLE_3)
+def test_paper_table_3(cv):
+    document, rates = thesis_bed(5, cv, 1), 1 / np.array([2, 4, 6, 8, 10])
+    for component, rate in zip(document["components"], rates, strict=True):
+        component["designs"][0]["failure_rate"].update(mean=rate, sd=cv * rate)
+    for factor, published in zip((1, 1.1, 1.2, 1.3), TABLE_3[cv], strict=True):
+        threshold = factor * 10 * rates @ [1, 3, 5, 1, 3]
+        document["contract"]["periods"][0]["downtime_threshold"] = threshold
+        excess = evaluate(document, method="full_uncertainty").periods[0].expected_excess
+        assert 100 * excess / threshold == close(published, abs=0.006)
+
+
+def test_thesis_table_2_5_does_not_reproduce():
+    """It prints mean gaps of 13.55, 3.73 and 0.86; these were recomputed by separate quadrature."""
+    gaps = []
+    for instance in itertools.product((5, 25, 50), (0.2, 0.8, 1.4), (1, 1.1, 1.2, 1.3)):
+        document = thesis_bed(*instance)
+        for component in document["components"]:
+            option = component["designs"][0]
+            option["repair_time"] = {"type": "exponential", "mean": option["repair_time"]}
+        periods = [evaluate(document, method=method).periods[0] for method in METHODS]
+        shares = np.array([100 * p.expected_excess / p.downtime_threshold for p in periods])
+        gaps.append(abs(shares[:3] - shares[3]))
+    assert np.mean(gaps, axis=0) == close([12.87, 2.71, 0.30], abs=0.006)
 
 
 def test_gamma_rates_match_the_aggregate_library():

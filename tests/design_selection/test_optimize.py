@@ -6,7 +6,7 @@ import pytest
 from reliplan.control import Canceled, Control
 from reliplan.design_selection import MODEL
 from tests.design_selection.catalogues import design, graded, one_period, paper, varied
-from tests.design_selection.published import TABLE_9
+from tests.design_selection.published import TABLE_9, TABLE_10
 from tests.support import close, refusal, run
 
 METHODS = ["zero_uncertainty", "partial_uncertainty", "full_uncertainty", "exact"]
@@ -26,6 +26,12 @@ def test_paper_table_9(threshold, cost, choices):
     assert result.optimal
     assert "".join(name[1] for name in result.selection.values()) == choices
     assert result.evaluation.cost.total == close(cost, abs=0.6)
+
+
+def test_paper_table_10():
+    documents = [paper(len(choices), threshold) for threshold, _, choices in TABLE_9]
+    found = [optimize(d, method="zero_uncertainty").evaluation.cost.total for d in documents]
+    assert found == close(TABLE_10, abs=0.6)
 
 
 def test_thesis_reference_instance():

@@ -34,7 +34,7 @@ def test_the_snippets_run(page, service, tmp_path, monkeypatch, program):
     if "curl" in script:
         program("curl")
     # Every curl must fail on an HTTP error, whether or not the page asks for that.
-    (tmp_path / ".curlrc").write_text("fail-with-body\nnoproxy = *\n")
+    (tmp_path / ".curlrc").write_text("fail\nnoproxy = *\n")
     run = subprocess.run(
         ["bash", "-euo", "pipefail", "-c", script],
         env={**environment(), "PATH": path, "CURL_HOME": str(tmp_path)},

@@ -1,7 +1,7 @@
 """Jobs as earlier releases stored them must still open whole.
 
-Each file in `stored` is the hashes of one format, field by field. Never change one: add a file
-when the format changes, with `python -m tests.service.test_stored_jobs`.
+Each file in `stored` is the hashes that one release wrote, field by field. Never change one: when
+the format, a result or the kinds change, add a file with `python -m tests.service.test_stored_jobs`.
 """
 
 import base64
@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 import redis
 
+from reliplan import __version__
 from reliplan.examples import example
 from reliplan.operations import JOB_KINDS
 from service.job_types import JOB_TYPES
@@ -85,7 +86,7 @@ def record_current_format():
                     name.decode(): (base64.b64encode(v) if name.decode() in PACKED else v).decode()
                     for name, v in sorted(store.hgetall(f"reliplan:job:{job['id']}").items())
                 }
-    with (FOLDER / f"format-{FORMAT}.json").open("x") as file:
+    with (FOLDER / f"format-{FORMAT}-release-{__version__}.json").open("x") as file:
         json.dump(found, file, indent=1)
 
 
