@@ -57,6 +57,11 @@ def check_networks(root: Node, chains: Chains) -> None:
             )
 
 
+def _floor_under(reliability: float) -> float:
+    """How far down to follow the curves; in coarse steps, so that like designs share them."""
+    return max(100.0 ** math.floor(math.log(max(reliability, 1e-30), 100)), 1e-30)
+
+
 @dataclass(frozen=True)
 class Solution:
     life: Life
@@ -94,10 +99,9 @@ class Solver:
         narrow = variance < 1e-3 * mean**2 and not isinstance(node, Standby)
         remote = far_tail and solution.life.reliability < 1e-4 and self._is_convolved(node)
         if narrow or remote:
+            floor = _floor_under(solution.life.reliability - tolerance / 10) if remote else 1e-3
             tolerance = 1e-12 if narrow else tolerance
-            return self._attempt(
-                node, tolerance, 1e-30 if remote else 1e-3, markovian, with_moments
-            )
+            return self._attempt(node, tolerance, floor, markovian, with_moments)
         return solution
 
     def _is_convolved(self, node: Node) -> bool:

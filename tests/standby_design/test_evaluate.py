@@ -77,6 +77,12 @@ def test_large_stiff_blocks_keep_their_digits_into_the_tail(mission):
     )
 
 
+@pytest.mark.parametrize("chance", [1e-5, 1e-11, 1e-24])
+def test_a_remote_reliability_of_many_phases_follows_erlangs_law(chance):
+    spares = standby(*[erlang(*[1] * 40)] * 3)
+    assert measures(spares, stats.gamma.isf(chance, 120))[2] == close(chance, rel=1e-9)
+
+
 @pytest.mark.parametrize(("k", "n"), [(1, 300), (100, 200), (297, 300), (1000, 1000)])
 def test_wide_blocks_by_order_statistics(k, n):
     stages = 1 / np.arange(k, n + 1)
