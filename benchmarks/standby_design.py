@@ -132,6 +132,7 @@ ROWS = [
         "Standby Case II with goals for cost and reliability only, proven",
         lambda: proven({**case_two(), "goals": goals(cost=(100, 1), reliability=(0.9, 0.01))}),
     ),
+    Row("Standby Case I with its Pareto front", lambda: proven({**case_one(), "pareto": True})),
     Row(
         "Standby evaluation, 100 exponential components", lambda: evaluated(units(10, exponential))
     ),

@@ -50,27 +50,45 @@ def _levels(chain: Chain) -> list[int]:
     return levels[:-1]
 
 
+def step_weights(pace: float, times: Floats, spare: int) -> Floats:
+    """The Poisson chances of 0, 1, ... steps by each time, with `spare` rows past their bulk."""
+    jumps = pace * float(times.max())
+    k, mean = np.arange(int(jumps + 8 * jumps**0.5) + spare)[:, None], pace * times
+    return np.asarray(np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)))
+
+
+class Uniformised:
+    """One chain with the rates of many designs, as steps that come at an even pace."""
+
+    def __init__(self, chain: Chain, rates: Rates) -> None:
+        origins, targets, flows = _flows(chain, rates)
+        ones, moves = np.ones(len(origins)), np.arange(len(origins))
+        collect = sparse.csr_array((ones, (origins, moves)))
+        self._leaving = collect @ flows
+        self.least_pace = float(self._leaving.max())
+        inner = targets < len(chain)
+        self._collect = collect[:, moves[inner]]
+        self._targets, self._flows = targets[inner], flows[inner]
+
+    def survival(self, pace: float, steps: int, control: Control) -> Floats:
+        """A row for each design: its chances of outlasting 0, 1, ... steps."""
+        flows, staying = self._flows / pace, 1 - self._leaving / pace
+        alive = np.ones_like(staying)
+        from_start = np.empty((steps, alive.shape[1]))
+        for step in range(steps):
+            control.check()
+            from_start[step] = alive[0]
+            alive = alive * staying + self._collect @ (flows * alive[self._targets])
+        return from_start.T
+
+
 def batch_survival(chain: Chain, rates: Rates, times: Floats, control: Control) -> Floats | None:
     """A row of survival for each design, by uniformisation; None if the rates are too stiff."""
-    origins, targets, flows = _flows(chain, rates)
-    ones, moves = np.ones(len(origins)), np.arange(len(origins))
-    collect = sparse.csr_array((ones, (origins, moves)))
-    leaving = collect @ flows
-    pace = float(leaving.max())
-    if (jumps := pace * float(times.max())) > MAX_JUMPS:
+    uniformised = Uniformised(chain, rates)
+    if (pace := uniformised.least_pace) * float(times.max()) > MAX_JUMPS:
         return None
-    steps = int(jumps + 8 * jumps**0.5) + 12 + min(len(chain), 20)
-    inner = targets < len(chain)
-    collect, targets, flows = collect[:, moves[inner]], targets[inner], flows[inner] / pace
-    staying, alive = 1 - leaving / pace, np.ones_like(leaving)
-    from_start = np.empty((steps, leaving.shape[1]))
-    for step in range(steps):
-        control.check()
-        from_start[step] = alive[0]
-        alive = alive * staying + collect @ (flows * alive[targets])
-    k, mean = np.arange(steps)[:, None], pace * times
-    poisson = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
-    return np.asarray(np.minimum(from_start.T @ poisson, 1.0))
+    weights = step_weights(pace, times, 12 + min(len(chain), 20))
+    return np.asarray(np.minimum(uniformised.survival(pace, len(weights), control) @ weights, 1.0))
 
 
 class Doubling:

@@ -113,6 +113,13 @@ class Appraiser:
                     result[rows] = survival
         return result
 
+    def by_step(self, node: Node, designs: Designs, pace: float, steps: int) -> Floats:
+        """The chances of outlasting 0, 1, ... steps of uniformisation; NaN for a large chain."""
+        result = np.full((len(designs), steps), np.nan)
+        for rows, chain, rates in self._batches(node, designs):
+            result[rows] = absorption.Uniformised(chain, rates).survival(pace, steps, self.control)
+        return result
+
     def _survival(self, node: Node, designs: Designs, times: Floats) -> Floats:
         """For the designs whose chains can be solved side by side; NaN for the others."""
         result = np.full((len(designs), len(times)), np.nan)

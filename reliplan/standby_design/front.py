@@ -94,9 +94,14 @@ def _probe(space: Space, goals: Goals, front: Front, directions: int, clock: Clo
         if clock.deadline.expired:
             return
         seconds = clock.deadline.remaining / min(directions - done, 8)
-        front.proven &= clock.finishes(seconds, partial(prove, space, incumbent))
+        front.proven &= clock.finishes(seconds, partial(_solve, space, incumbent))
         assert incumbent.design is not None
         front.add(incumbent.design[None], incumbent.scores[None])
+
+
+def _solve(space: Space, incumbent: Incumbent) -> None:
+    # With the reliabilities tabulated, the whole proof is quicker than a local search.
+    prove(space, incumbent, descend=space.endings is None)
 
 
 def spread(points: Floats, size: int, first: int | None = None) -> Integers:

@@ -106,10 +106,8 @@ class Ledger:
         step = _CELLS // len(appraiser.candidates)
         for start in range(0, len(table), step):
             part = table[start : start + step]
-            designs = np.zeros((len(part), len(appraiser.candidates)), np.int32)
-            rest = start + np.arange(len(part))
-            for index, size in zip(unit.components[::-1], shape[::-1], strict=True):
-                rest, designs[:, index] = np.divmod(rest, size)
+            designs = self.designs_of(unit, start + np.arange(len(part)))
+            for index in unit.components[::-1]:
                 part[:, COST] += appraiser.candidates[index].costs[designs[:, index]]
             if self.has_reliability:
                 reliability = appraiser.reliability(unit, designs)
@@ -179,7 +177,21 @@ class Ledger:
         allowed = (limits + 1e-12 * np.abs(limits)) @ self._blends
         return np.asarray((least <= np.where(usable, allowed, np.inf)).all(axis=1))
 
+    def has_table(self, unit: Node) -> bool:
+        return unit in self._tables
+
+    def designs_of(self, unit: Node, rows: Integers) -> Designs:
+        """What the rows of a unit's table stand for; 0 for the components of other units."""
+        candidates = self._appraiser.candidates
+        designs = np.zeros((len(rows), len(candidates)), np.int32)
+        for index in unit.components[::-1]:
+            rows, designs[:, index] = np.divmod(rows, candidates[index].count)
+        return designs
+
+    def rows(self, unit: Node, designs: Designs) -> Integers:
+        """Where each design stands in a tabulated unit's table."""
+        return self._tables[unit].row(designs, len(unit.components))
+
     def looked_up(self, unit: Node, designs: Designs) -> Floats:
         """A tabulated unit's row for each design."""
-        entry = self._tables[unit]
-        return entry.table[entry.row(designs, len(entry.components))]
+        return self._tables[unit].table[self.rows(unit, designs)]

@@ -1,6 +1,7 @@
 """The design that comes closest to the goals, with proof, and the Pareto front."""
 
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -91,7 +92,11 @@ def _first_designs(space: Space, goals: Goals, clock: Clock) -> Incumbent:
         designs = np.array([choices], np.int32)
         best.offer(designs, space.scores(designs))
 
+    started = time.monotonic()
     offer(cheapest)
+    # The answer is evaluated too, with all its measures, and again if its reliability is remote.
+    estimated = space.appraiser.slowest.seconds(space.appraiser.root)
+    clock.set_aside(2 * max(time.monotonic() - started, estimated))
     if best.design is None:
         offer(space.sizes - 1)
     else:

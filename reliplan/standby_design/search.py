@@ -10,11 +10,14 @@ import numpy as np
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.standby_design.candidates import OPEN, Designs, cheapest_of_each
 from reliplan.standby_design.descent import Descent
-from reliplan.standby_design.goals import COST, RELIABILITY, Incumbent, undominated
+from reliplan.standby_design.endings import Endings
+from reliplan.standby_design.goals import COST, MEAN, RELIABILITY, VARIANCE, Incumbent, undominated
 from reliplan.standby_design.space import Space
 
 _ROWS = 1 << 15
 _LATTICE_ROWS = 1 << 10
+# Of the designs that are completed in one step.
+_ENDING_CELLS = 1 << 22
 # Of the designs that wait at all depths together.
 _WAITING_CELLS = 1 << 25
 # With fewer designs than this, local search costs more than it saves.
@@ -48,7 +51,7 @@ class Tree:
         self._width = len(space.sizes)
         on_lattice = self._ledger.loose or space.needs_reliability_bound(complete=False)
         self._rows = min(_ROWS // 4 if on_lattice else _ROWS, _WAITING_CELLS // self._width**2)
-        self._leaves = 1
+        self._leaves = self._beginnings = 1
 
     def walk(self) -> Iterator[Batch]:
         """After each step, the complete designs that it found, with exact scores for bounds."""
@@ -60,15 +63,30 @@ class Tree:
             complete = batch.depth == self._width
             size = 1 if complete else self._space.sizes[self._ledger.order[batch.depth]]
             taken = self._leaves if complete else max(1, self._rows // size)
+            endings = self._endings()
+            if endings and batch.depth == endings.depth:
+                # Few at first, while the incumbent may be too poor to rule out much.
+                most = _ENDING_CELLS // (self._width * (len(endings.designs) + 32))
+                taken = max(1, min(self._beginnings, most))
+                self._beginnings = 2 * taken
             if len(batch) > taken:
                 # Pruning the rest now saves a step for each part of it.
                 waiting += filter(None, [self._pruned(batch[taken:])])
             batch = self._pruned(batch[:taken]) if batch.depth else batch
             if batch and complete:
                 yield self._appraised(batch)
+            elif batch and endings and batch.depth == endings.depth:
+                waiting += filter(None, [self._completed(batch, endings)])
+                yield batch[:0]
             elif batch:
                 waiting += filter(None, [self._children(batch)])
                 yield batch[:0]
+
+    def _reliability_binds(self) -> bool:
+        return bool(self._incumbent.limits()[RELIABILITY] < 0)
+
+    def _endings(self) -> Endings | None:
+        return self._space.endings if self._reliability_binds() else None
 
     def _pruned(self, batch: Batch) -> Batch:
         return batch[self._incumbent.may_lose_to(batch.bounds)]
@@ -93,9 +111,31 @@ class Tree:
                 batch = batch[undominated(sums, sums - 1e-14 * np.abs(sums), self._control)]
             else:
                 batch = self._without_twins(batch)
-        can_bind = self._incumbent.limits()[RELIABILITY] < 0
-        if can_bind and space.needs_reliability_bound(batch.depth == self._width):
+        on_lattice = self._reliability_binds() and not space.endings
+        if on_lattice and space.needs_reliability_bound(batch.depth == self._width):
             batch = self._tightened(batch, space.bound_reliability)
+        return self._best_first(batch)
+
+    def _completed(self, parents: Batch, endings: Endings) -> Batch:
+        """The parents with each design of the last unit that keeps them within the limits."""
+        limits = self._incumbent.limits()
+        within = np.ones((len(parents), len(endings.designs)), dtype=bool)
+        for measure in COST, MEAN, VARIANCE:
+            within &= parents.sums[:, measure, None] + endings.sums[:, measure] <= limits[measure]
+        useful = np.flatnonzero(within.any(axis=0))
+        reliability = endings.highest_reliability(parents.designs, useful)
+        within = within[:, useful] & (reliability >= -limits[RELIABILITY])
+        parent, column = np.nonzero(within)
+        ending = useful[column]
+        designs, last = parents.designs[parent], endings.unit.components
+        designs[:, last] = endings.designs[ending][:, last]
+        sums = parents.sums[parent] + endings.sums[ending]
+        bounds = sums.copy()
+        bounds[:, RELIABILITY] = -reliability[within]
+        batch = self._pruned(Batch(self._width, designs, sums, bounds))
+        return self._best_first(self._without_twins(batch))
+
+    def _best_first(self, batch: Batch) -> Batch:
         promise = self._incumbent.goals.attainment(batch.bounds)
         return batch[np.lexsort([batch.bounds[:, COST], promise])]
 
@@ -128,15 +168,16 @@ class Tree:
         return self._pruned(batch)
 
 
-def prove(space: Space, incumbent: Incumbent) -> None:
+def prove(space: Space, incumbent: Incumbent, descend: bool = True) -> None:
     """Improve the incumbent until nothing can beat it. The control may interrupt this."""
     descent = Descent(space, incumbent)
-    if space.count > _FEW:
+    if descend and space.count > _FEW:
         descent.start()
+    restarts = descend and space.count > 1000 * _FEW
     started, descending = time.monotonic(), 0.0
     for found in Tree(space, incumbent).walk():
         incumbent.offer(found.designs, found.bounds)
         now = time.monotonic()
-        while space.count > 1000 * _FEW and descending < _DESCENT_SHARE * (now - started - 0.3):
+        while restarts and descending < _DESCENT_SHARE * (now - started - 0.3):
             descent.restart()
             descending, now = descending + time.monotonic() - now, time.monotonic()

@@ -8,6 +8,7 @@ import numpy as np
 from reliplan.arrays import Flags, Floats
 from reliplan.standby_design.appraisal import Appraiser
 from reliplan.standby_design.candidates import Designs
+from reliplan.standby_design.endings import Endings
 from reliplan.standby_design.envelopes import Envelope
 from reliplan.standby_design.goals import COST, MEAN, RELIABILITY, SIGNS, VARIANCE
 from reliplan.standby_design.ledger import Ledger
@@ -29,6 +30,10 @@ class Space:
     @cached_property
     def ledger(self) -> Ledger:
         return Ledger(self.appraiser, self.stated, self._table_seconds)
+
+    @cached_property
+    def endings(self) -> Endings | None:
+        return Endings.of(self.appraiser, self.ledger) if self.stated[RELIABILITY] else None
 
     @cached_property
     def _to_mission(self) -> Envelope:

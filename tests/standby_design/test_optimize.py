@@ -3,8 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from reliplan.control import Canceled, Control
+from reliplan.control import UNWATCHED, Canceled, Control
 from reliplan.standby_design import MODEL, front, ledger
+from reliplan.standby_design.clock import Clock
+from reliplan.standby_design.space import Space
 from tests.standby_design.references import by_algebra
 from tests.standby_design.systems import (
     BRIDGE,
@@ -16,6 +18,7 @@ from tests.standby_design.systems import (
     goals,
     grid,
     network,
+    parallel,
     random_atoms,
     random_lifetime,
     random_phases,
@@ -136,6 +139,29 @@ def test_a_bridge_against_enumeration():
     stated = goals(cost=(45, 10), variance=(1, 0.5), reliability=(0.8, 0.05))
     request = with_options(system(network(BRIDGE, [erlang(1, 2)] * 5), 2), 2, stated)
     check_against_enumeration({**request, "pareto": True}, every_design(request), 1e-8)
+
+
+@pytest.mark.parametrize("switch", [1, 0.8])
+def test_standby_units_with_binding_reliability_against_enumeration(switch, monkeypatch):
+    def no_lattice(*_):
+        raise AssertionError("The last unit's table should serve")
+
+    monkeypatch.setattr(Space, "bound_reliability", no_lattice)
+    rng = np.random.default_rng(0)
+    one = exponential(1)
+    units = erlang(2, 3), parallel(one, erlang(4, 4)), exponential(0.5), series(one, one)
+    request = with_options(system(standby(*units, switch=switch), 2.5), 2, {})
+    request["components"][0]["grids"] = [grid([0.9], 9, 1)]
+    table = every_design(request)
+    for trial in range(8):
+        cost, mttf, variance, reliability = np.abs(table[rng.integers(len(table))]).tolist()
+        stated = goals(
+            cost=(0.9 * cost, 5),
+            mttf=(mttf, 0.5),
+            variance=(variance, 1),
+            reliability=(reliability, 0.02 * (trial % 2)),
+        )
+        check_against_enumeration({**request, "goals": stated, "pareto": trial < 2}, table, 1e-8)
 
 
 def test_case_one_beats_the_paper():
@@ -316,6 +342,13 @@ def test_the_time_limit_leaves_the_best_design_found(seconds):
     assert (result.feasible, result.optimal, result.front_proven) == (True, False, False)
     shortfalls = (result.evaluation.cost - 300) / 10, (0.9 - result.evaluation.reliability) / 0.01
     assert result.attainment == close(max(shortfalls), rel=1e-12)
+
+
+@pytest.mark.parametrize(("aside", "left"), [(1000, 9000), (8000, 5000)])
+def test_time_is_set_aside_for_the_answer_but_half_at_most(aside, left):
+    clock = Clock(UNWATCHED, 10_000)
+    clock.set_aside(aside)
+    assert clock.deadline.remaining == close(left, abs=100)
 
 
 def test_a_search_can_be_canceled():
