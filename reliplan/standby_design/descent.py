@@ -1,5 +1,7 @@
 """Local search: good designs early, for the proof to prune with and for when it cannot end."""
 
+import time
+
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
@@ -9,6 +11,8 @@ from reliplan.standby_design.space import Space
 
 _SINGLES = 400
 _COMBINED = 40
+# The least time between offers during a descent.
+_OFFER_SECONDS = 0.3
 
 
 class Descent:
@@ -18,6 +22,7 @@ class Descent:
         self._space, self._incumbent = space, incumbent
         self._rng = np.random.default_rng(0)
         self._last: Integers = space.sizes // 2
+        self._offer_due = time.monotonic() + _OFFER_SECONDS
 
     def start(self) -> None:
         """From the incumbent, or the best of the designs that are alike throughout."""
@@ -41,16 +46,26 @@ class Descent:
             before, design = design, self._descend(design, bias)
             if attempt and (design == before).all():
                 break
-            scores = self._space.scores(design[None])
-            self._incumbent.offer(design[None], scores)
+            scores = self._offer(design)
             bias = (scores - self._space.estimates(design[None]))[0] * self._space.stated
         self._last = design
+
+    def _offer(self, design: Integers) -> Floats:
+        started = time.monotonic()
+        scores = self._space.scores(design[None])
+        self._incumbent.offer(design[None], scores)
+        now = time.monotonic()
+        self._offer_due = now + max(_OFFER_SECONDS, 3 * (now - started))
+        return scores
 
     def _descend(self, design: Integers, bias: Floats) -> Integers:
         space = self._space
         tries = 1 if space.sizes.sum() <= _SINGLES else 5
         while tries:
             space.appraiser.control.check()
+            # The time limit may end a long descent, and only what was offered is kept.
+            if time.monotonic() >= self._offer_due:
+                self._offer(design)
             changed, singles = self._neighbours(design)
             scores = space.estimates(singles) + bias
             combined = self._combinations(changed, singles, scores)

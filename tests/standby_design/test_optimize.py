@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from reliplan.control import UNWATCHED, Canceled, Control
-from reliplan.standby_design import MODEL, front, ledger
-from reliplan.standby_design.clock import Clock
+from reliplan.standby_design import MODEL, clock, descent, front, ledger
 from reliplan.standby_design.space import Space
 from tests.standby_design.references import by_algebra
 from tests.standby_design.systems import (
@@ -346,9 +345,22 @@ def test_the_time_limit_leaves_the_best_design_found(seconds):
 
 @pytest.mark.parametrize(("aside", "left"), [(1000, 9000), (8000, 5000)])
 def test_time_is_set_aside_for_the_answer_but_half_at_most(aside, left):
-    clock = Clock(UNWATCHED, 10_000)
-    clock.set_aside(aside)
-    assert clock.deadline.remaining == close(left, abs=100)
+    timer = clock.Clock(UNWATCHED, 10_000)
+    timer.set_aside(aside)
+    assert timer.deadline.remaining == close(left, abs=100)
+
+
+def test_a_descent_that_is_cut_short_is_not_lost(monkeypatch):
+    def out_of_time(*_):
+        raise clock._OutOfTimeError
+
+    monkeypatch.setattr(descent.Descent, "_neighbours", out_of_time)
+    request = {**large_problem(), "goals": goals(cost=(300, 10), mttf=(4, 0.05))}
+    attainments = []
+    for seconds in 1e9, 0:
+        monkeypatch.setattr(descent, "_OFFER_SECONDS", seconds)
+        attainments.append(run(MODEL.optimize, request).attainment)
+    assert attainments[1] < attainments[0] / 2
 
 
 def test_a_search_can_be_canceled():
