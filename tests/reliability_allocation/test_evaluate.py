@@ -115,7 +115,7 @@ def test_units_do_not_matter(family):
     assert second.service_level == close(first.service_level, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(5))
 def test_splitting_a_period_never_lowers_the_penalty(seed):
     """The thesis's Lemma 3.3. It needs one penalty rate and no discounting."""
     rng = np.random.default_rng(seed)

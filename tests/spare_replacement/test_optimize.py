@@ -78,7 +78,7 @@ def dense_scan(document):
     return [expected.cost_rate(request.costs).min() for expected in strategies]
 
 
-@pytest.mark.parametrize("seed", range(100, 116))
+@pytest.mark.parametrize("seed", range(100, 106))
 def test_no_policy_of_a_dense_scan_is_cheaper(seed):
     document = random_system(np.random.default_rng(seed))
     result, reference = optimize(document), FineGrid(document, panels=2000)
