@@ -1,9 +1,12 @@
 """Reading JSON as people send it, and refusing what has no single meaning."""
 
+import contextlib
 import json
 import re
 from collections.abc import Iterator
 from typing import Any
+
+import pydantic_core
 
 from reliplan.errors import Fault, InputError, Step, refuse
 
@@ -22,6 +25,16 @@ class _Repeating(dict[str, Any]):
 
 def read_json(data: bytes) -> Any:
     """The document in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    # The quick way for the usual body. A repeated key would have cost the document a colon.
+    with contextlib.suppress(ValueError):
+        document = pydantic_core.from_json(data)
+        whole = pydantic_core.to_json(document).count(b":") == data.count(b":")
+        if whole and b"\\u003" not in data and not _is_too_deep(data.decode()):
+            return document
+    return _read_carefully(data)
+
+
+def _read_carefully(data: bytes) -> Any:
     suspect = False
 
     def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

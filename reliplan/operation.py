@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, cast, get_type_hints
 
@@ -25,6 +25,8 @@ class Operation:
     seconds: Callable[[Any], float]
     # For a simulation, its rules: what lets several processes share the work.
     simulator: Callable[[Any, Control], Simulator[SimulationResult]] | None = None
+    # True of a request whose estimate is sure to take microseconds, so the API needs no thread.
+    is_trivial: Callable[[Any], bool] = field(default=lambda request: False)
 
     @cached_property
     def request_type(self) -> type[Schema]:

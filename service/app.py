@@ -1,6 +1,5 @@
 """The FastAPI application."""
 
-import functools
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -13,7 +12,7 @@ from service.context import Context
 from service.metrics import Metrics
 from service.observe import Observe
 from service.offload import Offload
-from service.openapi import openapi_document
+from service.openapi import serve_document
 from service.problems import answer_errors
 from service.routes import health, home, jobs, operations, tables
 from service.settings import Settings
@@ -50,5 +49,5 @@ def create_app(settings: Settings) -> FastAPI:
     answer_errors(app)
     app.add_middleware(RequireKey, keys=settings.keys)
     app.add_middleware(Observe, metrics=metrics)
-    app.openapi = functools.cache(lambda: openapi_document(app))  # type: ignore[method-assign]
+    serve_document(app)
     return app

@@ -3,8 +3,6 @@
 import hashlib
 import json
 import time
-from dataclasses import dataclass
-from typing import Any
 
 from reliplan.control import Control
 from reliplan.documents import read_json
@@ -27,20 +25,8 @@ def reading_seconds(body: bytes) -> float:
     return 6e-8 * len(body)
 
 
-@dataclass(frozen=True)
-class Checked:
-    kind: str
-    document: Any
-    request: Schema
-    seconds: float
-
-
-def check(kind: str, body: bytes) -> Checked:
-    """The valid request, and its estimated work."""
-    document = read_json(body)
-    request = operation(kind).parse(document)
-    with overflow_as_refusal():
-        return Checked(kind, document, request, operation(kind).seconds(request))
+def parse(kind: str, body: bytes) -> Schema:
+    return operation(kind).parse(read_json(body))
 
 
 def _use_a_job(kind: str, why: str) -> InputError:
@@ -48,14 +34,16 @@ def _use_a_job(kind: str, why: str) -> InputError:
     return InputError(f"{why}; send it to {route}" if kind.endswith(".evaluate") else why)
 
 
-def check_evaluation(kind: str, body: bytes, settings: Settings) -> Checked:
-    checked = check(kind, body)
+def evaluation_seconds(kind: str, request: Schema, settings: Settings) -> float:
+    """The estimated work, if it is within the limit."""
+    with overflow_as_refusal():
+        seconds = operation(kind).seconds(request)
     limit = settings.max_evaluation_seconds
     # Estimates from field data have no job route; their size limits bound them.
-    if checked.seconds > limit and kind.endswith(".evaluate"):
-        why = f"This would take about {checked.seconds:.3g} s, and the limit is {limit:g} s"
+    if seconds > limit and kind.endswith(".evaluate"):
+        why = f"This would take about {seconds:.3g} s, and the limit is {limit:g} s"
         raise _use_a_job(kind, why)
-    return checked
+    return seconds
 
 
 class _Impatient(Control):
@@ -67,28 +55,33 @@ class _Impatient(Control):
             raise _use_a_job(self._kind, f"This was stopped after {self._seconds:g} s")
 
 
-def answer(checked: Checked, settings: Settings) -> bytes:
-    control = _Impatient(checked.kind, max(_OVERRUN * settings.max_evaluation_seconds, 30))
+def answer(kind: str, request: Schema, settings: Settings) -> bytes:
+    control = _Impatient(kind, max(_OVERRUN * settings.max_evaluation_seconds, 30))
     with overflow_as_refusal():
-        result = operation(checked.kind).run(checked.request, control)
+        result = operation(kind).run(request, control)
     return result.__pydantic_serializer__.to_json(result)
 
 
 def check_and_answer(kind: str, body: bytes, settings: Settings) -> bytes:
-    return answer(check_evaluation(kind, body, settings), settings)
+    request = parse(kind, body)
+    evaluation_seconds(kind, request, settings)
+    return answer(kind, request, settings)
 
 
 def submission(kind: str, body: bytes, settings: Settings) -> Submission:
-    checked = check(kind, body)
+    document = read_json(body)
+    request = operation(kind).parse(document)
+    with overflow_as_refusal():
+        seconds = operation(kind).seconds(request)
     setting = "max_sweep_seconds" if kind == SWEEP else "max_job_seconds"
-    if checked.seconds > (limit := getattr(settings, setting)):
+    if seconds > (limit := getattr(settings, setting)):
         by_type = {SweepRequest: "vary", SimulationFields: "samples"}
-        path = [field for type_, field in by_type.items() if isinstance(checked.request, type_)]
+        path = [field for type_, field in by_type.items() if isinstance(request, type_)]
         raise InputError(
-            f"This job would take about {checked.seconds:,.0f} s of one core, and the limit is"
+            f"This job would take about {seconds:,.0f} s of one core, and the limit is"
             f" {limit:,g} s (RELIPLAN_{setting.upper()})",
             *path,
         )
-    stored = json.dumps(checked.document, separators=(",", ":")).encode()
-    canonical = json.dumps([kind, checked.document], sort_keys=True).encode()
-    return Submission(kind, pack(stored), hashlib.sha256(canonical).hexdigest(), checked.seconds)
+    stored = json.dumps(document, separators=(",", ":")).encode()
+    canonical = json.dumps([kind, document], sort_keys=True).encode()
+    return Submission(kind, pack(stored), hashlib.sha256(canonical).hexdigest(), seconds)

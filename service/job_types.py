@@ -63,10 +63,9 @@ def summary_of(record: JobRecord) -> JobSummary:
     return JobSummary(**shared, progress=progress)
 
 
-def job_json(record: JobRecord, result: bytes | None) -> bytes:
-    """The stored result goes in as it is, so it reads the same in every release."""
-    summary = summary_of(record).model_dump_json().encode()
-    return b'%b,"result":%b}' % (summary[:-1], result or b"null")
+def up_to_result(record: JobRecord) -> bytes:
+    """A job's JSON, left open. The stored result follows as it is, the same in every release."""
+    return summary_of(record).model_dump_json().encode()[:-1] + b',"result":'
 
 
 def _job_type(kind: str) -> type[JobSummary]:

@@ -51,6 +51,7 @@ class _Jobs(Collector):
         for name, meaning, value in (
             ("queue_length", "Jobs that wait for a worker.", found.queued),
             ("oldest_queued_job_age_seconds", "The longest wait so far.", found.oldest_seconds),
+            ("split_jobs", "Sweeps and large simulations that take turns.", found.split),
             ("worker_processes", "Processes of live workers.", found.worker_processes),
             ("busy_worker_processes", "Processes that hold a job.", found.busy),
         ):

@@ -1,13 +1,14 @@
 """Where the API's own computing runs, so that slow work never stalls other requests."""
 
 import asyncio
+import contextlib
 import contextvars
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
@@ -19,7 +20,10 @@ T = TypeVar("T")
 _INLINE = 0.001
 THREADED = 0.05
 HEAVY = 1.0
+# Such work may not take every process.
+LENGTHY = 30.0
 _MOST_WAITING = {"threads": 1000, "processes": 64}
+_PROCESSES = min(max(os.cpu_count() or 1, 2), 8) + 1
 
 
 class OverloadedError(Exception):
@@ -43,15 +47,15 @@ def _start_process(log_level: str) -> None:
 class Offload:
     def __init__(self, log_level: str) -> None:
         self._log_level = log_level
-        self._threads = ThreadPoolExecutor(2, "evaluation")
+        self._threads = ThreadPoolExecutor(4, "evaluation")
+        self._lengthy = asyncio.Semaphore(_PROCESSES - 1)
         self._processes = self._new_processes()
         self._waiting = dict.fromkeys(_MOST_WAITING, 0)
 
     def _new_processes(self) -> ProcessPoolExecutor:
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(["service.intake"])
-        count = min(max(os.cpu_count() or 1, 2), 8)
-        return ProcessPoolExecutor(count, context, _start_process, (self._log_level,))
+        return ProcessPoolExecutor(_PROCESSES, context, _start_process, (self._log_level,))
 
     def warm_up(self) -> None:
         """Start a process now, so that the first large request does not wait for its imports."""
@@ -68,27 +72,32 @@ class Offload:
         if seconds <= _INLINE:
             return work()
         if seconds <= THREADED:
-            context = contextvars.copy_context()
-            return await self._queue("threads", self._threads, lambda: context.run(work))
+            with self._place_in("threads"):
+                context = contextvars.copy_context()
+                return await asyncio.wrap_future(self._threads.submit(context.run, work))
+        with self._place_in("processes"):
+            async with self._lengthy if seconds >= LENGTHY else contextlib.nullcontext():
+                return await self._in_process(work)
+
+    async def _in_process(self, work: Callable[[], T]) -> T:
         for _ in range(2):
             processes = self._processes
             try:
-                return await self._queue("processes", processes, work)
+                # Submitting may start a process, which takes a while.
+                return await asyncio.wrap_future(await asyncio.to_thread(processes.submit, work))
             except BrokenProcessPool:
                 if self._processes is processes:
                     self._processes = self._new_processes()
         raise OverloadedError("The process that ran this request died, perhaps for lack of memory")
 
-    async def _queue(self, lane: str, executor: Executor, work: Callable[[], T]) -> T:
+    @contextlib.contextmanager
+    def _place_in(self, lane: str) -> Iterator[None]:
         if self._waiting[lane] >= _MOST_WAITING[lane]:
             raise OverloadedError(
                 f"{self._waiting[lane]} evaluations are waiting: that is the limit"
             )
         self._waiting[lane] += 1
         try:
-            if executor is self._threads:
-                return await asyncio.wrap_future(executor.submit(work))
-            # Submitting may start a process, which takes a while.
-            return await asyncio.wrap_future(await asyncio.to_thread(executor.submit, work))
+            yield
         finally:
             self._waiting[lane] -= 1

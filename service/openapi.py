@@ -1,11 +1,14 @@
 """The OpenAPI document, shaped so that generated clients read well."""
 
+import functools
+import json
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
+from starlette.routing import Route
 
 from reliplan.operations import KINDS, MODELS, SWEEP, model, operation
 from service.problems import Problem
@@ -18,8 +21,8 @@ finds the best one, and **simulate** checks it by Monte Carlo; both are jobs. Se
 `Prefer: wait=30` to get a short job's result in the same answer.
 
 Units are yours. Lifetimes, rates and periods share one clock (say years). The contract models have
-a second for repair times, thresholds and penalty rates (say hours). Numbers other than 0 lie
-between 1e-30 and 1e30.
+a second for repair times, thresholds and penalty rates (say hours). Numbers go up to 1e30, and
+times and rates other than 0 start at 1e-30.
 """
 
 _TAGS = {
@@ -47,6 +50,16 @@ def _name_map(inline: dict[str, Any], name: str, schemas: dict[str, Any]) -> Non
     # An object as a default is more than generators can render, and it is always the empty one.
     inline.pop("default", None)
     inline["$ref"] = f"#/components/schemas/{name}"
+
+
+def serve_document(app: FastAPI) -> None:
+    """In place of FastAPI's own route, which would write the document out on the event loop."""
+    text = functools.cache(lambda: json.dumps(openapi_document(app)))
+
+    def document(request: Request) -> Response:
+        return Response(text(), media_type="application/json")
+
+    app.router.routes.insert(0, Route("/openapi.json", document, include_in_schema=False))
 
 
 def openapi_document(app: FastAPI) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Errors as RFC 9457 problem details. This is the one place where they become HTTP."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -15,8 +14,6 @@ from reliplan.schema import Schema
 from service.offload import OverloadedError
 from worker.jobs import JobNotFoundError, KeyReusedError, QueueFullError, StoreUnavailableError
 from worker.record import NewerFormatError
-
-_log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -90,8 +87,7 @@ async def _answer(request: Request, error: Exception) -> Response:
         case OverloadedError():
             return problem(429, str(error), headers={"Retry-After": "2"})
         case StoreUnavailableError():
-            _log.warning("Redis does not answer: %s", error)
-            return problem(503, "The job store does not answer", headers={"Retry-After": "2"})
+            return problem(503, str(error), headers={"Retry-After": "2"})
         case HTTPException():
             return problem(error.status_code, error.detail, headers=error.headers)
     raise error

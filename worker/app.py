@@ -5,10 +5,12 @@ import functools
 import math
 import mmap
 import os
+import signal
 import socket
 import time
 from typing import Any
 
+from billiard.util import get_logger as pool_logger
 from celery import signals
 
 from worker.broker import WAKE_TASK, create_celery
@@ -36,14 +38,21 @@ def run_worker(settings: JobSettings, processes: int) -> int:
 
     @app.task(name=WAKE_TASK)
     def work() -> None:
-        if math.isinf(hand_back_at.value):
-            executor().run_next()
+        # An init system may signal every process, but the main one decides when a job stops.
+        before = signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        try:
+            if math.isinf(hand_back_at.value):
+                executor().run_next()
+        finally:
+            signal.signal(signal.SIGTERM, before)
 
     def on_shutdown(sig: str, **_: Any) -> None:
         grace = settings.drain_seconds if sig == "SIGTERM" else 0
         hand_back_at.value = min(hand_back_at.value, time.monotonic() + grace)
         reaper.leave()
 
+    # The pool's own logger would print plain lines.
+    pool_logger().propagate = True
     # With a receiver for this signal, Celery leaves logging alone.
     signals.setup_logging.connect(lambda **_: configure_logging(settings.log_level), weak=False)
     signals.worker_ready.connect(lambda **_: reaper.start(), weak=False)

@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 # After this long a lane goes to the back of the queue, so that a sweep starves no other job.
 _TURN_SECONDS = 0.5
-_PLANS_KEPT = 4
+_PLANS_KEPT = 8
 
 
 class Executor:
@@ -60,14 +60,14 @@ class Executor:
                 self._fail(unit, Failure.of(error))
 
     def _plan(self, unit: Unit) -> Plan:
-        plan = self._plans.pop(unit.job_id, None)
-        if plan is None:
-            if (stored := self._store.input_of(unit)) is None:
-                raise Canceled
-            plan = plan_for(unit, stored)
-        if unit.is_lane:
-            self._plans = dict([*self._plans.items(), (unit.job_id, plan)][-_PLANS_KEPT:])
-        return plan
+        if plan := self._plans.pop(unit.job_id, None):
+            return plan
+        if (stored := self._store.input_of(unit)) is None:
+            raise Canceled
+        return plan_for(unit, stored)
+
+    def _keep(self, unit: Unit, plan: Plan) -> None:
+        self._plans = dict([*self._plans.items(), (unit.job_id, plan)][-_PLANS_KEPT:])
 
     def _run_job(self, unit: Unit, watch: Watch) -> None:
         plan, done = self._plan(unit), self._store.last_split(unit)
@@ -77,12 +77,14 @@ class Executor:
         with watch.timing(plan.expected_seconds(None)), overflow_as_refusal():
             step = plan.advance(done, outcomes, watch)
         if isinstance(step, Split):
+            self._keep(unit, plan)
             self._waker.wake(self._store.split(unit, step))
         else:
             self._finish(unit, self._size_failure(step) or step)
 
     def _run_lane(self, unit: Unit, watch: Watch) -> None:
         plan, start = self._plan(unit), time.monotonic()
+        self._keep(unit, plan)
         turn = self._store.next_piece(unit, None, go_on=True)
         while turn.piece is not None:
             self._piece = turn.piece

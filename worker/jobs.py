@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import hashlib
+import logging
 import uuid
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable
@@ -10,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Literal, cast
 
-from redis import RedisError
+from redis import OutOfMemoryError, RedisError
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -18,6 +19,8 @@ from redis.backoff import NoBackoff
 from worker.broker import Waker
 from worker.record import ENDED_CHANNEL, FORMAT, JobRecord, job_key, store_script
 from worker.settings import JobSettings
+
+_log = logging.getLogger(__name__)
 
 _PATIENCE = 1.2
 _PATIENCE_PER_BYTE = 2e-7
@@ -56,6 +59,7 @@ class Statistics:
     queued: int
     oldest_seconds: float
     busy: int
+    split: int
     counters: dict[str, float]
 
 
@@ -99,7 +103,9 @@ class JobStore:
             async with asyncio.timeout(_PATIENCE + size * _PATIENCE_PER_BYTE):
                 return await cast(Awaitable[Any], question)
         except (RedisError, OSError) as error:
-            raise StoreUnavailableError(f"{type(error).__name__}: {error}") from error
+            state = "is full" if isinstance(error, OutOfMemoryError) else "does not answer"
+            _log.warning("Redis %s: %r", state, error)
+            raise StoreUnavailableError(f"The job store {state}") from error
 
     async def _call(self, *arguments: str | bytes | float) -> Any:
         size = sum(len(argument) for argument in arguments if isinstance(argument, bytes))
@@ -168,6 +174,10 @@ class JobStore:
         await self._about("delete", owner, job_id)
 
     async def statistics(self) -> Statistics:
-        processes, queued, oldest, busy, flat = await self._call("statistics")
+        processes, queued, oldest, busy, split, flat = await self._call("statistics")
         counters = {name.decode(): float(n) for name, n in zip(flat[::2], flat[1::2], strict=True)}
-        return Statistics(processes, queued, oldest / 1000, busy, counters)
+        return Statistics(processes, queued, oldest / 1000, busy, split, counters)
+
+    async def can_run_jobs(self) -> bool:
+        """Whether a worker is there. Raises unless Redis takes a write."""
+        return bool(await self._call("probe"))

@@ -34,5 +34,5 @@ def configure_logging(level: str) -> None:
     logging.basicConfig(level=level, handlers=[handler], force=True)
     logging.captureWarnings(True)
     # At lower levels these repeat our own lines, or print Redis's address with its password.
-    for library in ("celery", "kombu", "uvicorn", "matplotlib"):
+    for library in ("celery", "kombu", "multiprocessing", "uvicorn", "matplotlib"):
         logging.getLogger(library).setLevel(logging.WARNING)

@@ -6,6 +6,7 @@ open it.
 """
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
@@ -38,6 +39,13 @@ def pack(data: bytes) -> bytes:
 
 def unpack(data: bytes) -> bytes:
     return zlib.decompress(data)
+
+
+def unpack_in_parts(data: bytes) -> Iterator[bytes]:
+    unpacker = zlib.decompressobj()
+    for start in range(0, len(data), 1 << 16):
+        yield unpacker.decompress(data[start : start + (1 << 16)])
+    yield unpacker.flush()
 
 
 class JobStatus(StrEnum):

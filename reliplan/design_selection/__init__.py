@@ -13,7 +13,7 @@ Source: Ge, Peng, van Houtum and Adan, "Reliability optimization for series syst
 uncertain component reliability in the design phase"; chapter 2 of Ge's thesis.
 """
 
-from reliplan.design_selection.evaluate import evaluate, evaluate_seconds
+from reliplan.design_selection.evaluate import evaluate, evaluate_seconds, needs_moments_only
 from reliplan.design_selection.optimize import optimize, optimize_seconds
 from reliplan.design_selection.simulate import LifeCycles, simulate, simulate_seconds
 from reliplan.design_selection.types import (
@@ -31,7 +31,7 @@ from reliplan.operation import Model, Operation
 MODEL = Model(
     name="design-selection",
     question="Which design should each component have, under a contract that fines downtime?",
-    evaluate=Operation(evaluate, evaluate_seconds),
+    evaluate=Operation(evaluate, evaluate_seconds, is_trivial=needs_moments_only),
     optimize=Operation(optimize, optimize_seconds),
     simulate=Operation(simulate, simulate_seconds, LifeCycles),
 )

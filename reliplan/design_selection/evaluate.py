@@ -43,6 +43,10 @@ def evaluate(
     return Appraisal(request, designs, request.method, request.curves, control).evaluation()
 
 
+def needs_moments_only(request: DesignSelectionEvaluateRequest) -> bool:
+    return request.method is not DowntimeMethod.EXACT
+
+
 def evaluate_seconds(request: DesignSelectionEvaluateRequest) -> float:
     return selection_seconds(request, request.selected_designs(), request.method)
 

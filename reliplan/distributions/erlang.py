@@ -4,7 +4,8 @@ Partial fractions break down when rates repeat or nearly do. The chain's transit
 a time x is instead built from the binary digits of x, by sums and products of positive numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -24,17 +25,24 @@ class ErlangLaw(Law):
         # In a tick the fastest phase ends at rate 1; the last state is absorption.
         self._tick = 1 / self.rates.max()
         self._leaving = np.append(self.rates * self._tick, 0.0)
-        jump = np.diag(1 - self._leaving) + np.diag(self._leaving[:-1], 1)
-        power, one_tick, from_start = np.eye(len(jump)), np.zeros_like(jump), []
-        for k in range(1, len(rates) + _SERIES_TERMS + 1):
-            one_tick += power / np.e
-            from_start.append(power[0])
-            power = power @ jump / k
-        self._series = np.array(from_start)
-        self._doublings: list[Floats] = [one_tick]
+        self._doublings: list[Floats] = []
+
+    def _uniformised(self, start: Floats) -> Iterator[Floats]:
+        """The terms start P^k / k! of the series within a tick, where P is one jump."""
+        for k in range(1, len(self.rates) + _SERIES_TERMS + 1):
+            yield start
+            moving = start * self._leaving
+            start = (start - moving + np.roll(moving, 1, axis=-1)) / k
+
+    @cached_property
+    def _series(self) -> Floats:
+        return np.array(list(self._uniformised(np.eye(len(self._leaving))[0])))
 
     def _over(self, digit: int) -> Floats:
         """The transition matrix over 2^digit ticks."""
+        if not self._doublings:
+            terms = self._uniformised(np.eye(len(self._leaving)))
+            self._doublings.append(sum(terms, np.zeros(1)) / np.e)
         while len(self._doublings) <= digit:
             squared = self._doublings[-1] @ self._doublings[-1]
             # Squaring would double the diagonal's rounding error each time.

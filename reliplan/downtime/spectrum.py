@@ -97,7 +97,22 @@ class Spectrum:
 
 
 def _power_series(coefficients: Floats, z: Complexes, control: Control) -> Complexes:
-    """Σ coefficients[k] z^k for |z| < 1, a block of terms at a time while z^k still counts."""
+    """Σ coefficients[k] z^k for |z| < 1. At most frequencies z is small, and few terms count."""
+    size, total, low = np.abs(z), np.empty_like(z), -1.0
+    for terms in (4, 8, 16, 48):
+        high = 1e-17 ** (1 / terms) if terms < len(coefficients) else 2.0
+        where = np.flatnonzero((low < size) & (size <= high))
+        near, sums, low = z[where], np.zeros(len(where), dtype=complex), high
+        for coefficient in coefficients[:terms][::-1] if len(where) else ():
+            sums *= near
+            sums += coefficient
+        total[where] = sums
+    total[size > low] = _long_series(coefficients, z[size > low], control)
+    return total
+
+
+def _long_series(coefficients: Floats, z: Complexes, control: Control) -> Complexes:
+    """The same by matrix products, a block of terms at a time while z^k still counts."""
     blocks = np.pad(coefficients, (0, -len(coefficients) % _POWERS)).reshape(-1, _POWERS)
     total = np.zeros_like(z)
     for start in range(0, len(z), 2048):

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from reliplan import __version__
@@ -66,7 +66,7 @@ def _add_operation(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def build_parser() -> argparse.ArgumentParser:
+def _build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="reliplan",
         description="Reliability decisions for capital goods.",
@@ -107,6 +107,20 @@ def build_parser() -> argparse.ArgumentParser:
     _add_operation(command("example", "show.example", "print an input to start from"))
     command("openapi", "show.openapi", "print the OpenAPI document")
     return parser
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _build_parser()
+    options, rest = parser.parse_known_args(arguments)
+    # OPERATION is optional, so argparse takes it for INPUT when an option or nothing follows it.
+    if hasattr(options, "input") and options.operation is None and options.model != SWEEP:
+        if rest and (rest[0] == "-" or not rest[0].startswith("-")):
+            options.operation, options.input = options.input, rest.pop(0)
+        elif f"{options.model}.{options.input}" in KINDS:
+            parser.error("the input file is missing; use - for standard input")
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return options
 
 
 def kind_of(options: argparse.Namespace) -> str:

@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 
 from service.cli.arguments import CommandError
@@ -77,7 +78,7 @@ def serve(options: argparse.Namespace) -> None:
         draining = signals[0] == signal.SIGTERM
         api.send(signal.SIGTERM)
         worker.send(signal.SIGTERM if draining else signal.SIGINT)
-        _await_exit([api, worker], 5 + draining * settings.drain_seconds, signals)
+        _await_exit([api, worker], 5 + draining * settings.drain_seconds, signals, stores)
         for store in stores:
             store.send(signal.SIGTERM)
         _await_exit(stores, 10, signals)
@@ -114,12 +115,16 @@ def _await_readiness(children: list[Child], listener: socket.socket, signals: li
     return False
 
 
-def _await_exit(children: list[Child], seconds: float, signals: list[int]) -> None:
+def _await_exit(
+    children: list[Child], seconds: float, signals: list[int], needed: Sequence[Child] = ()
+) -> None:
     """A further Ctrl-C ends the wait. Other repeats do not: `make` passes its own signal on."""
     until, interrupts = time.monotonic() + seconds, signals.count(signal.SIGINT)
     while any(child.is_running for child in children) and time.monotonic() < until:
         if signals.count(signal.SIGINT) > interrupts:
             return
+        for child in needed:
+            child.keep_alive()
         time.sleep(_TICK)
 
 

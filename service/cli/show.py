@@ -13,6 +13,7 @@ def example(options: argparse.Namespace) -> None:
 
 def openapi(options: argparse.Namespace) -> None:
     from service.app import create_app
+    from service.openapi import openapi_document
     from service.settings import Settings
 
-    print(json.dumps(create_app(Settings.model_construct()).openapi(), indent=2))
+    print(json.dumps(openapi_document(create_app(Settings.model_construct())), indent=2))

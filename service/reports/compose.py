@@ -1,7 +1,9 @@
 """Finding the report that suits a kind of result."""
 
 import json
+from collections.abc import Iterator
 from importlib import import_module
+from typing import Any
 
 from reliplan.documents import read_json
 from reliplan.operations import operation
@@ -26,11 +28,18 @@ def _headline(kind: str) -> Headline:
     return headline
 
 
+def _points(text: str) -> Iterator[Any]:
+    """A sweep's points one at a time, since all of them as objects can take gigabytes."""
+    end, decoder = text.index("["), json.JSONDecoder()
+    while (start := text.find("{", end)) >= 0:
+        point, end = decoder.raw_decode(text, start)
+        yield point
+
+
 def compose(kind: str, request_json: bytes, result_json: bytes) -> Report:
     request = operation(kind).request_type.model_validate(read_json(request_json))
     if isinstance(request, SweepRequest):
-        points = json.loads(result_json)["points"]
-        return sweep_report(request, points, _headline(request.kind))
+        return sweep_report(request, _points(result_json.decode()), _headline(request.kind))
     result = operation(kind).result_type.model_validate_json(result_json)
     question = kind.partition(".")[2]
     if isinstance(result, SimulationResult):

@@ -55,7 +55,11 @@ def evaluation(request: Schema, result: RedesignInvestmentEvaluation) -> Report:
 
 
 def optimum(request: Schema, result: RedesignInvestmentOptimum) -> Report:
-    saving = f", {percent(result.saving)} less than with one redesign now" if result.saving else ""
+    saving = (
+        f", {percent(result.saving)} less than with one redesign now"
+        if result.saving and result.saving > 1e-4
+        else ""
+    )
     error = number(result.error_bound, 1)
     trust = f"The policy is optimal on grids that give its cost to about {error}."
     policy = Table(

@@ -52,6 +52,8 @@ def _verdict(measures: dict[str, Measure]) -> str:
         return f"The simulation disagrees with the computed {listed(apart)}."
     if alike := [name for name, measure in measures.items() if measure.agrees]:
         return f"It agrees with the computed {listed(alike)}, within four standard errors."
+    if any(measure.analytic is not None for measure in measures.values()):
+        return "There are too few samples to hold it against the computed values."
     return "There is no computed value to hold it against."
 
 

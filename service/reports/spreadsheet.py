@@ -9,7 +9,9 @@ from service.reports.report import Cell, Table
 # Text that a spreadsheet would run as a formula, or turn into another number or a date.
 _NOT_TAKEN_AS_TEXT = re.compile(
     r"[\s\x00-\x1f]*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]"
-    r"|(0\d+|\d{12,}|\d+[eE][+-]?\d+|\d+([-/:]\d+)+)$"
+    r"|(?![1-9]\d{0,10}$|0$)[ ($€£.]*\d[\d.,/: )%$€£+e-]*$|(true|false)$"
+    r"|(\d+[ ./-]*)?(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)(?(2)|[ ./-]*\d)[\d ./-]*$",
+    re.IGNORECASE,
 )
 
 

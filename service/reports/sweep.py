@@ -1,7 +1,8 @@
 """The report on a sweep: its headline result against each factor."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 _MOST_NAMED_VALUES = 25
 _MOST_LINES = 6
+_INFEASIBLE = "Not feasible"
+_UNSETTLED = "Not proven or not converged"
 
 
 def _cell(value: Any) -> Cell:
@@ -36,64 +39,73 @@ def _names(factors: Sequence[SweepFactor]) -> list[str]:
     return names
 
 
-def _is_settled(result: Any) -> bool:
-    """False where a search ran out of time or an accuracy was missed."""
-    proven = result.get("optimal", True) or not result.get("feasible", True)
-    return bool(proven and result.get("converged", True))
+@dataclass(frozen=True)
+class _Point:
+    values: list[Any]
+    headline: float | None = None
+    decision: str | None = None
+    # Empty for a point that is as good as its operation promises.
+    remark: str = ""
+    failed: bool = False
 
 
-def sweep_report(request: SweepRequest, points: Sequence[Any], headline: Headline) -> Report:
-    results = [point["result"] for point in points]
-    values = [result and headline.value(result) for result in results]
-    decisions = [result and headline.decision and headline.decision(result) for result in results]
-    remarks = [p["error"]["detail"] if p["error"] else _remark(p["result"]) for p in points]
-    notes = {"Decision": decisions, "Remark": remarks}
+def _read(point: Any, headline: Headline) -> _Point:
+    if (result := point["result"]) is None:
+        return _Point(point["values"], remark=point["error"]["detail"], failed=True)
+    remark = "" if result.get("feasible", True) else _INFEASIBLE
+    # Design selection alone knows a budget to be too small without a search to prove it.
+    certain = remark and "switches" in result
+    if not (certain or (result.get("optimal", True) and result.get("converged", True))):
+        remark = _UNSETTLED
+    decision = headline.decision(result) if headline.decision else None
+    return _Point(point["values"], headline.value(result), decision, remark)
+
+
+def sweep_report(request: SweepRequest, outcomes: Iterable[Any], headline: Headline) -> Report:
+    points = [_read(outcome, headline) for outcome in outcomes]
+    notes: dict[str, list[Cell]] = {
+        "Decision": [p.decision for p in points],
+        "Remark": [p.remark for p in points],
+    }
     notes = {title: texts for title, texts in notes.items() if any(texts)}
-    names = _names(request.vary)
     rows = [
-        [*map(_cell, point["values"]), *outcome]
-        for point, *outcome in zip(points, values, *notes.values(), strict=True)
+        [*map(_cell, point.values), point.headline, *texts]
+        for point, *texts in zip(points, *notes.values(), strict=True)
     ]
-    table = Table("Every point", [*names, headline.label, *notes], rows)
-    found = [value for value in values if value is not None]
+    table = Table("Every point", [*_names(request.vary), headline.label, *notes], rows)
+    grid = np.array([point.headline for point in points], dtype=float)
+    grid = grid.reshape([len(factor.values) for factor in request.vary])
+    axes = () if np.isnan(grid).all() else range(grid.ndim)
+    plots = [_against(request.vary, axis, grid, headline.label) for axis in axes]
+    return Report(_conclusion(points, headline.label), _trust(points), [table], plots)
+
+
+def _conclusion(points: Sequence[_Point], label: str) -> str:
+    found = [point.headline for point in points if point.headline is not None]
+    everywhere, sentences = counted(len(points), "point"), []
+    if infeasible := sum(point.remark == _INFEASIBLE for point in points):
+        sentences.append(f"No decision is feasible at {infeasible:,} of the {everywhere}.")
     if not found:
-        return Report(
-            f"None of the {counted(len(points), 'point')} gave a value.", _trust(results), [table]
-        )
+        return " ".join([*sentences, "No point gave a value."])
     low, high = number(min(found)), number(max(found))
-    span = f"stays at {low}" if low == high else f"runs from {low} to {high}"
-    grid = np.array(values, dtype=float).reshape([len(factor.values) for factor in request.vary])
-    distinct = len(
-        {text for text, value in zip(decisions, values, strict=True) if value is not None}
-    )
-    changes = (
-        f"There are {distinct:,} different decisions."
-        if distinct > 1
-        else "The decision stays the same."
-    )
-    return Report(
-        f"Over {counted(len(found), 'point')}, the {headline.label.lower()} {span}."
-        f" {changes if headline.decision else ''}",
-        _trust(results),
-        [table],
-        [_against(request.vary, axis, grid, headline.label) for axis in range(grid.ndim)],
-    )
+    span = f"is {low}" if low == high else f"runs from {low} to {high}"
+    where = everywhere if len(found) == len(points) else f"the {len(found):,} with a value"
+    sentences.append(f"Over {where}, the {label.lower()} {span}.")
+    decisions = {point.decision for point in points if point.headline is not None} - {None}
+    if len(decisions) > 1:
+        sentences.append(f"There are {len(decisions):,} different decisions.")
+    elif decisions and len(found) == len(points) > 1:
+        sentences.append("The decision stays the same.")
+    return " ".join(sentences)
 
 
-def _remark(result: Any) -> str:
-    if not result.get("feasible", True):
-        return "Not feasible"
-    return "" if _is_settled(result) else "Not proven or not converged"
-
-
-def _trust(results: Sequence[Any]) -> str:
-    failed = sum(result is None for result in results)
-    unsettled = sum(not _is_settled(result) for result in results if result)
-    doubts = [f"{counted(failed, 'point')} failed."] * bool(failed)
-    doubts += [f"{counted(unsettled, 'point')} ended without proof or convergence."] * bool(
-        unsettled
-    )
-    return " ".join(doubts) or "Every point ran to its end, with its operation's stated accuracy."
+def _trust(points: Sequence[_Point]) -> str:
+    doubts = {
+        "failed": sum(point.failed for point in points),
+        "ended without proof or convergence": sum(point.remark == _UNSETTLED for point in points),
+    }
+    told = [f"{counted(count, 'point')} {what}." for what, count in doubts.items() if count]
+    return " ".join(told) or "Every point ran to its end, with its operation's stated accuracy."
 
 
 def _against(factors: Sequence[SweepFactor], axis: int, grid: Floats, label: str) -> Plot:

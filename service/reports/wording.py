@@ -37,6 +37,8 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 def shortened(name: str, most: int = 34) -> str:
     """A label that fits beside a plot. The end stays, since that is where names often differ."""
     name = "".join(c if c.isprintable() else " " for c in name)
+    # Matplotlib leaves a label out of the legend if it starts with an underscore.
+    name = f"\u200b{name}" if name.startswith("_") else name
     return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
 
 

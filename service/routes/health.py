@@ -40,7 +40,7 @@ async def check_live() -> Health:
 )
 async def check_ready(request: Request) -> Health | Response:
     """Answers 200 once Redis and a worker do, so that jobs will run."""
-    if not (await context_of(request).store.statistics()).worker_processes:
+    if not await context_of(request).store.can_run_jobs():
         return problem(503, "No worker is running", headers={"Retry-After": "2"})
     return _OK
 

@@ -32,6 +32,6 @@ def _page(needs_key: bool) -> tuple[str, str]:
 
 
 @router.get("/")
-async def home(request: Request) -> HTMLResponse:
+def home(request: Request) -> HTMLResponse:
     page, policy = _page(bool(context_of(request).settings.keys))
     return HTMLResponse(page, headers={"Content-Security-Policy": policy})

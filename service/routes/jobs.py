@@ -1,21 +1,24 @@
 """Reading, listing, canceling and deleting jobs, and their reports."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 
 from service import reports
 from service.context import Context, context_of, owner_of
-from service.job_types import ANY_JOB, JobPage, job_json, summary_of
-from service.offload import HEAVY, THREADED
+from service.job_types import ANY_JOB, JobPage, summary_of, up_to_result
+from service.offload import HEAVY
 from service.problems import NoResultError, documented
 from worker import logs
-from worker.record import JobRecord, JobStatus, unpack
+from worker.record import JobRecord, JobStatus, unpack, unpack_in_parts
 
 JSON = "application/json"
 MAX_WAIT = 60
+_SMALL_PACKED = 50_000
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -24,16 +27,22 @@ _INPUT = {"$ref": "#/components/schemas/OperationInput"}
 _ERRORS = documented(404, 409, 429, 503)
 
 
-async def _unpacked(context: Context, packed: bytes) -> bytes:
-    # zlib lets go of the interpreter's lock, so a thread serves for any size.
-    return await context.offload.run(min(2e-8 * len(packed), THREADED), partial(unpack, packed))
+def _unpacked(packed: bytes, before: bytes = b"", after: bytes = b"") -> Response:
+    """Stored JSON. Much of it is unpacked in a thread as it is sent, and never held whole."""
+    parts = itertools.chain([before], unpack_in_parts(packed), [after])
+    if len(packed) > _SMALL_PACKED:
+        return StreamingResponse(parts, media_type=JSON)
+    return Response(b"".join(parts), media_type=JSON)
+
+
+def without_result(record: JobRecord) -> Response:
+    return Response(up_to_result(record) + b"null}", media_type=JSON)
 
 
 async def job_response(context: Context, record: JobRecord) -> Response:
-    result = None
-    if record.status is JobStatus.SUCCEEDED:
-        result = await _unpacked(context, await context.store.packed(record, "result"))
-    return Response(job_json(record, result), media_type=JSON)
+    if record.status is not JobStatus.SUCCEEDED:
+        return without_result(record)
+    return _unpacked(await context.store.packed(record, "result"), up_to_result(record), b"}")
 
 
 async def _find(request: Request, job_id: str, wait: float = 0) -> JobRecord:
@@ -81,9 +90,7 @@ async def get_job(
 )
 async def get_job_input(request: Request, job_id: JobId) -> Response:
     """The request that started the job."""
-    context = context_of(request)
-    packed = await context.store.packed(await _find(request, job_id), "input")
-    return Response(await _unpacked(context, packed), media_type=JSON)
+    return _unpacked(await context_of(request).store.packed(await _find(request, job_id), "input"))
 
 
 @router.post(

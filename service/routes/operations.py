@@ -9,14 +9,14 @@ from fastapi import FastAPI, Header, Request, Response
 
 from reliplan.operations import ESTIMATES, MODELS, SWEEP, operation
 from service import intake
-from service.context import context_of, owner_of
-from service.job_types import JOB_TYPES, job_json
-from service.offload import HEAVY, THREADED
+from service.context import Context, context_of, owner_of
+from service.job_types import JOB_TYPES
+from service.offload import LENGTHY, THREADED
 from service.problems import documented
 from service.routes.bodies import body_of, json_body
-from service.routes.jobs import JSON, MAX_WAIT, job_response
+from service.routes.jobs import JSON, MAX_WAIT, job_response, without_result
 from worker import logs
-from worker.jobs import JobNotFoundError, StoreUnavailableError
+from worker.jobs import JobNotFoundError, StoreUnavailableError, Submission
 
 _WAIT = re.compile(r"(?:^|[,;])\s*wait\s*=\s*\"?(\d{1,20}(?:\.\d+)?)", re.IGNORECASE | re.ASCII)
 
@@ -43,10 +43,13 @@ def _add_immediate(app: FastAPI, path: str, kind: str, **described: Any) -> None
         context, body = context_of(request), await body_of(request)
         settings, offload = context.settings, context.offload
         if (seconds := intake.reading_seconds(body)) <= THREADED:
-            check = partial(intake.check_evaluation, kind, body, settings)
-            checked = await offload.run(seconds, check)
-            if (seconds := checked.seconds) <= THREADED:
-                result = await offload.run(seconds, partial(intake.answer, checked, settings))
+            parsed = await offload.run(seconds, partial(intake.parse, kind, body))
+            estimate = partial(intake.evaluation_seconds, kind, parsed, settings)
+            trivial = operation(kind).is_trivial(parsed)
+            seconds = await offload.run(seconds if trivial else THREADED, estimate)
+            if seconds <= THREADED:
+                work = partial(intake.answer, kind, parsed, settings)
+                result = await offload.run(seconds if trivial else THREADED, work)
                 return Response(result, media_type=JSON)
         # Another process gets the bytes, which travel faster than the parsed request.
         result = await offload.run(seconds, partial(intake.check_and_answer, kind, body, settings))
@@ -63,15 +66,21 @@ def _add_immediate(app: FastAPI, path: str, kind: str, **described: Any) -> None
     )(answer)
 
 
+async def _checked(context: Context, kind: str, body: bytes) -> Submission:
+    check = partial(intake.submission, kind, body, context.settings)
+    seconds = max(2 * intake.reading_seconds(body), THREADED)
+    if kind == SWEEP or seconds > THREADED:
+        # Without Redis, the caller should not have to wait for the validation to hear so.
+        await context.store.statistics()
+    return await context.offload.run(LENGTHY if kind == SWEEP else seconds, check)
+
+
 def _add_submission(app: FastAPI, path: str, kind: str, **described: Any) -> None:
     async def submit(
         request: Request, prefer: Prefer = "", idempotency_key: IdempotencyKey = ""
     ) -> Response:
         context, owner, body = context_of(request), owner_of(request), await body_of(request)
-        seconds = HEAVY if kind == SWEEP else 2 * intake.reading_seconds(body)
-        job = await context.offload.run(
-            seconds, partial(intake.submission, kind, body, context.settings)
-        )
+        job = await _checked(context, kind, body)
         record = await context.store.submit(
             owner,
             job,
@@ -81,7 +90,7 @@ def _add_submission(app: FastAPI, path: str, kind: str, **described: Any) -> Non
         )
         logs.job_id.set(record.id)
         wait = min(float(found[1]), MAX_WAIT) if (found := _WAIT.search(prefer)) else 0
-        response = Response(job_json(record, None), media_type=JSON)
+        response = without_result(record)
         if record.has_ended:
             response = await job_response(context, record)
         elif wait:

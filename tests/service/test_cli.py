@@ -65,7 +65,7 @@ def test_errors_are_plain(service, saved, catalogue, capsys):
     bad = saved({**catalogue, "time_limit": -1})
     expected = "reliplan: The input is not valid:\n  /time_limit: Input should be greater than 0\n"
     assert error(*OPTIMIZE, bad) == error(*OPTIMIZE, bad, "--url", service.url) == (2, expected)
-    assert "Cannot read nowhere.json" in error(*OPTIMIZE, "nowhere.json")[1]
+    assert "Cannot read nowhere.json" in error(*OPTIMIZE, "--table", "t.csv", "nowhere.json")[1]
     assert "Cannot write" in error(*OPTIMIZE, bad, "--report", "no/such/folder.html")[1]
     assert "Cannot reach" in error(*OPTIMIZE, bad, "--url", f"http://127.0.0.1:{free_port()}")[1]
     assert "evaluate, optimize, simulate" in error("example", "design-selection", "solve")[1]

@@ -123,6 +123,20 @@ def test_a_frozen_redis_stops_jobs_but_not_evaluations(victim, catalogue):
     assert load.check(victim) == 1, "its lease is not held against a job that could not renew it"
 
 
+def test_a_full_redis_takes_no_jobs_but_harms_none(victim, catalogue):
+    job = victim.client.submit(lasting(4))
+    victim.process_of(job)
+    with redis.Redis(unix_socket_path=str(victim.log.parent / "data/redis.sock")) as store:
+        store.config_set("maxmemory", 1)
+        try:
+            assert victim.client.post(OPTIMIZE, json=catalogue).json()["detail"].endswith("is full")
+            assert not victim.client.is_ready()
+            assert victim.client.ended(job)["attempt"] == 1
+        finally:
+            store.config_set("maxmemory", 0)
+    assert victim.client.run(catalogue)["optimal"]
+
+
 def test_work_past_its_time_memory_or_size_fails_and_the_queue_moves_on(tmp_path, catalogue):
     limits = {"job_timeout_seconds": 6, "job_memory_mb": 230, "max_result_mb": 0.02}
     with Service(tmp_path, **limits) as service:

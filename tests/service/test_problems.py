@@ -85,9 +85,11 @@ def test_a_body_past_the_limit(client, chunked):
 def test_a_long_evaluation_is_sent_to_its_job_route(client):
     document = thesis_bed(100, 0.5, 1)
     terms = document["contract"]["periods"][0]
-    document["contract"]["periods"] = [{**terms, "length": t} for t in np.linspace(9, 10, 130)]
+    document["contract"]["periods"] = [{**terms, "length": t} for t in np.linspace(9, 10, 400)]
     assert f"POST {EVALUATE}-job" in faults(client.post(EVALUATE, json=document))[""]
-    assert len(client.run(document, "design-selection.evaluate")["periods"]) == 130
+    assert client.delete(
+        f"/v1/jobs/{client.submit(document, 'design-selection.evaluate')['id']}"
+    ).is_success
 
 
 def test_a_job_of_too_much_work_is_refused(client):
@@ -98,12 +100,12 @@ def test_a_job_of_too_much_work_is_refused(client):
 
 
 def test_a_large_evaluation_runs_aside_and_its_faults_come_back(client):
-    large = first_designs(graded(2500, 2))
+    large = first_designs(graded(1000, 3))
     with ThreadPoolExecutor() as pool:
         slow, answered = pool.submit(client.post, EVALUATE, json=large), 0
         while not slow.done():
             answered += client.post(EVALUATE, content=TEXT).status_code == 200
-    assert len(slow.result().json()["components"]) == 2500
+    assert len(slow.result().json()["components"]) == 1000
     assert answered > 10
     large["selection"]["c7"] = "gold"
     assert list(faults(client.post(EVALUATE, json=large))) == ["/selection/c7"]

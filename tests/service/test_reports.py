@@ -10,6 +10,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from reliplan.examples import example
 from reliplan.operations import JOB_KINDS, MODELS
+from service.reports.report import Table
+from service.reports.spreadsheet import as_csv
 from service.reports.wording import number, percent
 from tests.design_selection.catalogues import graded
 from tests.service.processes import PATIENCE, Service, lasting
@@ -135,12 +137,13 @@ def test_a_probability_near_one_is_not_rounded_to_certainty():
 def test_the_first_page_runs_each_question_and_shows_faults(page, service):
     page.goto(service.url)
     for model in MODELS:
-        page.check(f"[value={model}]")
-        page.click("#run")
+        # By keyboard: just after scrolling, Chromium may send a click to the report's frame.
+        page.press(f"[value={model}]", "Space")
+        page.press("#run", "Enter")
         expect(page.locator("#outcome")).to_be_visible()
         title = page.frame_locator("#report").locator("h1")
         expect(title).to_have_text(f"{model.replace('-', ' ').capitalize()}: optimize")
-    page.check("[value=design-selection]")
+    page.press("[value=design-selection]", "Space")
     page.fill("#input", json.dumps({**lasting(600), "<b>bold</b>": 1}))
     page.click("#run")
     expect(page.locator("#problem")).to_have_text("/<b>bold<~1b>: Unknown field")
@@ -168,3 +171,36 @@ def test_the_reference_works_offline(page, service):
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text("error_bound")
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "factor", "words"),
+    [
+        (
+            "mission-loading.optimize",
+            {},
+            ("/min_success_probability", [0.5, 1]),
+            "feasible at 1 of the 2",
+        ),
+        (
+            "standby-design.optimize",
+            {"time_limit": 1e-9},
+            ("/goals/reliability/target", [0.9]),
+            "without proof",
+        ),
+    ],
+)
+def test_a_sweep_tells_of_points_without_an_answer(page, service, kind, change, factor, words):
+    vary = [{"pointer": factor[0], "values": factor[1]}]
+    open_report(
+        page, service, {"kind": kind, "input": example(kind) | change, "vary": vary}, "sweep"
+    )
+    assert words in page.inner_text("body")
+    assert "stays the same" not in page.inner_text("body")
+
+
+def test_only_names_that_a_spreadsheet_would_alter_are_marked():
+    altered = ["1.10", "MAR1", "3 May", "true", "1e5", "5%", "1-2", "$5", "@home", " =1", "1" * 16]
+    safe = ["12", "0", "Marine pump", "May", "2 stage pump", "E1", "v1.10"]
+    text = as_csv(Table("", [*altered, *safe], [])).decode("utf-8-sig")
+    assert next(csv.reader([text])) == [*(f"'{name}" for name in altered), *safe]

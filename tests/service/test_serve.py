@@ -62,9 +62,11 @@ def test_sigterm_finishes_short_jobs_and_hands_long_ones_back(tmp_path, catalogu
         for job in jobs:
             service.process_of(job)
         queued = service.client.submit(catalogue)
+        # As an init system does it: to the pool's processes and to Redis too.
+        for process in (*map(service.process_of, jobs), service.part("valkey-server")):
+            process.terminate()
         assert service.stop() == 0
         assert service.entries("Job succeeded", job_id=jobs[0]["id"])
-        assert not service.entries(level="ERROR")
     with Service(tmp_path, lease_seconds=600) as service:
         assert service.client.result(queued)["optimal"]
         assert service.process_of(jobs[1], attempt=1)

@@ -1,7 +1,7 @@
 """Jobs as earlier releases stored them must still open whole.
 
 Each file in `stored` is the hashes that one release wrote, field by field. Never change one: when
-the format, a result or the kinds change, add a file with `python -m tests.service.test_stored_jobs`.
+the format, a result or the kinds change, add one with `python -m tests.service.test_stored_jobs`.
 """
 
 import base64

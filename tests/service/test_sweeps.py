@@ -91,6 +91,7 @@ def test_on_one_process_a_sweep_lets_others_in_and_can_be_canceled(single, catal
     eventually(lambda: client.job(job)["progress"]["fraction"] > 0)
     assert client.run(catalogue)["optimal"]
     assert client.job(job)["status"] == "running"
+    assert "\nreliplan_split_jobs 1.0" in client.get("/metrics").text
     assert client.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "canceled"
     assert len(client.run(example("sweep"), "sweep")["points"]) == 12
 

@@ -8,6 +8,7 @@ local OWNER, KEY = 'reliplan:owner:', 'reliplan:key:'
 local QUEUE = 'reliplan:queue'        -- units by the time since which they wait
 local LEASES = 'reliplan:leases'      -- held units by the end of their lease
 local WAITING = 'reliplan:waiting'    -- queued jobs by the time since which they wait
+local SPLIT = 'reliplan:split'        -- unfinished jobs that have been split
 local EXPIRING = 'reliplan:expiring'  -- "<id> <owner>" of ended jobs by their expiry
 local SLOTS = 'reliplan:slots'        -- worker processes by the time until which they count
 local STATS = 'reliplan:stats'
@@ -21,9 +22,13 @@ local function job_of(unit)
   return string.match(unit, '^[^/]+')
 end
 
+-- A lane lets whole jobs pass that arrive up to this much later.
+local LANE_DELAY = 30000
+
 local function enqueue(unit)
+  local turn = now + (unit == job_of(unit) and 0 or LANE_DELAY)
   -- Microseconds keep the order of units that arrive within a millisecond.
-  redis.call('ZADD', QUEUE, string.format('%d.%03d', now, clock[2] % 1000), unit)
+  redis.call('ZADD', QUEUE, string.format('%d.%03d', turn, clock[2] % 1000), unit)
 end
 
 local function slots()
@@ -39,6 +44,7 @@ local function withdraw(id)
   redis.call('ZREM', QUEUE, unpack(units))
   redis.call('ZREM', LEASES, unpack(units))
   redis.call('ZREM', WAITING, id)
+  redis.call('SREM', SPLIT, id)
   redis.call('UNLINK', RUN .. id, PIECES .. id, TODO .. id)
   redis.call('PUBLISH', 'reliplan:ended', id)
 end

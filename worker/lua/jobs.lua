@@ -29,7 +29,9 @@ function calls.submit(owner, id, format, kind, input, seconds, ttl, most, key, d
     local before = earlier and redis.call('HGET', JOB .. earlier, 'digest')
     if before then return before == digest and {'repeated', describe(earlier)} or {'conflict'} end
   end
-  if redis.call('ZCARD', WAITING) >= tonumber(most) then return {'full'} end
+  -- Split jobs take turns, so most of them are waiting too.
+  local waiting = redis.call('ZCARD', WAITING) + redis.call('SCARD', SPLIT)
+  if waiting >= tonumber(most) then return {'full'} end
   redis.call(
     'HSET', job, 'format', format, 'kind', kind, 'owner', owner, 'status', 'queued',
     'input', input, 'seconds', seconds, 'ttl', ttl, 'request_id', request,
@@ -79,10 +81,16 @@ function calls.delete(owner, id)
   return 1
 end
 
+-- Writes first, so that it fails where a submission would.
+function calls.probe()
+  redis.call('SET', 'reliplan:probe', now)
+  return slots()
+end
+
 function calls.statistics()
   local oldest = redis.call('ZRANGE', WAITING, 0, 0, 'WITHSCORES')[2] or now
   return {
     slots(), redis.call('ZCARD', WAITING), now - oldest, redis.call('ZCARD', LEASES),
-    redis.call('HGETALL', STATS),
+    redis.call('SCARD', SPLIT), redis.call('HGETALL', STATS),
   }
 end

@@ -77,6 +77,8 @@ end
 
 function calls.renew(unit, token, lease, fraction, message)
   if not holds(unit, token) then return false end
+  -- A full Redis lets a script write only if it begins with a removal.
+  redis.call('ZREM', LEASES, unit)
   redis.call('ZADD', LEASES, now + lease, unit)
   if message ~= '' then redis.call('HSET', JOB .. unit, 'fraction', fraction, 'message', message) end
   return 1
@@ -99,6 +101,7 @@ end
 function calls.split(id, token, start, stop, total, state)
   if not holds(id, token) then return 0 end
   let_go(id)
+  redis.call('SADD', SPLIT, id)
   redis.call('UNLINK', PIECES .. id)
   redis.call('HSET', RUN .. id, 'start', start, 'stop', stop, 'total', total, 'state', state, 'size', 0)
   for piece = tonumber(start), stop - 1 do redis.call('RPUSH', TODO .. id, piece) end
@@ -113,6 +116,7 @@ function calls.next_piece(unit, token, finished, outcome, size, go_on)
   local held = redis.call('HGET', RUN .. id, 'piece ' .. unit)
   -- The client repeats a call whose answer it lost.
   if held and held ~= finished then return {tonumber(held), 0, 0} end
+  redis.call('HDEL', RUN .. id, 'piece ' .. unit)
   if held then queued = store_piece(id, held, outcome) end
   size = redis.call('HINCRBY', RUN .. id, 'size', size)
   local piece = go_on == '1' and redis.call('LPOP', TODO .. id)
