@@ -35,7 +35,7 @@ def _in_words(remove: Sequence[str], most: int = 6) -> str:
 
 def evaluation(request: Schema, result: FailureModeRemovalEvaluation) -> Report:
     rest = result.expected_cost - result.removal_cost
-    parts = ("Removals", result.removal_cost), ("Repairs and penalties, less bonuses", rest)
+    parts = ("Removals", result.removal_cost), ("Repairs and net penalties", rest)
     beliefs: list[list[Cell]] = [
         [name, b.mean, b.shape, b.rate] for name, b in result.beliefs.items()
     ]

@@ -41,7 +41,7 @@ def _costs(title: str, costs: dict[str, float]) -> Plot:
 
 def evaluation(request: Schema, result: RedesignInvestmentEvaluation) -> Report:
     rest = result.expected_cost - result.redesign_cost
-    parts = {"Redesigns": result.redesign_cost, "Repairs and penalties, less bonuses": rest}
+    parts = {"Redesigns": result.redesign_cost, "Repairs and net penalties": rest}
     return Report(
         f"This plan costs {number(result.expected_cost)} in expectation, from now on.",
         f"That is accurate to about {number(result.error_bound, 1)}.",
