@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.failure_mode_removal import MODEL
-from tests.failure_mode_removal.cases import drawn, four_modes, full_lattice
+from tests.failure_mode_removal.cases import drawn, four_modes, full_lattice, vague
 
 
 def exact(document):
@@ -41,6 +41,11 @@ ROWS = [
     Row(
         "Four failure modes of 10 failures a period, 10 periods, exact",
         lambda: exact(drawn(3, 4, periods=10, failures=10)),
+        target_seconds=5,
+    ),
+    Row(
+        "Four failure modes, shapes from 0.05, 300 failures a period, 10 periods, exact",
+        lambda: exact(vague([0.05, 0.3, 0.5, 5], [0.7, 1, 0.6, 1.3], periods=10, failures=300)),
         target_seconds=5,
     ),
     Row("10 failure modes, 10 periods", lambda: bounded(drawn(0, 10, 10, 0.5))),

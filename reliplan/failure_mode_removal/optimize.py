@@ -112,7 +112,7 @@ def optimize(
 def optimize_seconds(request: RemovalCase) -> float:
     problem = searchable(request)
     lattices = Lattices(problem, rough_thresholds(problem))
-    solving = lattices.seconds if lattices.rungs else search_seconds(problem)
+    solving = lattices.seconds + (0 if lattices.likely_to_confirm else search_seconds(problem))
     maps = 8e-3 * len(problem.stages) if len(problem.names) == 2 else 0
     return thresholds_seconds(problem) + solving + maps
 
@@ -134,11 +134,13 @@ def _search(
 ) -> tuple[Policy, float, float, float]:
     """A policy, its gross cost with the standard error, and a lower bound."""
     search, bound = Search(problem, lattice, clock.check), hindsight_bound(problem)
+    # A lattice may have used most of the time, so the steps share what is left.
+    used = clock.deadline.used
     with suppress(OutOfTimeError):
-        clock.begin("improving the policy", 0.3, 0.6)
+        clock.begin("improving the policy", 0.3, used + 0.55 * (1 - used))
         search.improve()
     with suppress(OutOfTimeError):
-        clock.begin("raising the lower bound", 0.6, 0.85)
+        clock.begin("raising the lower bound", 0.6, used + 0.85 * (1 - used))
         for raised in search.bounds():
             bound = max(bound, raised)
     control.report(0.85, "Simulating the policy")

@@ -33,6 +33,15 @@ def four_modes(periods=6):
     return request([period(20, 100, 10, repeat=periods)], 2, modes, repair_cost=50)
 
 
+def vague(shapes, costs, periods, failures):
+    """Beliefs that expect `failures` in a period, all modes together, and know little of it."""
+    contract = [period(10 * failures, 100, repeat=periods)]
+    prices = 1000 * failures * periods / len(shapes) * np.array(costs)
+    return request(
+        contract, sum(shapes) / failures, zip(shapes, prices, strict=True), repair_cost=0
+    )
+
+
 def drawn(seed, modes, periods=None, failures=1.0):
     """Modes that fail about `failures` times a period, at prices that make it a close choice."""
     rng = np.random.default_rng(seed)

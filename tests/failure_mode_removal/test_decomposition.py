@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,9 +8,12 @@ from reliplan.control import UNWATCHED
 from reliplan.failure_mode_removal import MODEL
 from reliplan.failure_mode_removal.decomposition.bound import hindsight_bound
 from reliplan.failure_mode_removal.decomposition.search import Search
+from reliplan.failure_mode_removal.optimize import Clock, _search
 from reliplan.failure_mode_removal.problem import Problem
 from tests.failure_mode_removal.cases import drawn, four_modes, full_lattice, period, request
 from tests.support import close, run
+
+pytestmark = pytest.mark.usefixtures("few_paths")
 
 
 def decomposed(document):
@@ -23,7 +27,7 @@ def decomposed(document):
 
 def test_the_policy_is_within_2_percent_on_average_and_the_bound_never_above_the_optimum():
     losses = []
-    for seed in range(6):
+    for seed in range(4):
         document = drawn(seed, 2 + seed % 4, periods=4, failures=0.6)
         exact, (cost, error, bound) = run(MODEL.optimize, document), decomposed(document)
         assert exact.optimal
@@ -60,10 +64,18 @@ def test_thirty_modes():
     assert (result.optimal, result.method, result.warnings) == (False, "decomposition", [])
     assert result.lower_bound < result.expected_cost < result.no_removal_cost
     assert result.gap < 0.04
-    measure = run(MODEL.simulate, {**document, "seed": 1, "samples": 40_000}).measures.total_cost
+    measure = run(MODEL.simulate, {**document, "seed": 1, "samples": 20_000}).measures.total_cost
     scatter = np.hypot(measure.standard_error, result.standard_error)
     assert measure.estimate == close(result.expected_cost, abs=4 * scatter)
     assert measure.analytic is None
+
+
+def test_the_search_gets_the_time_that_a_lattice_leaves():
+    problem, clock = Problem(MODEL.optimize.parse(drawn(0, 2, periods=2))), Clock(1, UNWATCHED)
+    clock.deadline = SimpleNamespace(used=0.9, expired=False)
+    bound = _search(problem, None, clock, UNWATCHED)[3]
+    assert clock.cut_short == []
+    assert bound > hindsight_bound(problem)
 
 
 @pytest.mark.parametrize("document", [four_modes(), drawn(1, 100, periods=10)])

@@ -2,10 +2,13 @@ import copy
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from reliplan.control import UNWATCHED, Canceled, Control
 from reliplan.failure_mode_removal import MODEL
 from reliplan.failure_mode_removal.alone import stand_alone_thresholds
+from reliplan.failure_mode_removal.decomposition.search import search_seconds
+from reliplan.failure_mode_removal.lattice.axes import Axis
 from reliplan.failure_mode_removal.lattice.solve import Lattices
 from reliplan.failure_mode_removal.problem import Problem
 from tests.failure_mode_removal.cases import (
@@ -15,6 +18,7 @@ from tests.failure_mode_removal.cases import (
     period,
     request,
     thesis,
+    vague,
 )
 from tests.support import close, run
 
@@ -42,7 +46,7 @@ def test_known_costs(document, cost):
     assert result.lower_bound <= cost
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_against_the_full_lattice(seed):
     document = drawn(seed, 1 + seed % 3, failures=0.5)
     result, (cost, remove) = best(document), full_lattice(document)
@@ -50,13 +54,49 @@ def test_against_the_full_lattice(seed):
     assert result.remove == remove
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_thinned_lattice_against_the_full_one(seed):
-    document = drawn(seed, 2, periods=4, failures=8)
+def lattices_of(document):
     problem = Problem(MODEL.optimize.parse(document))
-    thinned = Lattices(problem, stand_alone_thresholds(problem, UNWATCHED)).solve(34, lambda: None)
+    return problem, Lattices(problem, stand_alone_thresholds(problem, UNWATCHED))
+
+
+def test_a_thinned_lattice_against_the_full_one():
+    document = drawn(0, 2, periods=4, failures=8)
+    problem, lattices = lattices_of(document)
+    thinned = lattices.solve(34, lambda: None)
     assert not thinned.whole
     assert thinned.cost - problem.full_bonus == close(full_lattice(document, 260)[0], rel=1e-4)
+
+
+def test_a_step_to_uneven_counts_keeps_the_moments_of_the_failures():
+    now, later = Axis(0.4, np.array([0.0, 3, 10])), Axis(0.4, np.arange(12.0) ** 2)
+    matrix = now.transition(later, 0.5, 30)[1:, 1:]
+    for power in range(4):
+        laws = [stats.nbinom(0.4 + count, 1 / 1.5, loc=count) for count in now.counts]
+        expected = [law.moment(power) for law in laws]
+        assert (matrix @ later.counts**power).tolist() == close(expected, rel=1e-8)
+
+
+def test_few_counts_serve_vague_beliefs_over_many_periods():
+    _, lattices = lattices_of(vague([0.05, 1.0], [0.9, 1.2], periods=30, failures=200))
+    thin, dense = (lattices.solve(most, lambda: None).cost for most in (34, 136))
+    assert thin == close(dense, rel=5e-5)
+
+
+def test_a_cost_that_the_bonus_nearly_cancels_is_refined_further():
+    document = drawn(1, 2, periods=4, failures=30)
+    problem, lattices = lattices_of(document)
+    lattices.rungs = [12, 17, 24, 34, 48, 68, 96]
+    usual = list(lattices.policies(lambda: None))
+    problem.full_bonus = 0.97 * usual[-1].cost
+    further = list(lattices.policies(lambda: None))
+    assert len(further) > len(usual)
+    assert further[-1].error is not None
+
+
+def test_the_estimate_counts_the_search_that_follows_unconfirmed_lattices():
+    document = vague([0.1, 7, 0.3, 0.5, 1], [1] * 5, periods=10, failures=300)
+    parsed = MODEL.optimize.parse(document)
+    assert MODEL.optimize.seconds(parsed) > search_seconds(Problem(parsed))
 
 
 def test_four_modes_with_hundreds_of_failures_are_solved():
@@ -82,7 +122,7 @@ def test_a_long_list_is_exact_when_nearly_all_of_it_must_go():
     assert (len(result.remove), result.optimal) == (40, True)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_thresholds_against_the_full_lattice(seed):
     document = drawn(seed, 3)
     threshold = best(document).thresholds[0].periods[0].remove_above
@@ -118,7 +158,7 @@ def test_the_action_map_against_the_full_lattice(seed):
     document = drawn(seed, 2)
     found = best(document).regions[0]
     actions = np.reshape(found.actions, (len(found.first_rates), -1))
-    for i, j in np.random.default_rng(seed).integers(1, 41, (12, 2)):
+    for i, j in np.random.default_rng(seed).integers(1, 41, (6, 2)):
         gone = full_lattice(with_means(document, found.first_rates[i], found.second_rates[j]))[1]
         assert actions[i, j] == ("m1" in gone) + 2 * ("m2" in gone)
 

@@ -5,8 +5,9 @@ minimum over the sets to remove: each axis in turn may jump to its place 0, for 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +21,8 @@ from reliplan.schema import BOUNDARY_TOLERANCE
 
 # With more distinct total shapes than this, the period's cost is interpolated.
 _DIRECT_COSTS = 4000
-_MOST_TO_SORT = 50_000
-_VALUES_AT_ONCE = 1 << 20
+_MOST_TO_SORT = 400_000
+_VALUES_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,10 @@ def backward_pass(
     checkpoint: Checkpoint,
 ) -> tuple[Floats, list[Decisions]]:
     """The gross cost to go from each state of the first lattice, and every period's choices."""
-    values, depth, decisions = np.zeros(1), problem.depth, list[Decisions]()
+    depth, decisions = problem.depth, list[Decisions]()
+    # Fresh memory for each product would cost as much as the product, so two arrays take turns.
+    held, spare = np.zeros((2, _room(lattices)))
+    values = held[: math.prod(axis.size for axis in lattices[-1])]
     for index, stage in reversed(list(enumerate(problem.stages))):
         axes = lattices[index]
         if decisions:
@@ -60,10 +64,11 @@ def backward_pass(
                 checkpoint()
                 # Each product moves its axis to the back, so a full round restores the order.
                 matrix = axis.transition(later, stage.odds, depth)
-                values = values.reshape(later.size, -1).T @ matrix.T
-        checkpoint()
-        costs = _period_costs(stage, axes, problem.scale, checkpoint)
-        values = np.add(costs, values.ravel(), out=costs)
+                rows = values.reshape(later.size, -1).T
+                values = spare[: len(rows) * axis.size]
+                np.matmul(rows, matrix.T, out=values.reshape(-1, axis.size))
+                held, spare = spare, held
+        _add_period_costs(values, stage, axes, problem.scale, checkpoint)
         jumps, before = [], 1
         for axis, price in zip(axes, prices[index], strict=True):
             checkpoint()
@@ -73,29 +78,46 @@ def backward_pass(
             np.minimum(kept, removed, out=kept)
             before *= axis.size
         decisions.append(Decisions(axes, jumps))
-    return values, decisions[::-1]
+    return values.copy(), decisions[::-1]
 
 
-def _period_costs(
-    stage: Stage, axes: Sequence[Axis], scale: float, checkpoint: Checkpoint
-) -> Floats:
-    """The cost in each state. It depends on the total shape, which many states share."""
+def _room(lattices: Sequence[Sequence[Axis]]) -> int:
+    """The most states of any lattice, or of a step from one to the one before."""
+    sizes = [[axis.size for axis in axes] for axes in lattices]
+    return max(
+        math.prod(now[:done] + later[done:])
+        for now, later in pairwise([*sizes, sizes[-1]])
+        for done in range(len(now) + 1)
+    )
+
+
+def _add_period_costs(
+    values: Floats, stage: Stage, axes: Sequence[Axis], scale: float, checkpoint: Checkpoint
+) -> None:
+    """The cost in each state depends on the total shape, which many states share."""
     totals, states = np.zeros(1), np.zeros(1, dtype=np.intp)
     for axis in axes[:-1]:
         checkpoint()
         sums = np.add.outer(totals, axis.shapes)
         if sums.size <= _MOST_TO_SORT:
-            totals, places = np.unique(sums, return_inverse=True)
+            # Without their last bits, sums that differ only by rounding are equal.
+            keys = sums.ravel().view(np.int64) >> 8
+            _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+            totals = sums.ravel()[firsts]
         else:
             totals, places = sums.ravel(), np.arange(sums.size)
         states = places.reshape(sums.shape)[states].ravel()
-    sums = np.add.outer(totals, axes[-1].shapes if axes else np.zeros(1))
-    if sums.size <= _DIRECT_COSTS:
-        return np.asarray(stage.cost(sums)[states].ravel())
-    top = float(sums.max())
-    nodes = geometric_nodes(min(top, 1.0) / 100, top, 1.3)
-    curve = fit(stage.cost, nodes, lambda costs: 3e-7 * (costs + scale / 100), 4000)
-    for block in np.array_split(sums, 1 + sums.size // _VALUES_AT_ONCE):
+    last = axes[-1].shapes if axes else np.zeros(1)
+    cost: Callable[[Floats], Floats] = stage.cost
+    if len(totals) * len(last) > _DIRECT_COSTS:
+        top = float(totals.max() + last[-1])
+        nodes = geometric_nodes(min(top, 1.0) / 100, top, 1.3)
+        cost = fit(stage.cost, nodes, lambda costs: 3e-7 * (costs + scale / 100), 4000)
+    costs, rows = np.empty((len(totals), len(last))), _VALUES_AT_ONCE // len(last)
+    for first in range(0, len(totals), rows):
         checkpoint()
-        block[:] = curve(block)
-    return np.asarray(sums[states].ravel())
+        # A curve is read quickest at close, rising points, so the totals run along the rows.
+        costs[first : first + rows] = cost(np.add.outer(last, totals[first : first + rows])).T
+    table = values.reshape(-1, len(last))
+    for first in range(0, len(states), rows):
+        table[first : first + rows] += costs.take(states[first : first + rows], axis=0)

@@ -17,6 +17,7 @@ _RUNGS = (6, 8, 12, 17, 24, 34, 48, 68, 96, 136, 192, 272, 384, 544, 768)
 _STATES_OF_A_PERIOD = 24_000_000
 _STATES_IN_ALL = 400_000_000
 _QUICK_STATES = 20_000_000
+_SPARE_STATES = 60_000_000
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,25 @@ class Lattices:
         return np.asarray(np.exp(np.minimum(np.log(sizes).sum(axis=1), 200)))
 
     @property
+    def _usually_enough(self) -> int:
+        """The counts on an axis that tend to confirm the cost. Vague beliefs need more."""
+        odds = self._problem.outlook.odds
+        failures = self._problem.total_shape * odds / len(self._problem.stages)
+        most = 17 if odds < 50 else 24 if odds < 300 else 34 if failures < 150 else 48
+        return min(most, self._longest)
+
+    @property
+    def likely_to_confirm(self) -> bool:
+        return max(self.rungs, default=0) >= min(self._usually_enough, 34)
+
+    @property
     def seconds(self) -> float:
-        """The time of the first three rungs, which usually suffice."""
+        """The time of the rungs that usually suffice, or of all where none does."""
+        count = max(sum(most < self._usually_enough for most in self.rungs) + 1, 3)
         steps, per_state = self._lows.size, 1e-8 * len(self._shapes)
         return sum(
             per_state * float(self.states(most).sum()) + steps * (3e-4 + 1e-5 * most)
-            for most in self.rungs[:3]
+            for most in self.rungs[:count]
         )
 
     def _rungs(self) -> list[int]:
@@ -83,35 +97,40 @@ class Lattices:
         return rungs[max(cheap - 3, 0) :]
 
     def policies(self, checkpoint: Checkpoint) -> Iterator[LatticePolicy]:
-        """Ever better policies, up to the first whose cost is confirmed."""
+        """Ever better policies, up to one whose cost is confirmed."""
         costs: list[float] = []
+        confirmed = False
         for most in self.rungs:
+            if confirmed and self.states(most).sum() > _SPARE_STATES:
+                return
             policy = self.solve(most, checkpoint)
             gross = abs(policy.cost)
+            net, error = abs(gross - self._problem.full_bonus), 0.0
             if policy.whole:
                 policy = replace(policy, error=1e-6 * gross)
             elif len(costs) > 1:
                 change, before = abs(policy.cost - costs[-1]), abs(costs[-1] - costs[-2])
                 # Changes shrink some threefold from rung to rung, which leaves half of the last
                 # to come. A much smaller change is chance, and says less than the one before.
-                error = max(
-                    change / 2 if 3 * change <= before else change, before / 6, 5e-5 * gross
-                )
-                size = max(abs(gross - self._problem.full_bonus), gross / 2)
-                if error <= ACCURACY * size:
-                    policy = replace(policy, error=error)
+                error = max(change / 2 if 3 * change <= before else change, before / 6)
+                if error <= ACCURACY * max(net, gross / 2):
+                    policy = replace(policy, error=max(error, 5e-5 * gross))
             yield policy
-            if policy.error is not None:
+            confirmed = policy.error is not None
+            # Where a bonus cancels most of the cost, what is left is worth denser lattices.
+            if confirmed and error <= ACCURACY * net:
                 return
             costs.append(policy.cost)
 
     def solve(self, most: int, checkpoint: Checkpoint) -> LatticePolicy:
-        problem, lattices, odds = self._problem, [], 0.0
-        for stage, lows, highs in zip(problem.stages, self._lows, self._highs, strict=True):
+        problem, lattices = self._problem, []
+        odds = np.cumsum([0.0, *(stage.period.length for stage in problem.stages)]) / problem.rate
+        for count, lows in enumerate(self._lows, start=1):
             checkpoint()
-            ranges = zip(self._shapes, lows, highs, strict=True)
-            lattices.append([axis_of(shape, odds, low, high, most) for shape, low, high in ranges])
-            odds += stage.period.length / problem.rate
+            ranges = zip(self._shapes, lows, self._highs[:count].T, strict=True)
+            lattices.append(
+                [axis_of(shape, odds[:count], low, highs, most) for shape, low, highs in ranges]
+            )
         prices = problem.prices[:, ~self._doomed]
         values, decisions = backward_pass(problem, lattices, prices, checkpoint)
         # The first lattice's last state has every mode present.
