@@ -102,7 +102,7 @@ ROWS = [
     ),
     Row("Mission evaluation, 3 failures", evaluation(wearing(3)), target_seconds=0.1),
     Row("Mission evaluation, 30 failures", evaluation(wearing(30)), target_seconds=0.1),
-    Row("Mission evaluation, 300 failures", evaluation(wearing(300))),
+    Row("Mission evaluation, 300 failures", evaluation(wearing(300)), target_seconds=0.1),
     Row("Best load, the paper's range", optimization(paper(0.5, min_success_probability=0.9))),
     Row("Best load, 10 jumps", optimization(with_jumps(10))),
     Row("Best load, 100 jumps", optimization(with_jumps(100))),

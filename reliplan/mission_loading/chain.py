@@ -77,7 +77,7 @@ class Chain(Series):
                 row[np.abs(row) < _FLUSHED] = 0.0
                 worth = row
             worth, end = worth.clip(-1e12, 1e12), end - len(visits)
-            rough = _unresolved(worths[:, members].reshape(len(visits), DEGREE + 1, -1))
+            rough = _unresolved(worths.take(members, axis=1).reshape(len(visits), DEGREE + 1, -1))
             rough = rough.reshape(len(visits), panels, -1)
             self._panel_errors += np.einsum("jp,jpg->pg", visits, rough)
         sums = np.einsum("jc,jcg->g", self._terms, weights)

@@ -73,7 +73,7 @@ class Transition:
             parts.append(self._entries(np.arange(first, min(first + _ROWS_AT_ONCE, size - 1))))
         rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
         self.matrix: Floats | sparse.csr_array
-        if size < 150 or len(values) > size**2 / 3.5:
+        if size < 210 or len(values) > size**2 / 3.5:
             sums = np.bincount(rows * size + columns, values, size**2)
             self.matrix = np.asarray(sums, dtype=float).reshape(size, size)
         else:
