@@ -70,9 +70,11 @@ def solve(document):
             for d in designs
         ]
     )
+    # With the constant in, the solver's relative gap is that of the total.
+    linear -= penalty * threshold / count
     one_each = sparse.hstack([sparse.kron(sparse.eye(count), np.ones(width)), np.zeros((count, 1))])
     constraints = [optimize.LinearConstraint(one_each, 1, 1)]
-    best, offset = np.inf, penalty * threshold
+    best = np.inf
     while True:
         found = optimize.milp(
             np.append(linear, penalty),
@@ -85,7 +87,7 @@ def solve(document):
         choice = x.reshape(count, width).argmax(axis=1)
         chosen = [designs[j] for designs, j in zip(downtimes, choice, strict=True)]
         shortfall, constant, slopes = cut_at(chosen, downtimes, threshold)
-        best = min(best, linear @ x + penalty * shortfall - offset)
-        if best - (found.mip_dual_bound - offset) <= gap * best:
+        best = min(best, linear @ x + penalty * shortfall)
+        if best - found.mip_dual_bound <= gap * best:
             return best
         constraints.append(optimize.LinearConstraint(np.append(-slopes, 1), lb=constant))

@@ -51,10 +51,13 @@ def latencies(port, seconds):
     return times
 
 
-def throughput(port, connections=4, seconds=4):
+def throughput(port, connections=4, seconds=9):
+    """The median number of requests in a second."""
     with ThreadPoolExecutor(connections) as pool:
-        count = sum(map(len, pool.map(latencies, [port] * connections, [seconds] * connections)))
-    return Timed(seconds / count, note=f"{count / seconds:,.0f} a second")
+        arguments = [port] * connections, [1] * connections
+        counts = [sum(map(len, pool.map(latencies, *arguments))) for _ in range(seconds)]
+    rate = statistics.median(counts)
+    return Timed(1 / rate, note=f"{rate:,.0f} a second")
 
 
 def port_of(running):
@@ -68,7 +71,7 @@ def our_throughput():
 
 def empty_throughput():
     port = free_port()
-    command = [sys.executable, "-m", "uvicorn", "benchmarks.empty_route:app", "--no-access-log"]
+    command = [sys.executable, "-m", "uvicorn", "benchmarks.empty_route:app"]
     env = {**os.environ, "PYTHONPATH": str(ROOT)}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -123,7 +126,7 @@ ROWS = [
     Row(
         "HTTP: full_uncertainty evaluation of 27 components",
         our_throughput,
-        "an empty route that validates it",
+        "an empty route that validates and logs it",
         empty_throughput,
         target_ratio=0.6,
     ),

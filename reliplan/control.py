@@ -7,6 +7,10 @@ class Canceled(Exception):  # noqa: N818 - a request that was honoured, not an e
     """The caller no longer wants the result."""
 
 
+class OutOfTime(Exception):  # noqa: N818 - how a search is meant to end
+    """A search's time limit has passed. The search catches this, and gives what it has."""
+
+
 class Control:
     """Hears from a running computation. This one ignores it; subclasses show or stop it.
 

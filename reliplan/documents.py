@@ -14,7 +14,7 @@ MAX_DEPTH = 100
 
 _TOO_DEEP = f"JSON may be nested at most {MAX_DEPTH} levels deep"
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_BRACKETS_ALONE = bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b"[]{}"))
+_BRACKETS_AND_QUOTES = bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b'[]{}"'))
 
 
 class _Repeating(dict[str, Any]):
@@ -29,7 +29,7 @@ def read_json(data: bytes) -> Any:
     with contextlib.suppress(ValueError):
         document = pydantic_core.from_json(data)
         whole = pydantic_core.to_json(document).count(b":") == data.count(b":")
-        if whole and b"\\u003" not in data and not _is_too_deep(data.decode()):
+        if whole and b"\\u003" not in data and not _is_too_deep(data):
             return document
     return _read_carefully(data)
 
@@ -60,21 +60,24 @@ def _read_carefully(data: bytes) -> Any:
         raise InputError(_TOO_DEEP) from None
     except ValueError:
         raise InputError("A number has too many digits") from None
-    if _is_too_deep(text):
+    if _is_too_deep(text.encode()):
         raise InputError(_TOO_DEEP)
     if suspect or "\\ud" in text or "\\uD" in text:
         refuse(_faults(document, ()))
     return document
 
 
-def _is_too_deep(text: str) -> bool:
-    if "\\" in text:
-        text = text.replace("\\\\", "").replace('\\"', "")
-    brackets = "".join(text.split('"')[::2]).encode().translate(*_BRACKETS_ALONE)
+def _is_too_deep(text: bytes) -> bool:
+    """Of valid JSON in UTF-8."""
+    if b"\\" in text:
+        text = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = text.translate(*_BRACKETS_AND_QUOTES).replace(b'""', b"")
+    brackets = b"".join(marks.split(b'"')[::2])
     # Each pass takes out the innermost level.
-    for _ in range(MAX_DEPTH):
-        brackets = brackets.replace(b"[]", b"")
-    return bool(brackets)
+    depth = 0
+    while brackets and depth <= MAX_DEPTH:
+        brackets, depth = brackets.replace(b"[]", b""), depth + 1
+    return depth > MAX_DEPTH
 
 
 def _faults(value: Any, path: tuple[Step, ...]) -> Iterator[Fault]:

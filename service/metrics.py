@@ -16,6 +16,7 @@ _LATENCIES = (0.001, 0.005, 0.025, 0.1, 0.5, 2, 10, 60)
 class Metrics:
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
+        self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
         self._requests = Counter(
             "reliplan_http_requests",
             "Requests answered.",
@@ -31,8 +32,14 @@ class Metrics:
         )
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
-        self._requests.labels(method, route, status).inc()
-        self._latency.labels(method, route).observe(seconds)
+        if (labels := (method, route, status)) not in self._series:
+            self._series[labels] = (
+                self._requests.labels(*labels),
+                self._latency.labels(method, route),
+            )
+        requests, latency = self._series[labels]
+        requests.inc()
+        latency.observe(seconds)
 
     def render(self, statistics: Statistics | None) -> bytes:
         """The exposition, without job figures when Redis did not give them."""

@@ -19,6 +19,7 @@ _SAFE_ID = re.compile(rb"[\w.-]{1,100}")
 # Probes and scrapes would drown the rest.
 _QUIET = ("/health", "/metrics")
 _CLIENT_LEFT = 499
+_METHODS = frozenset(HTTPMethod)
 
 
 class Observe:
@@ -59,7 +60,7 @@ class Observe:
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's pattern and not the path, so that callers cannot add labels or log text.
         route = getattr(scope.get("route"), "path", "other")
-        method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
+        method = scope["method"] if scope["method"] in _METHODS else "other"
         self._metrics.observe(method, route, status, seconds)
         level = logging.DEBUG if route.startswith(_QUIET) else logging.INFO
         fields = {
@@ -68,4 +69,7 @@ class Observe:
             "status": status,
             "ms": round(1000 * seconds, 2),
         }
-        _log.log(level, "Request", extra={"fields": fields})
+        if _log.isEnabledFor(level):
+            # Made by hand, since `log` spends most of its time finding its caller in the stack.
+            extra = {"fields": fields}
+            _log.handle(_log.makeRecord(_log.name, level, "", 0, "Request", (), None, extra=extra))

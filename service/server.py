@@ -32,6 +32,8 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     )
     # What exists by now stays, and a collection that walks it all would hold requests up.
     gc.freeze()
+    # A request makes a few thousand objects that die with it, and need no collection meanwhile.
+    gc.set_threshold(20_000)
     # Once stopped, uvicorn repeats the signal for the handler before it; by default that would
     # end the process before it has cleaned up.
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from pydantic import TypeAdapter
+
 from reliplan.contract import ScheduledPeriod
 from reliplan.control import UNWATCHED, Control
 from reliplan.design_selection.catalogue import (
@@ -29,6 +31,8 @@ from reliplan.downtime import (
     period_result,
 )
 from reliplan.downtime.exact import ACCURACY
+
+_SHARES = TypeAdapter(list[ComponentShare])
 
 
 def evaluate(
@@ -138,16 +142,18 @@ class Appraisal:
         squares = sum(period.length**2 for period in self._schedule)
         all_means = self._totals[0] or 1.0
         all_variances = self._totals[1] * squares + self._totals[2] * lengths or 1.0
-        return [
-            ComponentShare(
-                name=component.name,
-                design=design.name,
-                acquisition_cost=design.acquisition_cost,
-                repair_cost=design.repair_cost * rate * exposure,
-                downtime_mean_share=mean / all_means,
-                downtime_variance_share=(by_rate * squares + by_chance * lengths) / all_variances,
-            )
+        shares = [
+            {
+                "name": component.name,
+                "design": design.name,
+                "acquisition_cost": design.acquisition_cost,
+                "repair_cost": design.repair_cost * rate * exposure,
+                "downtime_mean_share": mean / all_means,
+                "downtime_variance_share": (by_rate * squares + by_chance * lengths)
+                / all_variances,
+            }
             for component, design, (rate, mean, by_rate, by_chance) in zip(
                 self._components, self._designs, self._rates, strict=True
             )
         ]
+        return _SHARES.validate_python(shares)

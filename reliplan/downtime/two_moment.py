@@ -8,9 +8,11 @@ gamma functions here, since k can reach millions.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.special import cython_special as scalar
 
 from reliplan.arrays import Floats
 from reliplan.downtime.summary import CURVE_POINTS, AtThreshold, Downtime, curve_end
@@ -18,21 +20,24 @@ from reliplan.schema import BOUNDARY_TOLERANCE, QUANTILE_LEVELS
 
 _LEVELS = np.array(QUANTILE_LEVELS)
 
+# A float or an array of them.
+_Numbers = Any
 
-def _erlang_mixture(cv2: Floats) -> tuple[Floats, Floats]:
+
+def _erlang_mixture(cv2: _Numbers) -> tuple[_Numbers, _Numbers]:
     """The larger number of phases, and the probability of one fewer."""
     k = np.floor(1 / cv2) + 1
     return k, (k * cv2 - np.sqrt(np.maximum(k * (1 - (k - 1) * cv2), 0))) / (1 + cv2)
 
 
-def _hyperexponential(cv2: Floats) -> tuple[Floats, Floats, Floats]:
+def _hyperexponential(cv2: _Numbers) -> tuple[_Numbers, _Numbers, _Numbers]:
     """For a mean of 1: the fast rate, the slow rate, and the probability of the slow one."""
     root = np.sqrt((cv2 - 0.5) / (cv2 + 1))
     fast, slow = 2 * (1 + root), 3 / (cv2 + 1) / (1 + root)
     return fast, slow, slow * (fast - 1) / (fast - slow)
 
 
-def _erlang_tail(cv2: Floats, d: Floats) -> tuple[Floats, Floats]:
+def _erlang_tail(cv2: _Numbers, d: _Numbers) -> tuple[_Numbers, _Numbers]:
     k, fewer = _erlang_mixture(cv2)
     y = (k - fewer) * d
     survival = special.gammaincc(k, y)
@@ -40,7 +45,7 @@ def _erlang_tail(cv2: Floats, d: Floats) -> tuple[Floats, Floats]:
     return (1 - d) * survival + d * last_term, survival - fewer * last_term
 
 
-def _hyperexponential_tail(cv2: Floats, d: Floats) -> tuple[Floats, Floats]:
+def _hyperexponential_tail(cv2: _Numbers, d: _Numbers) -> tuple[_Numbers, _Numbers]:
     fast, slow, rare = _hyperexponential(cv2)
     by_fast, by_slow = (1 - rare) * np.exp(-fast * d), rare * np.exp(-slow * d)
     return by_fast / fast + by_slow / slow, by_fast + by_slow
@@ -59,18 +64,26 @@ def fitted_tail(mean: Floats, cv2: Floats, threshold: Floats) -> tuple[Floats, F
     return excess, np.maximum(probability, 0.0)
 
 
-def _erlang_quantiles(cv2: float) -> Floats:
-    """Newton's method, from the gamma law with the same moments."""
-    k, fewer = map(float, _erlang_mixture(np.float64(cv2)))  # type: ignore[arg-type]
-    y = special.gammaincinv(1 / cv2, _LEVELS) * (cv2 * (k - fewer))
-    for _ in range(3):
-        last_term = np.exp((k - 1) * np.log(y) - y - math.lgamma(k))
-        surplus = special.gammainc(k, y) + fewer * last_term - _LEVELS
-        y -= surplus / (last_term * (1 - fewer + fewer * (k - 1) / y))
-    return np.asarray(y / (k - fewer))
+def _erlang_quantiles(cv2: float) -> list[float]:
+    """Newton's method, from the gamma law with the same moments.
+
+    On five numbers, plain floats are several times quicker than arrays.
+    """
+    k, fewer = map(float, _erlang_mixture(cv2))
+    found, log_factorial = [], math.lgamma(k)
+    for level in QUANTILE_LEVELS:
+        y, step = scalar.gammaincinv(1 / cv2, level) * cv2 * (k - fewer), math.inf
+        # The error squares with each step, from a start within a few percent.
+        while abs(step) > 1e-7 * y:
+            last_term = math.exp((k - 1) * math.log(y) - y - log_factorial)
+            surplus = scalar.gammainc(k, y) + fewer * last_term - level
+            step = surplus / (last_term * (1 - fewer + fewer * (k - 1) / y))
+            y -= step
+        found.append(y / (k - fewer))
+    return found
 
 
-def _hyperexponential_quantiles(cv2: float) -> Floats:
+def _hyperexponential_quantiles(cv2: float) -> list[float]:
     """Newton's method on the log of the survival, which is convex: from 0 it cannot overshoot."""
     fast, slow, rare = _hyperexponential(np.array([cv2]))
     x = np.zeros(len(_LEVELS))
@@ -78,7 +91,19 @@ def _hyperexponential_quantiles(cv2: float) -> Floats:
         by_fast, by_slow = (1 - rare) * np.exp(-fast * x), rare * np.exp(-slow * x)
         survival = by_fast + by_slow
         x += np.log(survival / (1 - _LEVELS)) * survival / (fast * by_fast + slow * by_slow)
-    return x
+    return list(map(float, x))
+
+
+def _at(mean: float, cv2: float, threshold: float) -> AtThreshold:
+    """`fitted_tail` for one fit, without the masks that arrays need."""
+    if cv2 == 0:
+        excess, probability = mean - threshold, mean > threshold * (1 + BOUNDARY_TOLERANCE)
+    else:
+        tail = _erlang_tail if cv2 <= 1 else _hyperexponential_tail
+        scaled, probability = tail(cv2, threshold / mean)
+        excess = float(scaled) * mean
+    excess = max(excess, 0.0)
+    return AtThreshold(excess, max(threshold - mean + excess, 0.0), max(float(probability), 0.0))
 
 
 def fitted_downtime(
@@ -87,19 +112,19 @@ def fitted_downtime(
     """The fit against each of the thresholds."""
     cv2 = variance / mean / mean if mean else 0.0
     if cv2 == 0:
-        quantiles = np.full(len(_LEVELS), mean)
+        quantiles = [mean] * len(QUANTILE_LEVELS)
     else:
-        quantiles = mean * (_erlang_quantiles if cv2 <= 1 else _hyperexponential_quantiles)(cv2)
-    moments = np.array([mean]), np.array([cv2])
-    excesses, probabilities = fitted_tail(*moments, np.array(thresholds))
-    at = {
-        d: AtThreshold(excess, max(d - mean + excess, 0.0), probability)
-        for d, excess, probability in zip(
-            thresholds, excesses.tolist(), probabilities.tolist(), strict=True
-        )
-    }
+        solve = _erlang_quantiles if cv2 <= 1 else _hyperexponential_quantiles
+        quantiles = [mean * quantile for quantile in solve(cv2)]
+    at = {threshold: _at(mean, cv2, threshold) for threshold in thresholds}
     points = None
     if curve:
         x = np.linspace(0, curve_end(quantiles[-1], thresholds), CURVE_POINTS)
-        points = list(zip(x.tolist(), (1 - fitted_tail(*moments, x)[1]).tolist(), strict=True))
-    return Downtime(mean, math.sqrt(variance), at, quantiles.tolist(), points)
+        points = list(
+            zip(
+                x.tolist(),
+                (1 - fitted_tail(np.array(mean), np.array(cv2), x)[1]).tolist(),
+                strict=True,
+            )
+        )
+    return Downtime(mean, math.sqrt(variance), at, quantiles, points)

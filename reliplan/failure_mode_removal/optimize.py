@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.control import UNWATCHED, Control, Deadline
+from reliplan.control import UNWATCHED, Control, Deadline, OutOfTime
 from reliplan.errors import InputError
 from reliplan.failure_mode_removal.alone import (
     rough_thresholds,
@@ -31,10 +31,6 @@ MAX_MODE_PERIODS = 24_000
 _FEW_MODES = 6
 
 
-class OutOfTimeError(Exception):
-    pass
-
-
 class Clock:
     """Reports the step under way, and stops it once its share of the time limit is used."""
 
@@ -50,7 +46,7 @@ class Clock:
         self._control.report(self._progress, self._step.capitalize())
         if self.deadline.used >= self._share:
             self.cut_short.append(self._step)
-            raise OutOfTimeError
+            raise OutOfTime
 
 
 def optimize(
@@ -70,7 +66,7 @@ def optimize(
     if allowed.expired:
         clock.cut_short.append("refining the thresholds")
     else:
-        with suppress(OutOfTimeError):
+        with suppress(OutOfTime):
             clock.begin("solving the lattice", 0.1, 0.9)
             for solved in Lattices(problem, thresholds).policies(clock.check):
                 lattice = solved
@@ -85,7 +81,7 @@ def optimize(
 
     regions = None
     if len(problem.names) == 2:
-        with suppress(OutOfTimeError):
+        with suppress(OutOfTime):
             clock.begin("drawing the action maps", 0.9, 1.0)
             regions = action_maps(problem, thresholds, clock.check)
 
@@ -136,10 +132,10 @@ def _search(
     search, bound = Search(problem, lattice, clock.check), hindsight_bound(problem)
     # A lattice may have used most of the time, so the steps share what is left.
     used = clock.deadline.used
-    with suppress(OutOfTimeError):
+    with suppress(OutOfTime):
         clock.begin("improving the policy", 0.3, used + 0.55 * (1 - used))
         search.improve()
-    with suppress(OutOfTimeError):
+    with suppress(OutOfTime):
         clock.begin("raising the lower bound", 0.6, used + 0.85 * (1 - used))
         for raised in search.bounds():
             bound = max(bound, raised)

@@ -13,7 +13,7 @@ from reliplan.errors import refuse
 from reliplan.failure_mode_removal.types import RemovalCase
 from reliplan.predictive import Outlook, size_faults, stages_of
 
-# Called between steps of a long computation. It may raise `Canceled` or `OutOfTimeError`.
+# Called between steps of a long computation. It may raise `Canceled` or `OutOfTime`.
 Checkpoint = Callable[[], None]
 
 

@@ -204,7 +204,8 @@ class FailureModeRemovalOptimum(Schema):
     gap: float | None
     """`expected_cost` less `lower_bound`, as a share of the former's size; null when that is 0."""
     optimal: bool
-    """Whether the policy is the best there is, and its cost right to a relative 1e-4."""
+    """Whether the policy is the best there is, and its cost right to an estimated relative 1e-4
+    (of the cost before the bonus, where that cancels more than half)."""
     method: RemovalMethod
     """Where the policy comes from."""
     no_removal_cost: float

@@ -1,11 +1,11 @@
 """The cheapest load that is safe enough."""
 
-from reliplan.control import UNWATCHED, Control
+from reliplan.control import UNWATCHED, Control, OutOfTime
 from reliplan.mission_loading import landmarks
 from reliplan.mission_loading.evaluate import evaluation
 from reliplan.mission_loading.search import RangeSearch
 from reliplan.mission_loading.task import Tasks
-from reliplan.mission_loading.trials import OutOfTimeError, Trial, Trials
+from reliplan.mission_loading.trials import Trial, Trials
 from reliplan.mission_loading.types import (
     LoadPoint,
     MissionLoadingOptimizeRequest,
@@ -33,7 +33,7 @@ def optimize(
     try:
         (_try_listed if request.loads else _search_range)(trials)
         converged = True
-    except OutOfTimeError:
+    except OutOfTime:
         converged = False
         warnings.append("The time limit ended the search: a better load may exist.")
     best, safest, rate = trials.cheapest(), trials.most_reliable(), request.repair_cost_rate

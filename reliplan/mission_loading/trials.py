@@ -4,15 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from reliplan.control import Control, Deadline
+from reliplan.control import Control, Deadline, OutOfTime
 from reliplan.mission_loading.outcome import Outcome, outcome
 from reliplan.mission_loading.task import System, Task, Tasks
 from reliplan.mission_loading.types import MissionLoadingOptimizeRequest
 from reliplan.schema import BOUNDARY_TOLERANCE
-
-
-class OutOfTimeError(Exception):
-    """The search's time limit has passed."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ class Trials(Control):
         self._outer.check()
         # The first load is always finished, so that there is an answer.
         if self.tried and self._deadline.expired:
-            raise OutOfTimeError
+            raise OutOfTime
 
     def report(self, fraction: float, message: str) -> None:
         self._outer.report(max(fraction, self._deadline.used), message)

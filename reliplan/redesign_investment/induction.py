@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.control import Control, Deadline
+from reliplan.control import Control, Deadline, OutOfTime
 from reliplan.interpolation import Curve, fit, geometric_nodes
 from reliplan.predictive import HIGHEST_SHAPE, Outlook, quadrature, quadrature_size
 from reliplan.redesign_investment.problem import Effect, Problem
@@ -36,10 +36,6 @@ class Solution:
     rules: list[Rule]
     error: float | None = None
     converged: bool = False
-
-
-class OutOfTimeError(Exception):
-    pass
 
 
 class Pass:
@@ -104,7 +100,7 @@ class Pass:
         for first in range(0, len(alive), rows):
             self._control.check()
             if self._deadline and self._deadline.expired:
-                raise OutOfTimeError
+                raise OutOfTime
             block = alive[first : first + rows]
             counts, weights = quadrature(shapes[block], odds, self._depth, size)
             costs[block] += np.einsum("ij,ij->i", weights, later(shapes[block, None] + counts))
@@ -173,7 +169,7 @@ def refined(
         scale = min(scale, max(abs(solution.cost), 0.01 * spent)) or scale
         try:
             finer = solve(Pass(problem, fineness, scale, control, deadline))
-        except OutOfTimeError:
+        except OutOfTime:
             break
         gross = abs(finer.cost) + spent
         # Two passes can agree by chance, better than the finer one is right.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.control import UNWATCHED, Control, Deadline, Silenced
+from reliplan.control import UNWATCHED, Control, Deadline, OutOfTime, Silenced
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.evaluate import (
     check_failure_count,
@@ -24,10 +24,6 @@ from reliplan.reliability_allocation.types import (
 )
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
 class _Timed(Control):
     """Ends the work under it when the time limit does."""
 
@@ -37,7 +33,7 @@ class _Timed(Control):
     def check(self) -> None:
         self._outer.check()
         if self._deadline.expired:
-            raise _OutOfTimeError
+            raise OutOfTime
 
     def report(self, fraction: float, message: str) -> None:
         self._outer.report(fraction, message)
@@ -66,7 +62,7 @@ def optimize(
         else:
             search = Search(CostCurves(request), repairs, terms, timed)
             penalty = search.run(rates if request.failure_rates else None)
-    except _OutOfTimeError:
+    except OutOfTime:
         warnings.append("The time limit ended the search; this is the best decision so far.")
     if search:
         rates, thresholds = search.decision

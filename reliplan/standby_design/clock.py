@@ -3,11 +3,7 @@
 import time
 from collections.abc import Callable
 
-from reliplan.control import Control, Deadline
-
-
-class _OutOfTimeError(Exception):
-    pass
+from reliplan.control import Control, Deadline, OutOfTime
 
 
 class Clock(Control):
@@ -28,7 +24,7 @@ class Clock(Control):
         else:
             self._outer.check()
         if self._step and self._step.expired:
-            raise _OutOfTimeError
+            raise OutOfTime
 
     def set_aside(self, seconds: float) -> None:
         """End the search so much sooner; but it keeps at least half of the time left."""
@@ -42,7 +38,7 @@ class Clock(Control):
         self._step = Deadline(seconds)
         try:
             work()
-        except _OutOfTimeError:
+        except OutOfTime:
             return False
         finally:
             self._step = None

@@ -352,7 +352,7 @@ def test_time_is_set_aside_for_the_answer_but_half_at_most(aside, left):
 
 def test_a_descent_that_is_cut_short_is_not_lost(monkeypatch):
     def out_of_time(*_):
-        raise clock._OutOfTimeError
+        raise clock.OutOfTime
 
     monkeypatch.setattr(descent.Descent, "_neighbours", out_of_time)
     request = {**large_problem(), "goals": goals(cost=(300, 10), mttf=(4, 0.05))}

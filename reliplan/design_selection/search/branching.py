@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Flags, Floats
-from reliplan.control import Control, Deadline
-from reliplan.design_selection.search.incumbent import Found, Incumbent, OutOfTime
+from reliplan.control import Control, Deadline, OutOfTime
+from reliplan.design_selection.search.incumbent import Found, Incumbent
 from reliplan.design_selection.search.objective import Objective, Region
 from reliplan.design_selection.search.options import least
 from reliplan.design_selection.search.relaxation import Blend, blend, overspending

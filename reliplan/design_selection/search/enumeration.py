@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from reliplan.arrays import Integers
-from reliplan.control import Control, Deadline
-from reliplan.design_selection.search.incumbent import Found, Incumbent, OutOfTime
+from reliplan.control import Control, Deadline, OutOfTime
+from reliplan.design_selection.search.incumbent import Found, Incumbent
 from reliplan.design_selection.search.objective import Objective
 
 _STATE_ENTRIES = 1 << 21

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.control import Control, Deadline
+from reliplan.control import Control, Deadline, OutOfTime
 from reliplan.design_selection.search.objective import Objective
 from reliplan.design_selection.search.options import least
 
@@ -20,10 +20,6 @@ class Found:
     total: float
     lower_bound: float
     complete: bool
-
-
-class OutOfTime(Exception):  # noqa: N818 - how a search is meant to end
-    """The time limit has passed."""
 
 
 class Incumbent:
