@@ -1,6 +1,7 @@
 """Measuring a row, and writing it as cells of the table."""
 
 import importlib
+import os
 
 from benchmarks.harness import peak_megabytes
 
@@ -9,7 +10,7 @@ HEADER = ("Work", "Median", "Peak", "Error", "Baseline", "Its time", "Ratio", "T
 
 def duration(seconds):
     if seconds >= 600:
-        return f"{seconds / 3600:.2g} h" if seconds < 36_000 else f"{seconds / 3600:,.0f} h"
+        return f"{seconds / 60:,.0f} min"
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
@@ -18,6 +19,8 @@ def noted(timed):
 
 
 def measure(module, index):
+    # HiGHS prints to standard output, where the table goes.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     row = importlib.import_module(module).ROWS[index]
     ours = row.ours()
     peak = peak_megabytes()
