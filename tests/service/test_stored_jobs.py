@@ -74,7 +74,7 @@ def record_current_format():
         Service(folder, 1, job_timeout_seconds=8) as service,
     ):
         client, found = service.client, {}
-        jobs = [client.submit(example(kind), kind) for kind in (*JOB_KINDS, "sweep")]
+        jobs = [client.ended(client.submit(example(k), k)) for k in (*JOB_KINDS, "sweep")]
         jobs.append(client.submit(lasting(600)))
         client.ended(jobs[-1])
         client.submit(lasting(600))
