@@ -36,6 +36,8 @@ class Child:
         self._process = subprocess.Popen(
             self._command,
             stdin=subprocess.DEVNULL,
+            # Logs go to standard error; all that is left here is Celery's chatter.
+            stdout=subprocess.DEVNULL,
             env=self._environment,
             pass_fds=self._descriptors,
             process_group=self._keeper.pid,
