@@ -134,7 +134,7 @@ def test_a_probability_near_one_is_not_rounded_to_certainty():
     )
 
 
-def test_the_first_page_runs_each_question_and_shows_faults(page, service):
+def test_the_first_page_runs_each_question(page, service):
     page.goto(service.url)
     for model in MODELS:
         # By keyboard: just after scrolling, Chromium may send a click to the report's frame.
@@ -143,7 +143,10 @@ def test_the_first_page_runs_each_question_and_shows_faults(page, service):
         expect(page.locator("#outcome")).to_be_visible()
         title = page.frame_locator("#report").locator("h1")
         expect(title).to_have_text(f"{model.replace('-', ' ').capitalize()}: optimize")
-    page.press("[value=design-selection]", "Space")
+
+
+def test_the_first_page_shows_faults_and_progress_and_cancels(page, service):
+    page.goto(service.url)
     page.fill("#input", json.dumps({**lasting(600), "<b>bold</b>": 1}))
     page.click("#run")
     expect(page.locator("#problem")).to_have_text("/<b>bold<~1b>: Unknown field")
