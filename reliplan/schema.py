@@ -35,6 +35,10 @@ class Schema(BaseModel):
         json_schema_extra=_require_tag,
     )
 
+    def to_json(self) -> bytes:
+        """As `model_dump_json`, without the detour through text."""
+        return self.__pydantic_serializer__.to_json(self)
+
 
 def _not_tiny(value: float) -> float:
     if 0 < value < SMALLEST:

@@ -58,8 +58,7 @@ class _Impatient(Control):
 def answer(kind: str, request: Schema, settings: Settings) -> bytes:
     control = _Impatient(kind, max(_OVERRUN * settings.max_evaluation_seconds, 30))
     with overflow_as_refusal():
-        result = operation(kind).run(request, control)
-    return result.__pydantic_serializer__.to_json(result)
+        return operation(kind).run(request, control).to_json()
 
 
 def check_and_answer(kind: str, body: bytes, settings: Settings) -> bytes:

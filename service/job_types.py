@@ -65,7 +65,7 @@ def summary_of(record: JobRecord) -> JobSummary:
 
 def up_to_result(record: JobRecord) -> bytes:
     """A job's JSON, left open. The stored result follows as it is, the same in every release."""
-    return summary_of(record).model_dump_json().encode()[:-1] + b',"result":'
+    return summary_of(record).to_json()[:-1] + b',"result":'
 
 
 def _job_type(kind: str) -> type[JobSummary]:

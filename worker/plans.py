@@ -9,7 +9,6 @@ from typing import Any
 from reliplan.control import Control, Silenced
 from reliplan.failure import Failure
 from reliplan.operations import operation
-from reliplan.schema import Schema
 from reliplan.simulation import SimulationFields, SimulationResult, Simulator, Tally
 from reliplan.simulation.run import Run
 from reliplan.sweep import SweepPoint, SweepRequest, run_point
@@ -20,10 +19,6 @@ _PIECE_SECONDS = 0.1
 _LARGE_SIMULATION_SECONDS = 1.5
 # Tallies are merged after this many pieces, which bounds what Redis holds.
 _WAVE = 128
-
-
-def _json(result: Schema) -> bytes:
-    return result.__pydantic_serializer__.to_json(result)
 
 
 class Plan:
@@ -42,7 +37,7 @@ class Plan:
         self, done: Split | None, outcomes: Iterable[Outcome], control: Control
     ) -> Outcome | Split:
         """Given the pieces done last, if any: the job's outcome, or the pieces to do next."""
-        return _json(self._operation.run(self._request, control))
+        return self._operation.run(self._request, control).to_json()
 
     def do_piece(self, piece: int, control: Control) -> bytes:
         raise NotImplementedError("This job has no pieces")
@@ -83,11 +78,11 @@ class SweepPlan(Plan):
 
     def _failed(self, piece: int, failure: Failure) -> bytes:
         values = map(self._request.values, self._points(piece))
-        return b",".join(_json(SweepPoint(values=v, result=None, error=failure)) for v in values)
+        return b",".join(SweepPoint(values=v, result=None, error=failure).to_json() for v in values)
 
     def do_piece(self, piece: int, control: Control) -> bytes:
         points = (run_point(self._request, at, self._seed, control) for at in self._points(piece))
-        return b",".join(map(_json, points))
+        return b",".join(point.to_json() for point in points)
 
 
 class SimulationPlan(Plan):
@@ -122,7 +117,7 @@ class SimulationPlan(Plan):
                 if not run.finished:
                     run.add(Tally.from_json(chunk))
         if run.finished:
-            return _json(run.result(Silenced(control)))
+            return run.result(Silenced(control)).to_json()
         start, total = done.stop if done else 0, math.ceil(run.chunks / self._chunks_per_piece(run))
         # A run that may stop early grows in small steps, so that little is drawn in vain.
         wave = min(start // 3 + 4, _WAVE) if self._request.relative_precision else _WAVE

@@ -77,7 +77,7 @@ Outcome = bytes | Failure
 
 def _packed(outcome: Outcome) -> bytes:
     if isinstance(outcome, Failure):
-        return pack(_FAILED + outcome.model_dump_json().encode())
+        return pack(_FAILED + outcome.to_json())
     return pack(outcome)
 
 

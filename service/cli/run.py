@@ -48,7 +48,7 @@ def _run_here(kind: str, body: bytes, control: Control) -> bytes:
         with overflow_as_refusal():
             # The estimate checks the size limits.
             operation(kind).seconds(request)
-            return operation(kind).run(request, control).model_dump_json().encode()
+            return operation(kind).run(request, control).to_json()
     except InputError as error:
         raise refusal([(fault.pointer, fault.detail) for fault in error.faults]) from None
 
