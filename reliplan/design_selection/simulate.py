@@ -9,7 +9,7 @@ from reliplan.design_selection.types import (
     DesignSelectionSimulateRequest,
     DesignSelectionSimulation,
 )
-from reliplan.distributions import GeneralizedErlang, moments, sample
+from reliplan.distributions import moments, sample
 from reliplan.simulation import (
     Columns,
     Estimate,
@@ -19,7 +19,7 @@ from reliplan.simulation import (
     rare_event_allowance,
     run_simulation,
 )
-from reliplan.simulation.repairs import draws_each_repair, total_repair_times
+from reliplan.simulation.repairs import draws_for_failures, total_repair_times
 from reliplan.simulation.settlement import discounted_failures, settle
 
 # NumPy refuses Poisson means near 1e19; no heavy tail that passes the limits gets here in practice.
@@ -42,15 +42,11 @@ def simulate_seconds(request: DesignSelectionSimulateRequest) -> float:
 
 
 def _draws_per_sample(request: DesignSelectionSimulateRequest) -> float:
-    contract, draws = request.contract, 2.0 * request.contract.period_count
-    for design in request.selected_designs():
-        failures = moments(design.failure_rate)[0] * contract.length
-        repair = design.repair_time
-        phases = len(repair.rates) if isinstance(repair, GeneralizedErlang) else 1
-        draws += 1 + contract.period_count + draws_each_repair(repair) * failures * phases
-        if contract.discount_rate:
-            draws += min(failures, 30 * contract.period_count) / 2
-    return draws
+    contract = request.contract
+    return 2 * contract.period_count + sum(
+        1 + draws_for_failures(design.repair_time, moments(design.failure_rate)[0], contract)
+        for design in request.selected_designs()
+    )
 
 
 class LifeCycles(Simulator[DesignSelectionSimulation]):

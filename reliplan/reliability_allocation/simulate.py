@@ -5,7 +5,6 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.distributions import Gamma, GeneralizedErlang
 from reliplan.reliability_allocation.evaluate import checked_rates, evaluate, evaluate_seconds
 from reliplan.reliability_allocation.types import (
     AllocationComponent,
@@ -22,7 +21,7 @@ from reliplan.simulation import (
     rare_event_allowance,
     run_simulation,
 )
-from reliplan.simulation.repairs import draws_each_repair, total_repair_times
+from reliplan.simulation.repairs import draws_for_failures, total_repair_times
 from reliplan.simulation.settlement import discounted_failures, settle
 
 
@@ -42,16 +41,11 @@ def simulate_seconds(request: ReliabilityAllocationSimulateRequest) -> float:
 
 
 def _draws_per_sample(request: ReliabilityAllocationSimulateRequest) -> float:
-    contract = request.contract
-    periods, length = contract.period_count, contract.length
-    draws = float(periods)
-    for component in request.components:
-        failures, repair = request.failure_rates[component.name] * length, component.repair_time
-        phases = len(repair.rates) if isinstance(repair, GeneralizedErlang) else 1
-        draws += periods + draws_each_repair(repair) * failures * phases
-        if contract.discount_rate:
-            draws += min(failures, 30 * periods) / 2
-    return draws
+    contract, rates = request.contract, request.failure_rates
+    return contract.period_count + sum(
+        draws_for_failures(part.repair_time, rates[part.name], contract)
+        for part in request.components
+    )
 
 
 def _prices(component: AllocationComponent, rate: float) -> tuple[float, float]:
@@ -87,9 +81,6 @@ class SystemLives(Simulator[ReliabilityAllocationSimulation]):
                 control.check()
                 failures = rng.poisson(rate * period.length, size)
                 downtime += total_repair_times(part.repair_time, failures, rng, control)
-                if isinstance(part.repair_time, Gamma) and part.repair_time.mean:
-                    # Draws of a tiny shape underflow to 0, yet they pass a threshold of 0.
-                    downtime += 1e-300 * failures
                 if repair_cost := part.repair_cost_share * unit:
                     cost += repair_cost * discounted_failures(period, failures, rng)
             money, _, due = settle(period, downtime)

@@ -3,15 +3,30 @@
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
+from reliplan.contract import Contract
 from reliplan.control import Control
-from reliplan.distributions import Discrete, Distribution, Exponential, Gamma, sample
+from reliplan.distributions import (
+    Discrete,
+    Distribution,
+    Exponential,
+    Gamma,
+    GeneralizedErlang,
+    sample,
+)
 
 _DRAWS_AT_ONCE = 1 << 20
 
 
-def draws_each_repair(repair_time: Distribution) -> bool:
-    """Whether the work grows with the number of failures."""
-    return not isinstance(repair_time, float | Exponential | Gamma)
+def draws_for_failures(repair_time: Distribution, rate: float, contract: Contract) -> float:
+    """About how many draws one component's failures take over the contract, per sample."""
+    failures, periods = rate * contract.length, contract.period_count
+    draws = float(periods)
+    if not isinstance(repair_time, float | Exponential | Gamma):
+        phases = len(repair_time.rates) if isinstance(repair_time, GeneralizedErlang) else 1
+        draws += failures * phases
+    if contract.discount_rate:
+        draws += min(failures, 30 * periods) / 2
+    return draws
 
 
 def total_repair_times(
@@ -24,7 +39,8 @@ def total_repair_times(
         case Exponential(mean=mean):
             return rng.gamma(failures, mean)
         case Gamma(mean=mean, sd=sd):
-            return rng.gamma(failures * (mean / sd) ** 2, sd**2 / mean)
+            # Draws of a tiny shape underflow to 0, yet they pass a threshold of 0.
+            return rng.gamma(failures * (mean / sd) ** 2, sd**2 / mean) + 1e-300 * failures
     # All the repairs in a row, a bounded stretch at a time; each count owns a part of the row.
     ends = failures.ravel().cumsum()
     totals = np.zeros(len(ends))

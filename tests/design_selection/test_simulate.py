@@ -28,6 +28,14 @@ def test_random_contracts_agree(seed):
     assert measures.service_level.agrees is (len(document["contract"]["periods"]) == 1 or None)
 
 
+def test_a_repair_too_short_for_floating_point_still_passes_a_threshold_of_zero():
+    repair = {"type": "gamma", "mean": 1, "sd": 100}
+    components = [{"name": "a", "designs": [design("d", 1, repair)]}]
+    result = simulate({"contract": one_period(0, 1, length=1), "components": components})
+    # No penalty means no failure, which has the Poisson chance 1 / e.
+    assert result.measures.service_level.estimate == close(0.36788, abs=0.006)
+
+
 def test_an_approximation_is_seen_to_disagree():
     result = simulate(thesis_bed(5, 1.4, 1), method="partial_uncertainty")
     assert result.measures.expected_excess.agrees is False
