@@ -1,6 +1,10 @@
 """How a caller watches and stops a computation, with or without a server."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_SECONDS_BETWEEN_REPORTS = 0.2
 
 
 class Canceled(Exception):  # noqa: N818 - a request that was honoured, not an error
@@ -57,3 +61,49 @@ class Deadline:
     @property
     def expired(self) -> bool:
         return self.used >= 1
+
+
+class TimeLimit(Deadline, Control):
+    """The `Control` of a search: it passes on progress and cancellation, and ends the search.
+
+    `check` raises `OutOfTime` only within `enforced`. Work outside it, such as evaluating the
+    best decision found, runs to its end.
+    """
+
+    def __init__(self, seconds: float, outer: Control) -> None:
+        super().__init__(seconds)
+        self._outer, self._enforced_until = outer, float("inf")
+        self._fraction, self._message, self._reported_at = 0.0, "Searching", self._start
+
+    def check(self) -> None:
+        if (now := time.monotonic()) - self._reported_at > _SECONDS_BETWEEN_REPORTS:
+            self._report()
+        else:
+            self._outer.check()
+        if now >= self._enforced_until:
+            raise OutOfTime
+
+    def report(self, fraction: float, message: str) -> None:
+        """Progress is the share of the work that is done, or of the time if that is larger."""
+        self._fraction, self._message = max(self._fraction, fraction), message
+        self._report()
+        self.check()
+
+    def _report(self) -> None:
+        self._reported_at = time.monotonic()
+        self._outer.report(max(self._fraction, self.used), self._message)
+
+    @contextmanager
+    def enforced(self, seconds: float | None = None) -> Iterator[None]:
+        """Leave the block at its first `check` after `seconds`: by default, all that remain.
+
+        Within another such block, the earlier end holds.
+        """
+        before = self._enforced_until
+        end = time.monotonic() + (self.remaining if seconds is None else seconds)
+        self._enforced_until = min(before, end)
+        try:
+            with suppress(OutOfTime):
+                yield
+        finally:
+            self._enforced_until = before

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
-    from reliplan.operation import Model, Operation
+    from reliplan.model import Model, Operation
 
 # Each is a package of that name, with underscores, that exports `MODEL`.
 MODELS = (

@@ -6,15 +6,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from reliplan.errors import Fault, InputError, Step
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE as BOUNDARY_TOLERANCE
 
 # Wide enough for any unit, and narrow enough that products of several inputs stay finite.
 SMALLEST = 1e-30
 LARGEST = 1e30
 MAX_NAME_LENGTH = 200
 MAX_TIME_LIMIT = 3600
-
-# Values this close, relatively, are equal at a boundary, so a change of units cannot flip them.
-BOUNDARY_TOLERANCE = 1e-9
 
 
 def _require_tag(schema: dict[str, Any]) -> None:

@@ -12,8 +12,8 @@ from pydantic import Field, JsonValue, WithJsonSchema, model_validator
 
 from reliplan.control import UNWATCHED, Canceled, Control, Silenced
 from reliplan.errors import Fault, InputError
-from reliplan.failure import Failure, overflow_as_refusal
-from reliplan.operation import Operation
+from reliplan.job_error import Failure, overflow_as_refusal
+from reliplan.model import Operation
 from reliplan.operations import KINDS, operation
 from reliplan.schema import Schema
 from reliplan.simulation import SimulationFields

@@ -5,9 +5,9 @@ import json
 import time
 
 from reliplan.control import Control
-from reliplan.documents import read_json
 from reliplan.errors import InputError
-from reliplan.failure import overflow_as_refusal
+from reliplan.job_error import overflow_as_refusal
+from reliplan.json_input import read_json
 from reliplan.operations import SWEEP, operation
 from reliplan.schema import Schema
 from reliplan.simulation import SimulationFields

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, create_model
 from typing_extensions import TypeAliasType
 
-from reliplan.failure import Failure
+from reliplan.job_error import Failure
 from reliplan.operations import JOB_KINDS, SWEEP, operation
 from reliplan.schema import Schema
 from worker.record import JobRecord, JobStatus

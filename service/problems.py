@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from reliplan.errors import MAX_FAULTS, Fault, InputError
-from reliplan.failure import InputFault, input_faults
+from reliplan.job_error import InputFault, input_faults
 from reliplan.schema import Schema
 from service.offload import OverloadedError
 from worker.jobs import JobNotFoundError, KeyReusedError, QueueFullError, StoreUnavailableError

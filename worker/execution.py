@@ -8,7 +8,7 @@ from collections.abc import Callable
 from redis import RedisError
 
 from reliplan.control import Canceled
-from reliplan.failure import Failure, FailureCode, overflow_as_refusal
+from reliplan.job_error import Failure, FailureCode, overflow_as_refusal
 from worker import logs
 from worker.broker import Waker
 from worker.plans import Plan, plan_for

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from reliplan.control import Control, Silenced
-from reliplan.failure import Failure
+from reliplan.job_error import Failure
 from reliplan.operations import operation
 from reliplan.simulation import SimulationFields, SimulationResult, Simulator, Tally
 from reliplan.simulation.run import Run

@@ -14,7 +14,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Self
 
-from reliplan.failure import Failure
+from reliplan.job_error import Failure
 
 FORMAT = 1
 ENDED_CHANNEL = "reliplan:ended"

@@ -16,7 +16,7 @@ from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from reliplan.failure import Failure, FailureCode
+from reliplan.job_error import Failure, FailureCode
 from worker.broker import WAKE_QUEUE
 from worker.record import job_key, pack, store_script, unpack
 from worker.settings import JobSettings

@@ -13,7 +13,7 @@ import psutil
 from redis import RedisError
 
 from reliplan.control import Canceled, Control
-from reliplan.failure import Failure, FailureCode
+from reliplan.job_error import Failure, FailureCode
 from worker.settings import JobSettings
 from worker.units import Unit, UnitStore
 

@@ -26,7 +26,7 @@ from reliplan.design_selection.types import (
     DesignSelectionSimulateRequest,
     DesignSelectionSimulation,
 )
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 
 MODEL = Model(
     name="design-selection",

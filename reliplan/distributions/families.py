@@ -23,7 +23,7 @@ from reliplan.distributions.types import (
     Uniform,
     Weibull,
 )
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 def law_of(distribution: Distribution) -> Law:

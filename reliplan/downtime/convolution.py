@@ -19,7 +19,7 @@ from reliplan.downtime.counts import count_probabilities
 from reliplan.downtime.lattice import common_step, listed_repair_times
 from reliplan.downtime.source import Source
 from reliplan.downtime.spectrum import NEGLIGIBLE, Spectrum
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 MAX_POINTS = 1 << 20
 _EXACT_WORK = 20_000_000

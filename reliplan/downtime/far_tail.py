@@ -14,7 +14,7 @@ from reliplan.downtime.convolution import exact_step
 from reliplan.downtime.counts import count_probabilities, highest_count
 from reliplan.downtime.source import Source
 from reliplan.downtime.summary import AtThreshold
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 _DEPTHS = (100.0, 65.0, 45.0)
 _MAX_COUNTS = 400_000

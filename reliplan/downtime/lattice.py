@@ -10,7 +10,7 @@ import numpy as np
 from reliplan.arrays import Floats, Integers
 from reliplan.distributions import Atoms, Law
 from reliplan.downtime.source import Source
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 _ROUNDING = 1e-13
 

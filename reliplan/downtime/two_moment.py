@@ -16,7 +16,8 @@ from scipy.special import cython_special as scalar
 
 from reliplan.arrays import Floats
 from reliplan.downtime.summary import CURVE_POINTS, AtThreshold, Downtime, curve_end
-from reliplan.schema import BOUNDARY_TOLERANCE, QUANTILE_LEVELS
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.schema import QUANTILE_LEVELS
 
 _LEVELS = np.array(QUANTILE_LEVELS)
 

@@ -24,7 +24,7 @@ from reliplan.estimation.types import (
     LifetimeFamily,
     LifetimeRecord,
 )
-from reliplan.operation import Operation
+from reliplan.model import Operation
 
 LIFETIME = Operation(estimate_lifetime, lifetime_seconds)
 FAILURE_RATE = Operation(estimate_failure_rate, failure_rate_seconds)

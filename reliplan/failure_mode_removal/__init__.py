@@ -26,7 +26,7 @@ from reliplan.failure_mode_removal.types import (
     FailureModeRemovalSimulation,
     RemovalRecord,
 )
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 
 MODEL = Model(
     name="failure-mode-removal",

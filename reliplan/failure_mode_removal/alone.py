@@ -12,9 +12,9 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import Control, Deadline
 from reliplan.failure_mode_removal.problem import Problem
-from reliplan.interpolation import Curve, fit, geometric_nodes
+from reliplan.numerics.interpolation import Curve, fit, geometric_nodes
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.predictive import HIGHEST_SHAPE, Stage, quadrature, quadrature_size
-from reliplan.schema import BOUNDARY_TOLERANCE
 
 _DEPTH = 18
 _FREE = 1e-200

@@ -32,7 +32,7 @@ from reliplan.mission_loading.types import (
     MissionLoadingSimulateRequest,
     MissionLoadingSimulation,
 )
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 
 MODEL = Model(
     name="mission-loading",

@@ -15,7 +15,7 @@ from reliplan.mission_loading.series import Formula, Series
 from reliplan.mission_loading.task import System
 from reliplan.mission_loading.transition import Restarts
 from reliplan.mission_loading.walks import Steps, walk
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 def is_poisson(system: System) -> bool:

@@ -12,7 +12,8 @@ from reliplan.distributions import Atoms
 from reliplan.mission_loading import halves
 from reliplan.mission_loading.task import Task, Tasks
 from reliplan.mission_loading.walks import ListedWalk, Steps
-from reliplan.schema import BOUNDARY_TOLERANCE, SMALLEST
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.schema import SMALLEST
 
 _MAX_JUMPS = 200_000
 

@@ -22,7 +22,7 @@ from reliplan.distributions import (
     Uniform,
     Weibull,
 )
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 def failure_ages(stated: Distribution, ages: Floats, rng: np.random.Generator) -> Floats:

@@ -17,7 +17,8 @@ from scipy.optimize import brentq
 from reliplan.distributions import Atoms
 from reliplan.mission_loading import landmarks
 from reliplan.mission_loading.trials import Trial, Trials
-from reliplan.schema import BOUNDARY_TOLERANCE, SMALLEST
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.schema import SMALLEST
 
 _SCAN = 41
 # An interval is split while it could be better by this share. The bounds are of first order, so

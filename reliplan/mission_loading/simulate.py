@@ -28,7 +28,7 @@ from reliplan.mission_loading.work import (
     expected_failures,
     repairs_that_fit,
 )
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.simulation import (
     Columns,
     Estimate,

@@ -7,7 +7,7 @@ from reliplan.distributions import Atoms, Distribution, law_of
 from reliplan.errors import Step
 from reliplan.mission_loading.hazard import Hazard
 from reliplan.mission_loading.types import AfterRepair, LoadLevel, Mission
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from reliplan.control import Control, Deadline, OutOfTime
 from reliplan.mission_loading.outcome import Outcome, outcome
 from reliplan.mission_loading.task import System, Task, Tasks
 from reliplan.mission_loading.types import MissionLoadingOptimizeRequest
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 @dataclass(frozen=True)

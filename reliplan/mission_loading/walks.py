@@ -11,7 +11,7 @@ from reliplan.control import Control
 from reliplan.distributions import Atoms
 from reliplan.downtime.lattice import common_step, spread
 from reliplan.mission_loading.series import Series
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 MAX_LATTICE = 200_000
 _FIRST_PAIRS = 30_000

@@ -13,7 +13,7 @@ refining its grids.
 Source: chapter 4 of Ge's thesis.
 """
 
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 from reliplan.redesign_investment.evaluate import evaluate, evaluate_seconds
 from reliplan.redesign_investment.optimize import optimize, optimize_seconds
 from reliplan.redesign_investment.simulate import RedesignPaths, simulate, simulate_seconds

@@ -14,7 +14,7 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.control import Control, Deadline, OutOfTime
-from reliplan.interpolation import Curve, fit, geometric_nodes
+from reliplan.numerics.interpolation import Curve, fit, geometric_nodes
 from reliplan.predictive import HIGHEST_SHAPE, Outlook, quadrature, quadrature_size
 from reliplan.redesign_investment.problem import Effect, Problem
 from reliplan.redesign_investment.rule import Rule, best_rule

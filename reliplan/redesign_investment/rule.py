@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.interpolation import Curve
+from reliplan.numerics.interpolation import Curve
 from reliplan.redesign_investment.problem import Effect
 
 # A redesign must save this share more than it costs, so that ties go to waiting.

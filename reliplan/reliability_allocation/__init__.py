@@ -18,7 +18,7 @@ is not convex in the rates: those are the best of several local searches, withou
 Source: chapter 3 of Ge's thesis.
 """
 
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 from reliplan.reliability_allocation.evaluate import evaluate, evaluate_seconds
 from reliplan.reliability_allocation.optimize import optimize, optimize_seconds
 from reliplan.reliability_allocation.simulate import SystemLives, simulate, simulate_seconds

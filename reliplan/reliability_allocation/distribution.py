@@ -11,8 +11,8 @@ from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.downtime.atoms import Listing
 from reliplan.downtime.convolution import LowerPart
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.reliability_allocation.repairs import Lattice, RepairTimes
-from reliplan.schema import BOUNDARY_TOLERANCE
 
 _MAX_PAIRS = 300_000
 _MAX_WORK = 1_000_000

@@ -16,9 +16,9 @@ from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.downtime.convolution import LowerPart
 from reliplan.downtime.summary import AtThreshold
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.reliability_allocation.distribution import Distributions
 from reliplan.reliability_allocation.repairs import Lattice, RepairTimes
-from reliplan.schema import BOUNDARY_TOLERANCE
 
 ACCURACY = 1e-6
 # Lattice points over all periods of a band, at the finest step.

@@ -4,7 +4,7 @@ import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.contract import ScheduledPeriod
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 # Beyond this many failures, the sum of their discount factors is normal for every purpose.
 _MANY_FAILURES = 30

@@ -21,7 +21,7 @@ Source: Luo, Alkhaleel, Liao and Pascual, "Resilience improvement of a critical 
 optimal replacement and reordering of critical components", equations 20, 21, 25 and 26.
 """
 
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 from reliplan.spare_replacement.evaluate import evaluate, evaluate_seconds
 from reliplan.spare_replacement.optimize import optimize, optimize_seconds
 from reliplan.spare_replacement.simulate import PlayedCycles, simulate, simulate_seconds

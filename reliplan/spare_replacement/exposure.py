@@ -20,7 +20,7 @@ from reliplan.distributions import (
     Weibull,
     moments,
 )
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 # About the relative error that the grid leaves in a simulated mean.
 ACCURACY = 1e-5

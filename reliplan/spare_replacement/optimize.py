@@ -11,7 +11,8 @@ import numpy as np
 
 from reliplan.arrays import Floats, Integers
 from reliplan.control import UNWATCHED, Control, Deadline
-from reliplan.schema import BOUNDARY_TOLERANCE, LARGEST
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.schema import LARGEST
 from reliplan.spare_replacement.cycles import Cycles, Shelving
 from reliplan.spare_replacement.evaluate import appraise, effort, tabulating_seconds
 from reliplan.spare_replacement.minimize import Minima, minimize

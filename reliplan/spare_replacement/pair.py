@@ -4,7 +4,7 @@ import numpy as np
 
 from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.spare_replacement.lives import CERTAIN, INSTANT, life_of
 from reliplan.spare_replacement.quadrature import Integrand, RunningIntegrals
 from reliplan.spare_replacement.types import SparedSystem

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from reliplan.distributions import Discrete, Distribution, Gamma, moments
 from reliplan.errors import Fault, refuse
-from reliplan.schema import BOUNDARY_TOLERANCE, Money, NonNegative, OptimizeFields, Positive, Schema
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.schema import Money, NonNegative, OptimizeFields, Positive, Schema
 from reliplan.simulation import Measure, SimulationFields, SimulationResult
 
 MIN_VARIATION = 1e-6

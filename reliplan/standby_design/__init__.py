@@ -21,7 +21,7 @@ Source: Azaron, Katagiri, Kato and Sakawa, "A multi-objective discrete reliabili
 problem for dissimilar-unit standby systems".
 """
 
-from reliplan.operation import Model, Operation
+from reliplan.model import Model, Operation
 from reliplan.standby_design.blocks import (
     Block,
     KOfNBlock,

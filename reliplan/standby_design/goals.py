@@ -11,7 +11,7 @@ import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.control import Control
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.standby_design.candidates import Designs
 from reliplan.standby_design.types import DesignGoals
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.distributions import Atoms, Law
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.standby_design.curves import NUDGE, Curve, Precision, fit
 
 # Outcomes that a discrete lifetime lists, and pairs of them that a sum forms at once.

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliplan.arrays import Complexes, Floats, Integers
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.standby_design.curves import NUDGE, Precision
 from reliplan.standby_design.lives import MAX_JUMPS, Life, merged_atoms, of_atoms
 from reliplan.standby_design.structure import SINK, SOURCE, Network

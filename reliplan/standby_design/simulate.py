@@ -7,7 +7,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced
 from reliplan.distributions import GeneralizedErlang, sample
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
 from reliplan.standby_design.blocks import (
     Block,

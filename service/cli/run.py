@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from reliplan.control import Control
-from reliplan.documents import read_json
 from reliplan.errors import InputError
+from reliplan.json_input import read_json
 from service.cli.arguments import BAD_INPUT, CommandError, kind_of, refusal
 from service.cli.progress import progress_bar
 
@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _run_here(kind: str, body: bytes, control: Control) -> bytes:
-    from reliplan.failure import overflow_as_refusal
+    from reliplan.job_error import overflow_as_refusal
     from reliplan.operations import operation
 
     try:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-from reliplan.documents import read_json
+from reliplan.json_input import read_json
 from reliplan.operations import operation
 from reliplan.simulation import SimulationResult
 from reliplan.sweep import SweepRequest

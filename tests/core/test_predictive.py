@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reliplan.interpolation import Curve, fit, geometric_nodes
+from reliplan.numerics.interpolation import Curve, fit, geometric_nodes
 from reliplan.predictive import expected_excess, quadrature, quadrature_size, reach
 from tests.support import close
 

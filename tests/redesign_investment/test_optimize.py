@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from reliplan.control import UNWATCHED, Canceled, Control
-from reliplan.interpolation import Curve
+from reliplan.numerics.interpolation import Curve
 from reliplan.redesign_investment import MODEL
 from reliplan.redesign_investment.induction import Pass
 from reliplan.redesign_investment.problem import Effect, Problem

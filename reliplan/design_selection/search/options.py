@@ -9,7 +9,7 @@ import numpy as np
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.design_selection.catalogue import discounted_length, rates_of
 from reliplan.design_selection.types import DesignSelectionOptimizeRequest
-from reliplan.schema import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 def least(table: Floats, allowed: Flags) -> Floats:

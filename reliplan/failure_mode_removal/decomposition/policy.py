@@ -14,7 +14,7 @@ import numpy as np
 from reliplan.arrays import Flags, Floats
 from reliplan.failure_mode_removal.decomposition.rollout import Rollout
 from reliplan.failure_mode_removal.decomposition.stopping import Stopping
-from reliplan.interpolation import Curve
+from reliplan.numerics.interpolation import Curve
 
 # The others' total shape is summed up by its means between these quantiles.
 _QUANTILES = np.array([0, 0.25, 0.5, 0.7, 0.85, 0.95, 1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.failure_mode_removal.problem import Checkpoint, Policy, Problem
-from reliplan.interpolation import Curve, fit, geometric_nodes
+from reliplan.numerics.interpolation import Curve, fit, geometric_nodes
 from reliplan.predictive import reach
 
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.failure_mode_removal.lattice.axes import Axis
 from reliplan.failure_mode_removal.problem import Checkpoint, Problem
-from reliplan.interpolation import fit, geometric_nodes
+from reliplan.numerics.interpolation import fit, geometric_nodes
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.predictive import Stage
-from reliplan.schema import BOUNDARY_TOLERANCE
 
 # With more distinct total shapes than this, the period's cost is interpolated.
 _DIRECT_COSTS = 4000

@@ -20,13 +20,14 @@ class Operation:
     """A function from a request to a result. Its annotations and docstring describe it."""
 
     function: Callable[[Any, Control], Schema]
-    # The seconds of one core that a request needs, a search's time limit aside. It is quick
-    # to compute, and raises `InputError` for a request past a limit.
-    seconds: Callable[[Any], float]
+    # The seconds of one core that a request within the limits needs, a search's time limit aside.
+    estimate_seconds: Callable[[Any], float]
     # For a simulation, its rules: what lets several processes share the work.
     simulator: Callable[[Any, Control], Simulator[SimulationResult]] | None = None
     # True of a request whose estimate is sure to take microseconds, so the API needs no thread.
     is_trivial: Callable[[Any], bool] = field(default=lambda request: False)
+    # Raises `InputError` for a request past a size limit that its schema cannot state.
+    check_limits: Callable[[Any], None] = field(default=lambda request: None)
 
     @cached_property
     def request_type(self) -> type[Schema]:
@@ -46,6 +47,11 @@ class Operation:
             return self.request_type.model_validate(document)
         except ValidationError as error:
             raise InputError.from_validation(error, document) from None
+
+    def seconds(self, request: Schema) -> float:
+        """Refuse a request past a limit, and estimate the run time of any other. Both are quick."""
+        self.check_limits(request)
+        return self.estimate_seconds(request)
 
     def run(self, request: Schema, control: Control = UNWATCHED) -> Schema:
         return self.function(request, control)
