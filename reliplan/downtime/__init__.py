@@ -7,10 +7,10 @@ and heavy tails cost nothing.
 """
 
 from reliplan.downtime.exact import exact_downtime
+from reliplan.downtime.resolution import exact_seconds
 from reliplan.downtime.source import MAX_EXPECTED_FAILURES, Source
 from reliplan.downtime.summary import Downtime, period_result
 from reliplan.downtime.two_moment import fitted_downtime
-from reliplan.downtime.work import exact_seconds
 
 __all__ = [
     "MAX_EXPECTED_FAILURES",

@@ -16,9 +16,9 @@ from reliplan.control import Control
 from reliplan.distributions import Atoms
 from reliplan.downtime.atoms import Listing, list_downtimes
 from reliplan.downtime.counts import count_probabilities
-from reliplan.downtime.lattice import common_step, listed_repair_times
+from reliplan.downtime.discretisation import common_step, listed_repair_times
+from reliplan.downtime.generating_function import NEGLIGIBLE, TiltedFFT
 from reliplan.downtime.source import Source
-from reliplan.downtime.spectrum import NEGLIGIBLE, Spectrum
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 MAX_POINTS = 1 << 20
@@ -164,7 +164,7 @@ class Convolution:
         return Listing(np.arange(size) * self._exact_step, probabilities)
 
     def _convolve(self, terms: Sequence[tuple[Source, Floats]], step: float, size: int) -> Floats:
-        spectrum = Spectrum(step, size, self._control)
+        spectrum = TiltedFFT(step, size, self._control)
         product = np.ones(len(spectrum.frequencies), dtype=complex)
         for source, counts in terms:
             self._control.check()

@@ -14,12 +14,12 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.downtime.convolution import Convolution, LowerPart
-from reliplan.downtime.far_tail import far_tail
-from reliplan.downtime.lattice import snapped
+from reliplan.downtime.discretisation import snapped
+from reliplan.downtime.resolution import first_points, first_top, most_points, rounding_error
 from reliplan.downtime.source import Source, total_moments
 from reliplan.downtime.summary import CURVE_POINTS, AtThreshold, Downtime, curve_end
+from reliplan.downtime.tail import far_tail, tail_end
 from reliplan.downtime.two_moment import fitted_downtime
-from reliplan.downtime.work import first_points, first_top, most_points, rounding_error
 from reliplan.schema import QUANTILE_LEVELS
 
 ACCURACY = 1e-4
@@ -66,23 +66,6 @@ def _allowing_for(moved: float, threshold: float, at: AtThreshold) -> AtThreshol
     """The error grown by repair times that were moved onto their step by a share `moved`."""
     error = at.error + 2 * moved * (at.excess + threshold * at.probability)
     return AtThreshold(at.excess, at.shortfall, at.probability, error, at.probability_error)
-
-
-def tail_end(sources: Sequence[Source], length: float, limit: float, control: Control) -> float:
-    """A downtime beyond which only rounding error lies, or `limit` if that comes first."""
-    mean, variance = total_moments(sources, length)
-    top = 4 * first_top(sources, length)
-    while top < limit:
-        # No distribution with these moments has a larger excess.
-        if variance / (4 * (top - mean)) < rounding_error(sources, length) * top:
-            return top
-        convolution = Convolution(sources, length, top, control)
-        lower = convolution.lower_part(top / min(first_points(sources, length, top), 1 << 14))
-        excess = mean - top + lower.shortfall(top)
-        if excess < rounding_error(sources, length) * top:
-            return top
-        top *= 4
-    return limit
 
 
 class _Reading:

@@ -9,7 +9,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.distributions import Atoms
-from reliplan.downtime.lattice import common_step, spread
+from reliplan.downtime.discretisation import common_step, spread
 from reliplan.mission_loading.series import Series
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 

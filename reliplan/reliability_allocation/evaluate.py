@@ -17,8 +17,8 @@ from reliplan.downtime import (
     exact_seconds,
     period_result,
 )
+from reliplan.downtime.resolution import first_top
 from reliplan.downtime.summary import AtThreshold
-from reliplan.downtime.work import first_top
 from reliplan.errors import InputError
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.refine import ACCURACY, MAX_WORK, refined

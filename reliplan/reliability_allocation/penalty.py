@@ -15,7 +15,7 @@ from reliplan.arrays import Complexes, Floats
 from reliplan.contract import ScheduledPeriod
 from reliplan.control import Control
 from reliplan.downtime.convolution import LowerPart
-from reliplan.downtime.exact import tail_end
+from reliplan.downtime.tail import tail_end
 from reliplan.reliability_allocation.distribution import Distributions
 from reliplan.reliability_allocation.division import Survival, divide
 from reliplan.reliability_allocation.repairs import Lattice, RepairTimes

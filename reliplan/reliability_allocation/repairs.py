@@ -16,8 +16,8 @@ from reliplan.control import Control
 from reliplan.distributions import Atoms, Law, constant, law_of
 from reliplan.downtime import Source
 from reliplan.downtime.convolution import MAX_POINTS, exact_step
-from reliplan.downtime.lattice import Masses, common_step, discretise, snapped
-from reliplan.downtime.spectrum import NEGLIGIBLE, Spectrum
+from reliplan.downtime.discretisation import Masses, common_step, discretise, snapped
+from reliplan.downtime.generating_function import NEGLIGIBLE, TiltedFFT
 from reliplan.reliability_allocation.types import AllocationComponent
 
 # The most probabilities of repair times that lattices hold at one time.
@@ -41,7 +41,7 @@ class Lattice:
         entries = np.concatenate(probabilities), np.concatenate(points), ends
         self.masses = sparse.csr_array(entries, shape=(len(laws), self.size))
         self._by_point = self.masses.T
-        self.spectrum = Spectrum(step, self.size)
+        self.spectrum = TiltedFFT(step, self.size)
 
     def exponent(self, rates: Floats) -> Complexes:
         """The logarithm of the downtime's generating function, per unit of time."""

@@ -20,7 +20,7 @@ from scipy import fft
 
 from reliplan.arrays import Complexes, Floats
 from reliplan.design_selection.search.objective import with_constant
-from reliplan.downtime.lattice import Masses
+from reliplan.downtime.discretisation import Masses
 
 _BINS = 128
 # The rounding's standard deviation is about this share of the downtime's.

@@ -20,10 +20,10 @@ from reliplan.design_selection.search.options import Options, least
 from reliplan.distributions import Atoms
 from reliplan.downtime import Source
 from reliplan.downtime.convolution import counts_below, exact_step
-from reliplan.downtime.exact import tail_end
-from reliplan.downtime.lattice import Masses, snapped
-from reliplan.downtime.spectrum import Spectrum
-from reliplan.downtime.work import rounding_error, typical_repair
+from reliplan.downtime.discretisation import Masses, snapped
+from reliplan.downtime.generating_function import TiltedFFT
+from reliplan.downtime.resolution import rounding_error, typical_repair
+from reliplan.downtime.tail import tail_end
 
 # Generating function values held for all designs and period lengths: 256 MB.
 _MOST_ENTRIES = 16_000_000
@@ -143,7 +143,7 @@ class _Length:
     def _build(self, step: float, room: float) -> None:
         exists = self._options.exists
         size = int(self._top / step) + 2
-        whole, spectrum = Spectrum(step, size, self._control), Spectrum(step, size)
+        whole, spectrum = TiltedFFT(step, size, self._control), TiltedFFT(step, size)
         shortfall = np.zeros(size)
         for stake, threshold in zip(self.stakes, self.thresholds, strict=True):
             shortfall += stake * np.maximum(threshold - step * np.arange(size), 0)

@@ -10,14 +10,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliplan.control import Control
-from reliplan.downtime.convolution import exact_step
+from reliplan.downtime.convolution import Convolution, exact_step
 from reliplan.downtime.counts import count_probabilities, highest_count
-from reliplan.downtime.source import Source
+from reliplan.downtime.resolution import first_points, first_top, rounding_error
+from reliplan.downtime.source import Source, total_moments
 from reliplan.downtime.summary import AtThreshold
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 _DEPTHS = (100.0, 65.0, 45.0)
 _MAX_COUNTS = 400_000
+
+
+def tail_end(sources: Sequence[Source], length: float, limit: float, control: Control) -> float:
+    """A downtime beyond which only rounding error lies, or `limit` if that comes first."""
+    mean, variance = total_moments(sources, length)
+    top = 4 * first_top(sources, length)
+    while top < limit:
+        # No distribution with these moments has a larger excess.
+        if variance / (4 * (top - mean)) < rounding_error(sources, length) * top:
+            return top
+        convolution = Convolution(sources, length, top, control)
+        lower = convolution.lower_part(top / min(first_points(sources, length, top), 1 << 14))
+        excess = mean - top + lower.shortfall(top)
+        if excess < rounding_error(sources, length) * top:
+            return top
+        top *= 4
+    return limit
 
 
 def far_tail(

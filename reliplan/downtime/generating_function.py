@@ -14,7 +14,7 @@ from reliplan.arrays import Complexes, Flags, Floats, Integers
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Atoms
 from reliplan.distributions.closed_forms import GammaLaw
-from reliplan.downtime.lattice import Masses, discretise, spread
+from reliplan.downtime.discretisation import Masses, discretise, spread
 from reliplan.downtime.source import Source
 
 NEGLIGIBLE = 1e-18
@@ -26,7 +26,7 @@ _POWERS = 16
 _MOST_KEPT = 2_000_000
 
 
-class Spectrum:
+class TiltedFFT:
     """The frequencies still in use for a lattice of `size` points."""
 
     def __init__(self, step: float, size: int, control: Control = UNWATCHED) -> None:
