@@ -14,6 +14,11 @@ BOUNDARY_TOLERANCE = 1e-9
 # Values this close differ only by the rounding errors of a few hundred operations.
 ROUNDING = 1e-13
 
+# Chebyshev panels
+
+# Of a table that stands in for a function; absolute where the function is below 1.
+TABLE_ACCURACY = 1e-12
+
 # General methods and distributions
 
 # Downtime and reliability allocation
