@@ -15,6 +15,7 @@ from reliplan.errors import Fault, InputError
 from reliplan.job_error import Failure, overflow_as_refusal
 from reliplan.model import Operation
 from reliplan.operations import KINDS, operation
+from reliplan.result import Result
 from reliplan.schema import Schema
 from reliplan.simulation import SimulationFields
 
@@ -104,7 +105,7 @@ class SweepPoint(Schema):
     """Why there is no result."""
 
 
-class SweepResult(Schema):
+class SweepResult(Result):
     """The outcome of a sweep."""
 
     points: list[SweepPoint]

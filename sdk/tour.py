@@ -3,8 +3,7 @@
 import sys
 from typing import TypeVar
 
-from reliplan_client import Client
-from reliplan_client import models as m
+from reliplan_client import Client, models as m
 from reliplan_client.api.design_selection import (
     evaluate_design_selection,
     optimize_design_selection,

@@ -13,9 +13,13 @@ Source: Ge, Peng, van Houtum and Adan, "Reliability optimization for series syst
 uncertain component reliability in the design phase"; chapter 2 of Ge's thesis.
 """
 
-from reliplan.design_selection.evaluate import evaluate, evaluate_seconds, needs_moments_only
-from reliplan.design_selection.optimize import optimize, optimize_seconds
-from reliplan.design_selection.simulate import LifeCycles, simulate, simulate_seconds
+from reliplan.design_selection.evaluate import (
+    evaluate as _evaluate,
+    evaluate_seconds,
+    needs_moments_only,
+)
+from reliplan.design_selection.optimize import optimize as _optimize, optimize_seconds
+from reliplan.design_selection.simulate import LifeCycles, simulate as _simulate, simulate_seconds
 from reliplan.design_selection.types import (
     Component,
     Design,
@@ -31,10 +35,11 @@ from reliplan.model import Model, Operation
 MODEL = Model(
     name="design-selection",
     question="Which design should each component have, under a contract that fines downtime?",
-    evaluate=Operation(evaluate, evaluate_seconds, is_trivial=needs_moments_only),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, LifeCycles),
+    evaluate=Operation(_evaluate, evaluate_seconds, is_trivial=needs_moments_only),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, LifeCycles),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from reliplan.contract import Contract, PeriodResult
 from reliplan.distributions import Distribution
 from reliplan.errors import Fault, InputError, refuse
+from reliplan.result import Result
 from reliplan.schema import Flag, Money, Name, OptimizeFields, Schema, duplicate_names
 from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
 
@@ -170,7 +171,7 @@ class ComponentShare(Schema):
     """Its share of the periods' downtime variances added up, from 0 to 1."""
 
 
-class DesignSelectionEvaluation(Schema):
+class DesignSelectionEvaluation(Result):
     """What a selection costs."""
 
     method: DowntimeMethod
@@ -200,7 +201,7 @@ class Switch(Schema):
     """Whether the acquisition budget allows it."""
 
 
-class DesignSelectionOptimum(Schema):
+class DesignSelectionOptimum(Result):
     """The cheapest selection, and how far that is proven."""
 
     feasible: bool

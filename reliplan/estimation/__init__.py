@@ -13,8 +13,11 @@ given Λ, so the belief is Gamma(α + n, β + T). Without a prior, α and β max
 binomial likelihood of all groups (empirical Bayes).
 """
 
-from reliplan.estimation.failure_rate import estimate_failure_rate, failure_rate_seconds
-from reliplan.estimation.lifetime import estimate_lifetime, lifetime_seconds
+from reliplan.estimation.failure_rate import (
+    estimate_failure_rate as _failure_rate,
+    failure_rate_seconds,
+)
+from reliplan.estimation.lifetime import estimate_lifetime as _lifetime, lifetime_seconds
 from reliplan.estimation.types import (
     FailureGroup,
     FailureRateEstimate,
@@ -26,8 +29,9 @@ from reliplan.estimation.types import (
 )
 from reliplan.model import Operation
 
-LIFETIME = Operation(estimate_lifetime, lifetime_seconds)
-FAILURE_RATE = Operation(estimate_failure_rate, failure_rate_seconds)
+LIFETIME = Operation(_lifetime, lifetime_seconds)
+FAILURE_RATE = Operation(_failure_rate, failure_rate_seconds)
+estimate_lifetime, estimate_failure_rate = LIFETIME.entry_point(), FAILURE_RATE.entry_point()
 
 __all__ = [
     "FAILURE_RATE",

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from reliplan.belief import Belief, GammaPrior
 from reliplan.distributions import Distribution, Gamma
 from reliplan.errors import InputError, refuse
+from reliplan.result import Result
 from reliplan.schema import WHOLE, Flag, Name, NonNegative, Schema, duplicate_names
 
 MAX_RECORDS = 200_000
@@ -151,7 +152,7 @@ class KaplanMeierPoint(Schema):
     """The units under observation just before this age; at the first point, just after it."""
 
 
-class LifetimeEstimate(Schema):
+class LifetimeEstimate(Result):
     """Lifetime distributions fitted to records."""
 
     fits: list[LifetimeFit]
@@ -234,7 +235,7 @@ class GroupFailureRate(Schema):
     """Its upper limit."""
 
 
-class FailureRateEstimate(Schema):
+class FailureRateEstimate(Result):
     """A belief about each group's failure rate."""
 
     prior: GammaPrior

@@ -13,9 +13,13 @@ counts solves this. For more, a decomposition by mode gives a policy and a lower
 Source: chapter 5 of Ge's thesis.
 """
 
-from reliplan.failure_mode_removal.evaluate import evaluate, evaluate_seconds
-from reliplan.failure_mode_removal.optimize import optimize, optimize_seconds
-from reliplan.failure_mode_removal.simulate import RemovalPaths, simulate, simulate_seconds
+from reliplan.failure_mode_removal.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.failure_mode_removal.optimize import optimize as _optimize, optimize_seconds
+from reliplan.failure_mode_removal.simulate import (
+    RemovalPaths,
+    simulate as _simulate,
+    simulate_seconds,
+)
 from reliplan.failure_mode_removal.types import (
     FailureMode,
     FailureModeRemovalEvaluateRequest,
@@ -31,10 +35,11 @@ from reliplan.model import Model, Operation
 MODEL = Model(
     name="failure-mode-removal",
     question="Which failure modes should we design out now, and which should we watch?",
-    evaluate=Operation(evaluate, evaluate_seconds),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, RemovalPaths),
+    evaluate=Operation(_evaluate, evaluate_seconds),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, RemovalPaths),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

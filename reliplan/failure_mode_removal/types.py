@@ -10,6 +10,7 @@ from reliplan.belief import Belief
 from reliplan.contract import MAX_PERIODS, Contract
 from reliplan.errors import Fault, Step, refuse
 from reliplan.predictive import history_faults, plan_faults
+from reliplan.result import Result
 from reliplan.schema import (
     WHOLE,
     Money,
@@ -121,7 +122,7 @@ class FailureModeRemovalSimulateRequest(SimulationFields, FailureModeRemovalEval
     """A plan to simulate or, without one, the best policy found."""
 
 
-class FailureModeRemovalEvaluation(Schema):
+class FailureModeRemovalEvaluation(Result):
     """What a plan costs over the remaining periods, in money at the start of the first."""
 
     beliefs: dict[str, Belief]
@@ -184,7 +185,7 @@ class ActionMap(Schema):
     """Whether the best action somewhere is to wait, although a mode would go at lower rates."""
 
 
-class FailureModeRemovalOptimum(Schema):
+class FailureModeRemovalOptimum(Result):
     """The best policy found. Costs cover the remaining periods, in money at their start."""
 
     beliefs: dict[str, Belief]

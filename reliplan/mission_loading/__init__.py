@@ -15,9 +15,9 @@ global, but claims no proof.
 Source: Levitin, Xing and Dai, "Optimal loading of system with random repair time".
 """
 
-from reliplan.mission_loading.evaluate import evaluate, evaluate_seconds
-from reliplan.mission_loading.optimize import optimize, optimize_seconds
-from reliplan.mission_loading.simulate import Missions, simulate, simulate_seconds
+from reliplan.mission_loading.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.mission_loading.optimize import optimize as _optimize, optimize_seconds
+from reliplan.mission_loading.simulate import Missions, simulate as _simulate, simulate_seconds
 from reliplan.mission_loading.types import (
     AccelerationLaw,
     AfterRepair,
@@ -37,10 +37,11 @@ from reliplan.model import Model, Operation
 MODEL = Model(
     name="mission-loading",
     question="How hard should a repairable system run to finish its work by a deadline?",
-    evaluate=Operation(evaluate, evaluate_seconds),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, Missions),
+    evaluate=Operation(_evaluate, evaluate_seconds),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, Missions),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

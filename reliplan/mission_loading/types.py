@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from reliplan.distributions import Distribution
 from reliplan.errors import Fault, InputError, refuse
+from reliplan.result import Result
 from reliplan.schema import (
     LARGEST,
     SMALLEST,
@@ -195,7 +196,7 @@ class MissionErrorEstimate(Schema):
     """Of the number of repairs; null with it."""
 
 
-class MissionLoadingEvaluation(Schema):
+class MissionLoadingEvaluation(Result):
     """What a mission at one load comes to. Expectations are null where it cannot succeed."""
 
     success_probability: float
@@ -247,7 +248,7 @@ class LoadPoint(Schema):
     """Whether the load can succeed and meets the least success probability."""
 
 
-class MissionLoadingOptimum(Schema):
+class MissionLoadingOptimum(Result):
     """The cheapest load that is safe enough, and the safest load."""
 
     feasible: bool

@@ -14,9 +14,13 @@ Source: chapter 4 of Ge's thesis.
 """
 
 from reliplan.model import Model, Operation
-from reliplan.redesign_investment.evaluate import evaluate, evaluate_seconds
-from reliplan.redesign_investment.optimize import optimize, optimize_seconds
-from reliplan.redesign_investment.simulate import RedesignPaths, simulate, simulate_seconds
+from reliplan.redesign_investment.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.redesign_investment.optimize import optimize as _optimize, optimize_seconds
+from reliplan.redesign_investment.simulate import (
+    RedesignPaths,
+    simulate as _simulate,
+    simulate_seconds,
+)
 from reliplan.redesign_investment.types import (
     AdditiveRedesign,
     MultiplicativeRedesign,
@@ -32,10 +36,11 @@ from reliplan.redesign_investment.types import (
 MODEL = Model(
     name="redesign-investment",
     question="Given the failures so far, how much should we spend on redesign, and when?",
-    evaluate=Operation(evaluate, evaluate_seconds),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, RedesignPaths),
+    evaluate=Operation(_evaluate, evaluate_seconds),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, RedesignPaths),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

@@ -9,6 +9,7 @@ from reliplan.belief import Belief, GammaPrior
 from reliplan.contract import MAX_PERIODS, Contract
 from reliplan.errors import Fault, refuse
 from reliplan.predictive import history_faults, plan_faults
+from reliplan.result import Result
 from reliplan.schema import WHOLE, Money, NonNegative, OptimizeFields, Schema, Share
 from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
 
@@ -92,7 +93,7 @@ class RedesignInvestmentSimulateRequest(SimulationFields, RedesignInvestmentEval
     """A plan to simulate or, without one, the optimal policy."""
 
 
-class RedesignInvestmentEvaluation(Schema):
+class RedesignInvestmentEvaluation(Result):
     """What a plan costs over the remaining periods, in money at the start of the first."""
 
     belief: Belief
@@ -138,7 +139,7 @@ class OneShotRedesign(Schema):
     """Of the remaining periods, in money at the start of the first."""
 
 
-class RedesignInvestmentOptimum(Schema):
+class RedesignInvestmentOptimum(Result):
     """The best policy. Costs cover the remaining periods, in money at the start of the first."""
 
     belief: Belief

@@ -19,9 +19,13 @@ Source: chapter 3 of Ge's thesis.
 """
 
 from reliplan.model import Model, Operation
-from reliplan.reliability_allocation.evaluate import evaluate, evaluate_seconds
-from reliplan.reliability_allocation.optimize import optimize, optimize_seconds
-from reliplan.reliability_allocation.simulate import SystemLives, simulate, simulate_seconds
+from reliplan.reliability_allocation.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.reliability_allocation.optimize import optimize as _optimize, optimize_seconds
+from reliplan.reliability_allocation.simulate import (
+    SystemLives,
+    simulate as _simulate,
+    simulate_seconds,
+)
 from reliplan.reliability_allocation.types import (
     AllocationComponent,
     AllocationDecision,
@@ -38,10 +42,11 @@ from reliplan.reliability_allocation.types import (
 MODEL = Model(
     name="reliability-allocation",
     question="How reliable should each component be, and how should the downtime be divided?",
-    evaluate=Operation(evaluate, evaluate_seconds),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, SystemLives),
+    evaluate=Operation(_evaluate, evaluate_seconds),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, SystemLives),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from reliplan.contract import Contract, PeriodResult
 from reliplan.distributions import Distribution
 from reliplan.errors import Fault, InputError, refuse
+from reliplan.result import Result
 from reliplan.schema import (
     BOUNDARY_TOLERANCE,
     WHOLE,
@@ -199,7 +200,7 @@ class AllocatedRate(Schema):
     """Its share of the expected downtime, from 0 to 1."""
 
 
-class ReliabilityAllocationEvaluation(Schema):
+class ReliabilityAllocationEvaluation(Result):
     """What a choice of failure rates costs."""
 
     cost: ReliabilityAllocationCost
@@ -218,7 +219,7 @@ class ReliabilityAllocationEvaluation(Schema):
     """Where the stated accuracy was not reached; usually empty."""
 
 
-class ReliabilityAllocationOptimum(Schema):
+class ReliabilityAllocationOptimum(Result):
     """The cheapest decision found. Rates are a local optimum, not a proven global one."""
 
     failure_rates: dict[str, float]

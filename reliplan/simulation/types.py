@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from reliplan.result import Result
 from reliplan.schema import WHOLE, Quantile, Schema
 
 MAX_SAMPLES = 1_000_000_000
@@ -39,7 +40,7 @@ class Measure(Schema):
     """Whether the two lie within four standard errors plus the analytic method's accuracy."""
 
 
-class SimulationResult(Schema):
+class SimulationResult(Result):
     """What every simulation reports."""
 
     seed: int

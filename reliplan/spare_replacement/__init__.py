@@ -22,9 +22,13 @@ optimal replacement and reordering of critical components", equations 20, 21, 25
 """
 
 from reliplan.model import Model, Operation
-from reliplan.spare_replacement.evaluate import evaluate, evaluate_seconds
-from reliplan.spare_replacement.optimize import optimize, optimize_seconds
-from reliplan.spare_replacement.simulate import PlayedCycles, simulate, simulate_seconds
+from reliplan.spare_replacement.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.spare_replacement.optimize import optimize as _optimize, optimize_seconds
+from reliplan.spare_replacement.simulate import (
+    PlayedCycles,
+    simulate as _simulate,
+    simulate_seconds,
+)
 from reliplan.spare_replacement.types import (
     FailureSwitching,
     PreventiveSwitching,
@@ -41,10 +45,11 @@ from reliplan.spare_replacement.types import (
 MODEL = Model(
     name="spare-replacement",
     question="When should we reorder, and when install a spare that ages on the shelf?",
-    evaluate=Operation(evaluate, evaluate_seconds),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, PlayedCycles),
+    evaluate=Operation(_evaluate, evaluate_seconds),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, PlayedCycles),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from reliplan.distributions import Discrete, Distribution, Gamma, moments
 from reliplan.errors import Fault, refuse
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.result import Result
 from reliplan.schema import Money, NonNegative, OptimizeFields, Positive, Schema
 from reliplan.simulation import Measure, SimulationFields, SimulationResult
 
@@ -168,7 +169,7 @@ class SpareReliabilityPoint(Schema):
     """The probability that the system still runs then, if no order has arrived."""
 
 
-class SpareReplacementEvaluation(Schema):
+class SpareReplacementEvaluation(Result):
     """What a policy costs, and what happens in one of its cycles."""
 
     cost_rate: float
@@ -237,7 +238,7 @@ class PreventiveSwitchingOptimum(StrategyOptimum):
     """The policy. With a null switch time it is never done, and equals failure switching."""
 
 
-class SpareReplacementOptimum(Schema):
+class SpareReplacementOptimum(Result):
     """The best policy of each strategy, and which of them is better."""
 
     best: SwitchingStrategy

@@ -31,9 +31,9 @@ from reliplan.standby_design.blocks import (
     SeriesBlock,
     StandbyBlock,
 )
-from reliplan.standby_design.evaluate import evaluate, evaluate_seconds
-from reliplan.standby_design.optimize import optimize, optimize_seconds
-from reliplan.standby_design.simulate import Missions, simulate, simulate_seconds
+from reliplan.standby_design.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.standby_design.optimize import optimize as _optimize, optimize_seconds
+from reliplan.standby_design.simulate import Missions, simulate as _simulate, simulate_seconds
 from reliplan.standby_design.types import (
     ComponentOption,
     DesignGoal,
@@ -53,10 +53,11 @@ from reliplan.standby_design.types import (
 MODEL = Model(
     name="standby-design",
     question="Which components should a system with standby spares have, if nothing is repaired?",
-    evaluate=Operation(evaluate, evaluate_seconds),
-    optimize=Operation(optimize, optimize_seconds),
-    simulate=Operation(simulate, simulate_seconds, Missions),
+    evaluate=Operation(_evaluate, evaluate_seconds),
+    optimize=Operation(_optimize, optimize_seconds),
+    simulate=Operation(_simulate, simulate_seconds, Missions),
 )
+evaluate, optimize, simulate = MODEL.entry_points()
 
 __all__ = [
     "MODEL",

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from reliplan.distributions import Distribution
 from reliplan.distributions.types import MAX_PHASES, MAX_RATE_RATIO
 from reliplan.errors import Fault, InputError, refuse
+from reliplan.result import Result
 from reliplan.schema import (
     WHOLE,
     Flag,
@@ -216,7 +217,7 @@ class SystemReliabilityPoint(Schema):
     """The chance that the system's lifetime exceeds this time."""
 
 
-class StandbyDesignEvaluation(Schema):
+class StandbyDesignEvaluation(Result):
     """What a system costs and how long it lasts."""
 
     cost: float
@@ -269,7 +270,7 @@ class FrontDesign(Schema):
     """Its largest weighted shortfall from a goal."""
 
 
-class StandbyDesignOptimum(Schema):
+class StandbyDesignOptimum(Result):
     """The design that comes closest to the goals, and how far that is proven."""
 
     feasible: bool

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from reliplan.design_selection import Component
 from reliplan.estimation import LifetimeRecord
+from reliplan.result import Result
 from reliplan.schema import Schema
 
 
@@ -67,7 +68,7 @@ class LifetimesTableOptions(TableOptions):
     is refused."""
 
 
-class DesignsTable(Schema):
+class DesignsTable(Result):
     """The design options that a table lists."""
 
     components: list[Component]
@@ -76,7 +77,7 @@ class DesignsTable(Schema):
     """What was skipped or assumed."""
 
 
-class LifetimesTable(Schema):
+class LifetimesTable(Result):
     """The lifetimes that a table lists."""
 
     records: list[LifetimeRecord]
