@@ -1,14 +1,14 @@
 """The success probability and cost of one load."""
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.mission_loading.outcome import ACCURACY, LEAST_PROBABILITY, Outcome, outcome
-from reliplan.mission_loading.task import Task, Tasks
+from reliplan.mission_loading.evaluation.outcome import Outcome, outcome
+from reliplan.mission_loading.operating_point import OperatingPoint, OperatingPoints
 from reliplan.mission_loading.types import (
     MissionErrorEstimate,
     MissionLoadingEvaluateRequest,
     MissionLoadingEvaluation,
 )
-from reliplan.mission_loading.work import check_seconds, task_seconds
+from reliplan.numerics.tolerances import ACCURACY, LEAST_SUCCESS_PROBABILITY, RARE_OUTCOME
 from reliplan.schema import LARGEST
 
 
@@ -20,18 +20,14 @@ def evaluate(
     Gives the success probability and, given success, the expected cost, duration and number of
     repairs, each with an estimate of its numerical error.
     """
-    task = Tasks(request).at(request.load)
-    check_seconds(task_seconds(task), *map(str, task.system.path[:1]))
-    found = outcome(task.system, task.exposure, task.slack, control)
-    return evaluation(task, found, request.repair_cost_rate)
+    point = OperatingPoints(request).at(request.load)
+    found = outcome(point.system, point.equivalent_time, point.slack, control)
+    return describe(point, found, request.repair_cost_rate)
 
 
-def evaluate_seconds(request: MissionLoadingEvaluateRequest) -> float:
-    task = Tasks(request).at(request.load)
-    return check_seconds(task_seconds(task), *map(str, task.system.path[:1]))
-
-
-def evaluation(task: Task, found: Outcome, repair_cost_rate: float) -> MissionLoadingEvaluation:
+def describe(
+    point: OperatingPoint, found: Outcome, repair_cost_rate: float
+) -> MissionLoadingEvaluation:
     time, known = found.repair_time or 0.0, found.repair_time is not None
 
     def given_success(value: float) -> float | None:
@@ -39,12 +35,12 @@ def evaluation(task: Task, found: Outcome, repair_cost_rate: float) -> MissionLo
 
     return MissionLoadingEvaluation(
         success_probability=found.probability,
-        expected_cost=given_success(task.operating_cost + repair_cost_rate * time),
-        expected_duration=given_success(task.running_time + time),
+        expected_cost=given_success(point.operating_cost + repair_cost_rate * time),
+        expected_duration=given_success(point.running_time + time),
         expected_repairs=given_success(found.repairs),
-        operating_cost=given_success(task.operating_cost),
+        operating_cost=given_success(point.operating_cost),
         repair_cost=given_success(repair_cost_rate * time),
-        running_time=task.running_time if task.running_time < LARGEST**8 else None,
+        running_time=point.running_time if point.running_time < LARGEST**8 else None,
         error_estimate=MissionErrorEstimate(
             success_probability=found.probability_error,
             expected_cost=given_success(repair_cost_rate * found.repair_time_error),
@@ -56,10 +52,10 @@ def evaluation(task: Task, found: Outcome, repair_cost_rate: float) -> MissionLo
 
 
 def _warnings(found: Outcome) -> list[str]:
-    if found.repair_time is None and found.probability_error > 1e-9:
+    if found.repair_time is None and found.probability_error > RARE_OUTCOME:
         return ["The finest grid cannot resolve the success probability: see error_estimate."]
     if found.repair_time is None and found.terms:
-        most = max(found.probability + found.probability_error, LEAST_PROBABILITY)
+        most = max(found.probability + found.probability_error, LEAST_SUCCESS_PROBABILITY)
         return [f"The success probability is below about {most:.1g}: nothing is computed given it."]
     if not found.accurate:
         return [

@@ -1,4 +1,4 @@
-"""A mission played out: run, fail, repair, restart, until the work is done or the time is up."""
+"""Monte Carlo simulation of missions, from failure to failure until they succeed or fail."""
 
 import math
 
@@ -8,25 +8,17 @@ from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced
 from reliplan.distributions import (
     Discrete,
-    Distribution,
-    GeneralizedErlang,
-    TruncatedNormal,
     law_of,
     sample,
 )
-from reliplan.mission_loading.evaluate import evaluate, evaluate_seconds
+from reliplan.mission_loading.evaluate import evaluate
+from reliplan.mission_loading.operating_point import OperatingPoints
 from reliplan.mission_loading.residual import failure_ages
-from reliplan.mission_loading.task import Task, Tasks
+from reliplan.mission_loading.run_time import simulated_failures, stated_lifetime
 from reliplan.mission_loading.types import (
     MissionLoadingMeasures,
     MissionLoadingSimulateRequest,
     MissionLoadingSimulation,
-)
-from reliplan.mission_loading.work import (
-    check_failures,
-    check_seconds,
-    expected_failures,
-    repairs_that_fit,
 )
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.simulation import (
@@ -52,71 +44,44 @@ def simulate(
     return run_simulation(Missions(request, control), request, control)
 
 
-def simulate_seconds(request: MissionLoadingSimulateRequest) -> float:
-    lives = _lives_per_sample(Tasks(request).at(request.load))
-    each = 3e-8 + _draw_seconds(_lifetime(request)) + _draw_seconds(request.repair_time)
-    return check_seconds(evaluate_seconds(request) + request.samples * lives * each, "samples")
-
-
-def _lives_per_sample(task: Task) -> float:
-    if task.slack < 0:
-        return 1.0
-    count = min(expected_failures(task, leak=1), repairs_that_fit(task))
-    check_failures(task, count)
-    return 1 + count
-
-
-def _draw_seconds(stated: Distribution) -> float:
-    if isinstance(stated, GeneralizedErlang):
-        return 2e-8 * math.pow(len(stated.rates), 1.4) + 4e-8
-    return 2e-7 if isinstance(stated, TruncatedNormal) else 2e-8
-
-
-def _lifetime(request: MissionLoadingSimulateRequest) -> Distribution:
-    if request.load_range:
-        return request.load_range.lifetime
-    return next(level.lifetime for level in request.loads or [] if level.name == request.load)
-
-
 class Missions(Simulator[MissionLoadingSimulation]):
     def __init__(self, request: MissionLoadingSimulateRequest, control: Control) -> None:
-        simulate_seconds(request)
-        self._request, self._task = request, Tasks(request).at(request.load)
-        law = law_of(stated := _lifetime(request))
+        self._request, self._point = request, OperatingPoints(request).at(request.load)
+        law = law_of(stated := stated_lifetime(request))
         self._life = stated if law.variance else Discrete(values=[law.mean], probabilities=[1])
         self._longest = law.high
         law = law_of(request.repair_time)
         self._repair = request.repair_time if law.variance else law.mean
         self._tail_weight = max(law.variance / law.mean**2, 1.0) if law.variance else 1.0
         # Memory does not grow with the failures, and small chunks would be all overhead.
-        self.chunk_size = max(chunk_size_for(2 * _lives_per_sample(self._task)), 4096)
+        self.chunk_size = max(chunk_size_for(2 + 2 * simulated_failures(self._point)), 4096)
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
-        task = self._task
+        point = self._point
         success, repair_time, repairs = np.zeros(size, dtype=bool), np.zeros(size), np.zeros(size)
-        # The missions under way, their running time on the lifetime's clock, and their downtime.
-        active = np.arange(size if task.slack >= 0 else 0)
+        # These are the missions under way, their equivalent running time, and their downtime.
+        active = np.arange(size if point.slack >= 0 else 0)
         run, down, count = np.zeros(len(active)), np.zeros(len(active)), 0
         while len(active):
             control.check()
-            run = run + self._time_to_failure(task.system.retained_age * run, rng)
-            done = run >= task.exposure * (1 - BOUNDARY_TOLERANCE)
+            run = run + self._time_to_failure(point.system.retained_age * run, rng)
+            done = run >= point.equivalent_time * (1 - BOUNDARY_TOLERANCE)
             finished = active[done]
             success[finished], repair_time[finished], repairs[finished] = True, down[done], count
             failed = ~done & (run >= 0) & (self._longest > 0)
             active, run = active[failed], run[failed]
             down, count = down[failed] + sample(self._repair, rng, len(active)), count + 1
-            in_time = down <= task.slack
+            in_time = down <= point.slack
             active, run, down = active[in_time], run[in_time], down[in_time]
         return {"success": success, "repair_time": repair_time, "repairs": repairs}
 
     def _time_to_failure(self, ages: Floats, rng: np.random.Generator) -> Floats:
-        """Minus infinity where the restart loses the mission."""
+        """Draw the next life from each virtual age; minus infinity where the mission is lost."""
         if not ages.any():
             return sample(self._life, rng, len(ages))
         new, ends = ages == 0, np.zeros_like(ages)
         lost = ages * (1 + BOUNDARY_TOLERANCE) >= self._longest
-        if self._task.system.conditional:
+        if self._point.system.conditional:
             used = ~new & ~lost
             ends[new] = sample(self._life, rng, int(new.sum()))
             ends[used] = failure_ages(self._life, ages[used], rng)
@@ -129,7 +94,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
         return tally.proportion("success")
 
     def result(self, tally: Tally, seed: int, control: Control) -> MissionLoadingSimulation:
-        task, rate = self._task, self._request.repair_cost_rate
+        point, rate = self._point, self._request.repair_cost_rate
         exact = evaluate(self._request, Silenced(control))
         errors, share = exact.error_estimate, self.first_measure(tally)
         successes = round((share.value or 0.0) * tally.count)
@@ -138,7 +103,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
         def measure(
             column: str, fixed: float, factor: float, analytic: float | None, error: float | None
         ) -> Measure:
-            """fixed + factor * column, given success."""
+            """Estimate the mean of fixed + factor * column, given success."""
             mean = tally.ratio(column, "success")
             if mean.value is None:
                 return mean.against(analytic)
@@ -161,8 +126,8 @@ class Missions(Simulator[MissionLoadingSimulation]):
                 success_probability=share.against(
                     exact.success_probability, errors.success_probability
                 ),
-                expected_cost=measure("repair_time", task.operating_cost, rate, *cost),
-                expected_duration=measure("repair_time", task.running_time, 1.0, *duration),
+                expected_cost=measure("repair_time", point.operating_cost, rate, *cost),
+                expected_duration=measure("repair_time", point.running_time, 1.0, *duration),
                 expected_repairs=measure("repairs", 0.0, 1.0, *repairs),
             ),
         )

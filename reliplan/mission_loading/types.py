@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from reliplan.distributions import Distribution
 from reliplan.errors import Fault, InputError, refuse
+from reliplan.numerics.tolerances import CANCELLATION
 from reliplan.result import Result
 from reliplan.schema import (
     LARGEST,
@@ -80,7 +81,8 @@ class LoadCurve(Schema):
     def at(self, load: float) -> float:
         varying = self.coefficient * _power(load, self.exponent) if self.coefficient else 0.0
         # Terms that cancel leave 0, whatever the unit rounds them to.
-        return 0.0 if abs(self.base + varying) < 1e-14 * abs(self.base) else self.base + varying
+        total = self.base + varying
+        return 0.0 if abs(total) < CANCELLATION * abs(self.base) else total
 
 
 class LoadLevel(Schema):

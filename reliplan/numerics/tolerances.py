@@ -29,6 +29,35 @@ TABLE_ACCURACY = 1e-12
 
 # Mission loading
 
+# A difference this small beside its terms is their rounding error, and counts as 0.
+CANCELLATION = 1e-14
+# Smaller absolute values are dropped: in products they would become subnormal, which is very slow.
+FLUSH_TO_ZERO = 1e-130
+# A smaller success probability counts as 0. It is well above FLUSH_TO_ZERO.
+LEAST_SUCCESS_PROBABILITY = 1e-100
+# Where success or a repair is less likely than this, unlikely transitions have to be kept.
+RARE_OUTCOME = 1e-9
+# The counts of failures and of repairs are each refined to this, to leave room within ACCURACY.
+COUNTS_GOAL = 2e-5
+# This much of the series over the number of failures may be left out.
+SERIES_TAIL = 1e-11
+# This allows for the quadrature of the renewal kernel, whose error the adjoint does not show.
+KERNEL_ERROR = 1e-7
+# A load this much less likely to succeed than the best is evaluated roughly, if it cannot win.
+UNCOMPETITIVE_PROBABILITY = 1e-7
+# An interval of loads is split while it could be better by this share. The bounds are of first
+# order, so a small gap costs many evaluations. It is kept for curves with many local optima, and
+# for the boundary of the loads that can succeed at all.
+LOAD_GAP_SMOOTH = 3e-3
+LOAD_GAP_OSCILLATING = 5e-5
+LOAD_GAP_AT_BOUNDARY = 1e-6
+# A smooth optimum is located this closely, which leaves its value right to about the square.
+LOAD_OPTIMUM = 1e-6
+# Loads this close are not told apart.
+LOAD_RESOLUTION = 1e-10
+# Results of long sums that are this close count as level: they mark no optimum and no jump.
+LEVEL = 1e-11
+
 # Spare replacement and estimation
 
 # Standby design

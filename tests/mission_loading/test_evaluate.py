@@ -7,7 +7,8 @@ import pytest
 from scipy import special, stats
 
 from reliplan.control import Canceled, Control
-from reliplan.mission_loading import MODEL, halves
+from reliplan.mission_loading import MODEL
+from reliplan.mission_loading.evaluation import methods
 from tests.mission_loading.missions import (
     discrete,
     evaluated,
@@ -67,7 +68,7 @@ def test_the_papers_example_recomputed_by_separate_quadrature():
 @pytest.mark.parametrize("shape", [0.5, 1.5, 10])
 @pytest.mark.parametrize(("hazard", "fitting"), [(1e-20, 2), (0.5, 1), (40, 5), (300, 300)])
 def test_minimal_repair_is_poisson_by_the_general_method(monkeypatch, shape, hazard, fitting):
-    monkeypatch.setattr(halves, "is_poisson", lambda system: False)
+    monkeypatch.setattr(methods, "is_poisson", lambda system: False)
     running = hazard ** (1 / shape)
     life = weibull(shape, 1 / running) if running > 1e-25 else weibull(shape, 1e20)
     result = evaluated(life, running * life["scale"], 1, fitting + 0.5, retained=1)
