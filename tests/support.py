@@ -55,6 +55,8 @@ def in_scipy(stated):
             return stats.uniform(low, high - low)
         case {"type": "truncated_normal", "mu": mu, "sigma": sigma, "low": low, "high": high}:
             return stats.truncnorm((low - mu) / sigma, (high - mu) / sigma, mu, sigma)
+        case {"type": "loglogistic", "scale": scale, "shape": shape}:
+            return stats.fisk(shape, scale=scale)
     raise ValueError(f"SciPy has no {stated}")
 
 

@@ -1,79 +1,179 @@
-"""The generalized Erlang law, as a chain of phases.
+"""The generalized Erlang family: a phase-type law whose phases come one after another.
 
-Partial fractions break down when rates repeat or nearly do. The chain's transition matrix over
-a time x is instead built from the binary digits of x, by sums and products of positive numbers.
+Where a probability underflows, its logarithm comes from exponential tilting: adding one amount to
+every rate makes that time typical, and changes each phase's probability by a known factor.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
+from scipy import special
+from scipy.linalg import solve_banded
 
-from reliplan.arrays import Floats
+from reliplan.arrays import Flags, Floats
+from reliplan.distributions.family import Family, by_rejection
+from reliplan.distributions.gamma import GammaLaw
 from reliplan.distributions.law import Law
+from reliplan.distributions.phase_type import AcyclicChain, PhaseType
+from reliplan.errors import InputError
+from reliplan.numerics.special import LOG_UNDERFLOW, log
+from reliplan.schema import Positive
 
-_SERIES_TERMS = 18
-_BATCH = 1 << 14
+MAX_PHASES = 100
+MAX_RATE_RATIO = 1e12
 
 
-class ErlangLaw(Law):
-    def __init__(self, rates: Sequence[float]) -> None:
-        self.rates = np.array(rates)
-        self.mean = float((1 / self.rates).sum())
-        self.variance = float((1 / self.rates**2).sum())
-        self._remaining = np.append((1 / self.rates)[::-1].cumsum()[::-1], 0.0)
-        # In a tick the fastest phase ends at rate 1; the last state is absorption.
-        self._tick = 1 / self.rates.max()
-        self._leaving = np.append(self.rates * self._tick, 0.0)
-        self._doublings: list[Floats] = []
+class GeneralizedErlang(Family):
+    """A sum of independent exponential phases."""
 
-    def _uniformised(self, start: Floats) -> Iterator[Floats]:
-        """The terms start P^k / k! of the series within a tick, where P is one jump."""
-        for k in range(1, len(self.rates) + _SERIES_TERMS + 1):
-            yield start
-            moving = start * self._leaving
-            start = (start - moving + np.roll(moving, 1, axis=-1)) / k
+    type: Literal["generalized_erlang"] = "generalized_erlang"
+    rates: Annotated[list[Positive], Field(min_length=1, max_length=MAX_PHASES)]
+    """The rate of each phase, per unit of the quantity; within a factor 1e12 of each other."""
+
+    @model_validator(mode="after")
+    def _check_ratio(self) -> Self:
+        if max(self.rates) > MAX_RATE_RATIO * min(self.rates):
+            raise InputError(
+                f"The rates may differ by a factor {MAX_RATE_RATIO:g} at most", "rates"
+            )
+        return self
+
+    def law(self) -> Law:
+        rates = self.rates
+        return GammaLaw(len(rates), 1 / rates[0]) if min(rates) == max(rates) else ErlangLaw(rates)
+
+    def moments(self) -> tuple[float, float]:
+        return sum(1 / rate for rate in self.rates), sum(rate**-2 for rate in self.rates)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return sum((rng.exponential(1 / rate, size) for rate in self.rates), np.zeros(size))
+
+    def sample_beyond(self, ages: Floats, rng: np.random.Generator) -> Floats:
+        """Draw the faster phases slowed down, to make the age typical, and thin the draws.
+
+        The slowest phase has no memory, so it starts afresh from their sum or from the age.
+        """
+        slowest = min(self.rates)
+        gaps = np.sort(self.rates)[1:] - slowest
+        choices = slowest * np.geomspace(1, 1e-12, 200)
+        typical = 1 / choices + (1 / (gaps + choices[:, None])).sum(axis=1)
+
+        def propose(ages: Floats) -> tuple[Floats, Flags]:
+            slowed, others = np.interp(ages, typical, choices), np.zeros_like(ages)
+            for gap in gaps:
+                others += rng.exponential(size=len(ages)) / (gap + slowed)
+            against = np.maximum(slowed * (ages - others), (slowest - slowed) * (others - ages))
+            draws = np.maximum(others, ages) + rng.exponential(1 / slowest, len(ages))
+            return draws, rng.exponential(size=len(ages)) > against
+
+        return by_rejection(ages, propose)
+
+    @property
+    def phase_rates(self) -> Sequence[float]:
+        return self.rates
+
+    @property
+    def draw_cost(self) -> float:
+        return len(self.rates)
+
+
+def _in_series(rates: Floats) -> AcyclicChain:
+    return AcyclicChain(np.arange(len(rates)), np.arange(1, len(rates) + 1), rates)
+
+
+class _Tilting:
+    """The logarithms of the probabilities of being in each phase, at any time above 0."""
+
+    def __init__(self, rates: Floats) -> None:
+        self._rates, self._slowest = rates, float(rates.min())
+        # One tilt serves times within this many decades, before its own probabilities underflow.
+        self._decades = min(200 / len(rates), 20)
+        self._tilted: dict[int, PhaseType] = {}
+
+    def log_probabilities(self, x: Floats) -> Floats:
+        """Return a row for each time, without the common term -(slowest rate) * x."""
+        rates = self._rates
+        # Earlier, each probability is a power of x. Later, the common term swamps the rest.
+        times = np.clip(x, 1e-17 / rates.max(), 1e20 / rates[rates > 0].min())
+        result = np.log(np.minimum(x / times, 1.0))[:, None] * np.arange(len(rates))
+        bands = np.ceil(np.log10(times) / self._decades).astype(int)
+        for band in np.unique(bands).tolist():
+            least = len(rates) / 10 ** (band * self._decades)
+            tilted, chosen = rates - self._slowest + least, bands == band
+            if band not in self._tilted:
+                self._tilted[band] = PhaseType(_in_series(tilted))
+            result[chosen] += (
+                log(self._tilted[band].state_probabilities(times[chosen])[:, :-1])
+                + np.append(0.0, np.log(rates[:-1] / tilted[:-1]).cumsum())
+                + least * times[chosen, None]
+            )
+        return np.asarray(result)
+
+
+class ErlangLaw(PhaseType):
+    log_concave = True
+
+    def __init__(self, rates: Sequence[float] | Floats) -> None:
+        self.rates = np.array(rates, dtype=float)
+        super().__init__(_in_series(self.rates))
 
     @cached_property
-    def _series(self) -> Floats:
-        return np.array(list(self._uniformised(np.eye(len(self._leaving))[0])))
+    def _phases(self) -> _Tilting:
+        return _Tilting(np.sort(self.rates))
 
-    def _over(self, digit: int) -> Floats:
-        """The transition matrix over 2^digit ticks."""
-        if not self._doublings:
-            terms = self._uniformised(np.eye(len(self._leaving)))
-            self._doublings.append(sum(terms, np.zeros(1)) / np.e)
-        while len(self._doublings) <= digit:
-            squared = self._doublings[-1] @ self._doublings[-1]
-            # Squaring would double the diagonal's rounding error each time.
-            np.fill_diagonal(squared, np.exp(-self._leaving * 2.0 ** len(self._doublings)))
-            self._doublings.append(squared)
-        return self._doublings[digit]
+    @cached_property
+    def _phases_and_end(self) -> _Tilting:
+        return _Tilting(np.append(self.rates, 0.0))
 
-    def _expect(self, x: Floats, by_phase: Floats) -> Floats:
-        """The expectation at each time x of a value that depends on the phase."""
-        ticks = np.minimum(x, 800 * self.mean).ravel() / self._tick
-        result: Floats = np.empty_like(ticks)
-        for start in range(0, len(ticks), _BATCH):
-            part, whole = np.modf(ticks[start : start + _BATCH])
-            states = np.vander(part, len(self._series), increasing=True) @ self._series
-            digits = whole.astype(np.int64)
-            for digit in range(int(digits.max()).bit_length()):
-                chosen = np.flatnonzero(digits >> digit & 1)
-                states[chosen] = states[chosen] @ self._over(digit)
-            result[start : start + _BATCH] = np.exp(-part) * (states @ by_phase)
-        return result.reshape(np.shape(x))
+    def log_cdf(self, x: Floats) -> Floats:
+        result = super().log_cdf(x)
+        if (far := (result < LOG_UNDERFLOW) & (x > 0)).any():
+            result[far] = self._phases_and_end.log_probabilities(x[far])[:, -1]
+        return result
 
-    def cdf(self, x: Floats) -> Floats:
-        return np.minimum(self._expect(x, 1.0 * (self._leaving == 0)), 1.0)
+    def log_sf(self, x: Floats) -> Floats:
+        result = super().log_sf(x)
+        if (far := result < LOG_UNDERFLOW).any():
+            logs = self._phases.log_probabilities(x[far])
+            result[far] = special.logsumexp(logs, axis=1) - self.rates.min() * x[far]
+        return result
 
-    def sf(self, x: Floats) -> Floats:
-        return np.minimum(self._expect(x, 1.0 * (self._leaving > 0)), 1.0)
+    def log_pdf(self, x: Floats) -> Floats:
+        result = super().log_pdf(x)
+        if (far := (result + math.log(self.mean) < LOG_UNDERFLOW) & (x > 0)).any():
+            in_last = self._phases.log_probabilities(x[far])[:, -1]
+            result[far] = in_last + math.log(self.rates.max()) - self.rates.min() * x[far]
+        return result
 
-    def pdf(self, x: Floats) -> Floats:
-        exits = np.zeros_like(self._leaving)
-        exits[-2] = self.rates[-1]
-        return self._expect(x, exits)
+    def hazard(self, x: Floats) -> Floats:
+        survival = self.sf(x)
+        result = np.asarray(self.pdf(x) / np.maximum(survival, 1e-300))
+        if (far := log(survival) < LOG_UNDERFLOW).any():
+            shares = special.softmax(self._phases.log_probabilities(x[far]), axis=1)
+            result[far] = self.rates.max() * shares[:, -1]
+        return result
 
-    def excess(self, x: Floats) -> Floats:
-        return self._expect(x, self._remaining)
+    @cached_property
+    def _with_slow_phase(self) -> PhaseType:
+        return PhaseType(_in_series(np.append(self.rates, 1e-17 / self.mean)))
+
+    def shortfall(self, x: Floats) -> Floats:
+        # One more phase, too slow to matter, integrates the cdf without any subtraction.
+        longer, early = self._with_slow_phase, np.minimum(x, 800 * self.mean)
+        return np.asarray(longer.cdf(early) / longer.chain.rates[-1] + (x - early))
+
+    def scaled(self, factor: float) -> Law:
+        return ErlangLaw(self.rates / factor)
+
+    def mixed_poisson(self, length: float, last: int) -> Floats:
+        """Return the probabilities of a sum of geometric counts, one for each phase."""
+        probabilities = np.zeros(last + 1)
+        probabilities[0] = 1
+        for mean in length / self.rates:
+            recurrence = np.repeat([[1 + mean], [-mean]], last + 1, axis=1)
+            probabilities = solve_banded((1, 0), recurrence, probabilities).astype(float)
+        return probabilities

@@ -1,75 +1,116 @@
-"""From a stated distribution to its law."""
+"""The list of families, and what holds for a bare number as it does for each of them."""
 
-from functools import lru_cache
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal
 
-from reliplan.distributions.closed_forms import (
-    ExponentialLaw,
-    GammaLaw,
-    LognormalLaw,
-    UniformLaw,
-    WeibullLaw,
-)
-from reliplan.distributions.erlang import ErlangLaw
-from reliplan.distributions.law import Atoms, Law
-from reliplan.distributions.truncated_normal import TruncatedNormalLaw
-from reliplan.distributions.types import (
-    Discrete,
-    Distribution,
-    Exponential,
-    Gamma,
-    GeneralizedErlang,
-    Lognormal,
-    TruncatedNormal,
-    Uniform,
-    Weibull,
-)
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+from typing_extensions import TypeAliasType
+
+from reliplan.arrays import Floats
+from reliplan.distributions.atoms import Atoms, constant
+from reliplan.distributions.discrete import Discrete
+from reliplan.distributions.erlang import GeneralizedErlang
+from reliplan.distributions.exponential import Exponential
+from reliplan.distributions.family import Family
+from reliplan.distributions.gamma import Gamma
+from reliplan.distributions.law import Law
+from reliplan.distributions.loglogistic import LogLogistic
+from reliplan.distributions.lognormal import Lognormal
+from reliplan.distributions.truncated_normal import TruncatedNormal
+from reliplan.distributions.uniform import Uniform
+from reliplan.distributions.weibull import Weibull
+from reliplan.errors import Fault, Step
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.schema import NonNegative, Schema
+
+# A new family is a file like the others, and a row here.
+AnyFamily = (
+    Exponential
+    | Lognormal
+    | Gamma
+    | Weibull
+    | Uniform
+    | TruncatedNormal
+    | Discrete
+    | GeneralizedErlang
+    | LogLogistic
+)
+
+
+def _form(value: object) -> str:
+    return "<family>" if isinstance(value, dict | Schema) else "<constant>"
+
+
+# Telling the two forms apart first gives one fault for a bad value, not one for each family.
+Distribution = TypeAliasType(
+    "Distribution",
+    Annotated[
+        Annotated[NonNegative, Tag("<constant>")]
+        | Annotated[Annotated[AnyFamily, Field(discriminator="type")], Tag("<family>")],
+        Discriminator(_form),
+        Field(description="A bare number for a constant, or a distribution by `type`."),
+    ],
+)
+
+
+def _family(distribution: object) -> Family:
+    if isinstance(distribution, Family):
+        return distribution
+    raise TypeError(f"Not a distribution: {distribution!r}")
 
 
 def law_of(distribution: Distribution) -> Law:
-    """The distribution's law. One without spread to speak of becomes a constant, as `Atoms`."""
-    law = _stated_law(distribution)
-    narrow = law.variance <= (BOUNDARY_TOLERANCE * law.mean) ** 2
+    """Return the law. One without spread to speak of becomes a constant, as `Atoms`."""
+    if isinstance(distribution, float | int):
+        return constant(distribution)
+    law = _family(distribution).law()
+    narrow = law.variance <= (BOUNDARY_TOLERANCE * law.mean) ** 2 < math.inf
     return constant(law.mean) if narrow and not isinstance(law, Atoms) else law
 
 
-@lru_cache(maxsize=4096)
-def constant(value: float) -> Atoms:
-    """The law of a known value."""
-    return Atoms([value], [1.0])
-
-
 def moments(distribution: Distribution) -> tuple[float, float]:
-    """The mean and variance, without building a law where they are stated outright."""
-    if isinstance(distribution, float):
-        return distribution, 0.0
-    if type(distribution) is Lognormal or type(distribution) is Gamma:
-        return distribution.mean, distribution.sd**2
-    law = _stated_law(distribution)
-    return law.mean, law.variance
+    """Return the mean and the variance. Either is infinite if the tail is too heavy for it."""
+    if isinstance(distribution, float | int):
+        return float(distribution), 0.0
+    return _family(distribution).moments()
 
 
-def _stated_law(distribution: Distribution) -> Law:
-    match distribution:
-        case float(value) | int(value):
-            return constant(value)
-        case Lognormal(mean=mean, sd=0) | Gamma(mean=mean, sd=0):
-            return constant(mean)
-        case Lognormal(mean=mean, sd=sd):
-            return LognormalLaw(mean, sd)
-        case Gamma(mean=mean, sd=sd):
-            return GammaLaw((mean / sd) ** 2, sd**2 / mean)
-        case Exponential(mean=mean):
-            return ExponentialLaw(mean)
-        case Weibull(scale=scale, shape=shape):
-            return WeibullLaw(scale, shape)
-        case Uniform(low=low, high=high):
-            return UniformLaw(low, high)
-        case TruncatedNormal(mu=mu, sigma=sigma, low=low, high=high):
-            return TruncatedNormalLaw(mu, sigma, low, high)
-        case Discrete(values=values, probabilities=probabilities):
-            return Atoms(values, probabilities)
-        case GeneralizedErlang(rates=rates):
-            equal = min(rates) == max(rates)
-            return GammaLaw(len(rates), 1 / rates[0]) if equal else ErlangLaw(rates)
-    raise TypeError(f"Not a distribution: {distribution!r}")
+def missing_moment(
+    distribution: Distribution | None,
+    needed: Literal["mean", "variance"],
+    purpose: str,
+    *path: Step,
+) -> Iterator[Fault]:
+    """Yield a fault at `path` if the distribution lacks a moment that `purpose` needs.
+
+    The purpose is the subject of a sentence, such as "The expected downtime".
+    """
+    if isinstance(distribution, Family) and (lack := distribution.lacks(needed)):
+        field, reason = lack
+        yield Fault((*path, field), f"{purpose} needs a finite {needed}, and {reason}")
+
+
+def sample(distribution: Distribution, rng: np.random.Generator, size: int) -> Floats:
+    """Return `size` independent draws."""
+    if isinstance(distribution, float | int):
+        return np.full(size, float(distribution))
+    return _family(distribution).sample(rng, size)
+
+
+def sample_beyond(distribution: Distribution, ages: Floats, rng: np.random.Generator) -> Floats:
+    """Draw X given X > age, for each age. Ages are positive and below the greatest value."""
+    if isinstance(distribution, float | int):
+        return np.full(len(ages), float(distribution))
+    return _family(distribution).sample_beyond(ages, rng)
+
+
+def phase_rates(distribution: Distribution) -> Sequence[float]:
+    """Return the rates of the exponential phases whose sum the distribution is stated to be."""
+    return distribution.phase_rates if isinstance(distribution, Family) else ()
+
+
+def draw_cost(distribution: Distribution) -> float:
+    """Return the time of a draw, relative to an exponential one."""
+    return distribution.draw_cost if isinstance(distribution, Family) else 1.0

@@ -1,125 +1,185 @@
-"""The mathematics that every distribution offers, and the case of finitely many values."""
+"""The mathematics that every distribution offers.
+
+A law must give its moments and four functions. Every other method has a default that is right for
+any law, heavy tails included; a family overrides it to be quicker, or to reach where probabilities
+underflow. The default inverses bracket the root on a geometric grid and use Chandrupatla's method.
+"""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy import special
 from scipy.optimize.elementwise import find_root
 
 from reliplan.arrays import Floats
+from reliplan.distributions import integrals
+from reliplan.numerics.special import log, log_complement
+
+_LOG_HALF = math.log(0.5)
 
 
 class Law(ABC):
     """The law of a variable X >= 0. Methods take arrays of finite x >= 0, or of probabilities."""
 
+    # Either is infinite where the tail is too heavy for it.
     mean: float
     variance: float
     low: float = 0.0
     high: float = math.inf
+    # The survival falls like x^-tail_index, so only the moments of a lower order are finite.
+    tail_index: float = math.inf
+    # Whether the inverses are formulas. Where they are not, a caller in a hurry tabulates them.
+    has_closed_inverses: bool = False
+    # The time that `cdf` takes for each value, relative to the Weibull's; for run-time estimates.
+    cost: float = 1.0
+    # Set where the density of ln X is analytic: the width of its features. The trapezoid rule in
+    # ln X then converges geometrically.
+    log_width: float | None = None
+    # Set where the density is known to be log-concave. It is then bounded, and at most e^-k of the
+    # probability lies more than k + 1 standard deviations to either side of the mean.
+    log_concave: bool = False
 
     @abstractmethod
     def cdf(self, x: Floats) -> Floats:
-        """P(X <= x)."""
+        """Return P(X <= x), accurate where it is small."""
 
     @abstractmethod
     def sf(self, x: Floats) -> Floats:
-        """P(X > x), accurate where it is small."""
+        """Return P(X > x), accurate where it is small."""
 
     @abstractmethod
     def pdf(self, x: Floats) -> Floats:
-        """The density: infinite at a pole, and 0 for `Atoms`."""
+        """Return the density: infinite at a pole, and 0 for `Atoms`."""
 
     @abstractmethod
     def excess(self, x: Floats) -> Floats:
-        """E(X - x)+."""
+        """Return the stop-loss transform E(X - x)+, which is infinite if the mean is."""
 
     def shortfall(self, x: Floats) -> Floats:
-        """E(x - X)+."""
+        """Return E(x - X)+."""
+        if self.mean == math.inf:
+            return integrals.from_zero(self, self.cdf, x)
         return np.maximum(x - self.mean + self.excess(x), 0.0)
 
     def limited_mean(self, x: float) -> float:
-        """E min(X, x)."""
+        """Return E min(X, x)."""
         at = np.array([x])
+        if self.mean == math.inf:
+            return float(integrals.from_zero(self, self.sf, at)[0])
         return float(x - self.shortfall(at)[0] if x < self.mean else self.mean - self.excess(at)[0])
 
+    def log_cdf(self, x: Floats) -> Floats:
+        """Return ln P(X <= x); minus infinity below `low`."""
+        return _log_probability(self.cdf, self.sf, x)
+
     def log_sf(self, x: Floats) -> Floats:
-        """log P(X > x); minus infinity from `high` on."""
-        cdf = self.cdf(x)
-        with np.errstate(divide="ignore"):
-            return np.where(cdf < 0.5, np.log1p(-cdf), np.log(self.sf(x)))
+        """Return ln P(X > x), which is minus the cumulative hazard; minus infinity from `high`."""
+        return _log_probability(self.sf, self.cdf, x)
+
+    def log_pdf(self, x: Floats) -> Floats:
+        """Return the logarithm of the density."""
+        return log(self.pdf(x))
+
+    def log_odds(self, x: Floats) -> Floats:
+        """Return ln(F / R), a scale on which both tails keep their digits."""
+        return self.log_cdf(x) - self.log_sf(x)
+
+    def hazard(self, x: Floats) -> Floats:
+        """Return the density over the survival; infinite from `high` on."""
+        log_sf = self.log_sf(x)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.where(log_sf > -np.inf, np.exp(self.log_pdf(x) - log_sf), np.inf)
+
+    def density_of_log(self, logs: Floats) -> Floats:
+        """Return the density of ln X."""
+        return np.exp(self.log_pdf(np.exp(logs)) + logs)
 
     def quantile(self, p: Floats) -> Floats:
-        """The least x with P(X <= x) >= p."""
-        return self._invert(p, 1 - p)
+        """Return the least x with P(X <= x) >= p."""
+        return self._invert(log(p), log(1 - p))
 
     def isf(self, q: Floats) -> Floats:
-        """The least x with P(X > x) <= q, accurate where q is small."""
-        return self._invert(1 - q, q)
+        """Return the least x with P(X > x) <= q, accurate where q is small."""
+        return self._invert(log(1 - q), log(q))
 
-    def _invert(self, below: Floats, above: Floats) -> Floats:
+    def inverse_log_cdf(self, level: Floats) -> Floats:
+        """Return where `log_cdf` reaches each level."""
+        return self._invert(level, log_complement(level))
+
+    def inverse_log_sf(self, level: Floats) -> Floats:
+        """Return where `log_sf` falls to each level."""
+        return self._invert(log_complement(level), level)
+
+    def inverse_log_odds(self, level: Floats) -> Floats:
+        """Return where `log_odds` reaches each level."""
+        return self._invert(special.log_expit(level), special.log_expit(-level))
+
+    def scaled(self, factor: float) -> "Law":
+        """Return the law of factor * X, for a factor above 0. A family's law keeps its class."""
+        from reliplan.distributions.derived import Scaled
+
+        return Scaled(self, factor)
+
+    def residual(self, age: float) -> "Law":
+        """Return the law of X - age given X > age. Raises `ValueError` if X never exceeds it."""
+        from reliplan.distributions.derived import Residual
+
+        return Residual(self, age) if age else self
+
+    def mixed_poisson(self, length: float, last: int) -> Floats | None:
+        """Return P(N = 0), ..., P(N = last) for a Poisson count N with mean X * length.
+
+        Gives None where there is no closed form, and the caller must integrate.
+        """
+        return None
+
+    def _invert(self, log_below: Floats, log_above: Floats) -> Floats:
         """Solve on whichever side has the smaller probability, since that one is accurate."""
-        x = np.where(below <= 0, self.low, self.high)
-        left = (below > 0) & (below <= 0.5)
-        right = (above > 0) & (below > 0.5)
-        x[left] = self._solve(self.cdf, below[left])
-        x[right] = self._solve(lambda x: -self.sf(x), -above[right])
+        left = log_below <= _LOG_HALF
+        x = np.where(left, float(self.low), float(self.high))
+        if (lower := left & (log_below > -np.inf)).any():
+            x[lower] = self._lower_quantile(log_below[lower])
+        if (upper := ~left & (log_above > -np.inf)).any():
+            x[upper] = self._upper_quantile(log_above[upper])
         return x
 
+    def _lower_quantile(self, log_p: Floats) -> Floats:
+        """Invert `log_cdf` up to the median. With `_upper_quantile`, it serves every inverse."""
+        return self._solve(self.log_cdf, log_p)
+
+    def _upper_quantile(self, log_q: Floats) -> Floats:
+        """Invert `log_sf` from the median on."""
+        return self._solve(lambda x: -self.log_sf(x), -log_q)
+
     def _solve(self, rising: Callable[[Floats], Floats], targets: Floats) -> Floats:
-        if not targets.size:
-            return targets
-        # No law without its own inverse has a tail heavier than the exponential's.
-        end = min(self.high, 800 * self.mean)
-        knots = self.low + (end - self.low) * np.append(0, np.geomspace(1e-18, 1, 256))
-        levels = np.maximum.accumulate(rising(knots))
+        centre = math.log(self.mean - self.low) if self.low < self.mean < math.inf else 0.0
+        first, last = -4.0, 4.0
+        for _ in range(5):
+            logs = np.clip(centre + np.linspace(first, last, 129), -705, 705)
+            knots = np.minimum(self.low + np.append(0, np.exp(logs)), self.high)
+            levels = np.maximum.accumulate(rising(knots))
+            too_high, too_low = levels[1] > targets.min(), levels[-1] < targets.max()
+            if not (too_high or too_low):
+                break
+            first, last = first * (4 if too_high else 1), last * (4 if too_low else 1)
         upper = np.searchsorted(levels, targets).clip(1, len(knots) - 1)
         bracket = knots[upper - 1], knots[upper]
 
         def miss(x: Floats, *target: Floats) -> Floats:
-            return rising(x) / target[0] - 1
+            return np.clip(rising(x), -1e305, 1e305) / target[0] - 1
 
-        found = find_root(miss, bracket, args=(targets,))
-        return np.where(np.isnan(found.x), bracket[1], found.x)
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = find_root(miss, bracket, args=(targets,)).x
+        return np.where(targets > levels[-1], self.high, np.where(found >= 0, found, bracket[1]))
 
 
-class Atoms(Law):
-    """Finitely many values, sorted and distinct; a constant has one."""
-
-    def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
-        weights = np.asarray(probabilities, dtype=float)
-        possible = np.asarray(values, dtype=float)[weights > 0]
-        distinct, position = np.unique(possible, return_inverse=True)
-        self.values: Floats = distinct
-        self.probabilities: Floats = np.bincount(position, weights[weights > 0]) / weights.sum()
-        self.mean = float(self.values @ self.probabilities)
-        self.variance = float((self.values - self.mean) ** 2 @ self.probabilities)
-        self.low, self.high = float(distinct[0]), float(distinct[-1])
-
-    def _total_below(self, weights: Floats, x: Floats) -> Floats:
-        return np.append(0.0, weights.cumsum())[self.values.searchsorted(x, side="right")]
-
-    def _total_above(self, weights: Floats, x: Floats) -> Floats:
-        totals = np.append(weights[::-1].cumsum()[::-1], 0.0)
-        return totals[self.values.searchsorted(x, side="right")]
-
-    def cdf(self, x: Floats) -> Floats:
-        return np.minimum(self._total_below(self.probabilities, x), 1.0)
-
-    def sf(self, x: Floats) -> Floats:
-        return np.minimum(self._total_above(self.probabilities, x), 1.0)
-
-    def pdf(self, x: Floats) -> Floats:
-        return np.zeros_like(x)
-
-    def excess(self, x: Floats) -> Floats:
-        beyond = self._total_above(self.probabilities * self.values, x)
-        return np.maximum(beyond - x * self.sf(x), 0.0)
-
-    def quantile(self, p: Floats) -> Floats:
-        reached = self.probabilities.cumsum().searchsorted(p * (1 - 1e-12))
-        return self.values[np.minimum(reached, len(self.values) - 1)]
-
-    def isf(self, q: Floats) -> Floats:
-        return self.values[(-self.sf(self.values)).searchsorted(-q * (1 + 1e-12))]
+def _log_probability(
+    probability: Callable[[Floats], Floats], complement: Callable[[Floats], Floats], x: Floats
+) -> Floats:
+    result = log(probability(x))
+    # Close to 1, a probability has lost the digits that its complement still has.
+    if (likely := result > -0.01).any():
+        result[likely] = np.log1p(-complement(x[likely]))
+    return result

@@ -1,4 +1,8 @@
-"""The number of failures in a period: Poisson, mixed over the uncertain rate."""
+"""The number of failures in a period: a Poisson count, mixed over the uncertain rate.
+
+A law may know the mixture in closed form. Otherwise it is integrated: by the trapezoid rule in the
+logarithm of the rate where the density is analytic in that, and else by Gauss-Legendre panels.
+"""
 
 import math
 from collections import defaultdict
@@ -6,14 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
-from scipy.linalg import solve_banded
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.distributions import Atoms, Law
-from reliplan.distributions.closed_forms import GammaLaw, LognormalLaw, WeibullLaw
-from reliplan.distributions.erlang import ErlangLaw
+from reliplan.distributions.integrals import panel_edges
 from reliplan.errors import InputError
+from reliplan.numerics.quadrature import gauss_panels
 
 # Probabilities below e^-depth are neglected.
 DEPTH = 37.0
@@ -21,21 +24,21 @@ MAX_COUNT = 5_000_000
 
 _NODES_PER_BLOCK = 64
 _RATES_PER_BATCH = 128
-_LEGENDRE = np.polynomial.legendre.leggauss(12)
+_GAUSS_ORDER = 12
 
 
 def highest_rate(rate: Law, depth: float) -> float:
-    """A rate that is exceeded with a probability below e^-depth."""
-    if isinstance(rate, GammaLaw | LognormalLaw | WeibullLaw):
-        return max(float(rate.isf(np.array(math.exp(-depth)))), rate.mean)
+    """Return a rate that is exceeded with a probability below e^-depth."""
     if isinstance(rate, Atoms):
         return rate.high
-    # The other densities are log-concave, which bounds their tails.
-    return min(rate.high, rate.mean + (depth + 1) * math.sqrt(rate.variance))
+    if rate.log_concave:
+        return min(rate.high, rate.mean + (depth + 1) * math.sqrt(rate.variance))
+    highest = float(rate.isf(np.array(math.exp(-depth))))
+    return max(highest, rate.mean) if rate.mean < math.inf else highest
 
 
 def _poisson_reach(mean: float, depth: float) -> float:
-    """How far from its mean a Poisson count strays, by Bernstein's inequality."""
+    """Return how far from its mean a Poisson count strays, by Bernstein's inequality."""
     return math.sqrt(2 * depth * mean) + 2 * depth / 3
 
 
@@ -51,7 +54,7 @@ def count_probabilities(
     control: Control,
     depth: float = DEPTH,
 ) -> list[Floats]:
-    """For each rate, P(N = 0), P(N = 1), ... up to `most` or the end of the tail."""
+    """Return for each rate P(N = 0), P(N = 1), ... up to `most` or the end of the tail."""
     lasts = [int(min(highest_count(r, length, depth), m)) for r, m in zip(rates, most, strict=True)]
     if max(lasts, default=0) > MAX_COUNT:
         raise InputError(
@@ -64,8 +67,8 @@ def count_probabilities(
     by_grid: dict[float, list[int]] = defaultdict(list)
     for index in np.argsort(lasts).tolist():
         rate = rates[index]
-        if isinstance(rate, LognormalLaw | WeibullLaw):
-            by_grid[_log_step(rate, lasts[index], depth)].append(index)
+        if rate.log_width:
+            by_grid[_log_step(rate.log_width, lasts[index], depth)].append(index)
         else:
             control.check()
             found[index] = _one_rate(rate, length, lasts[index], depth, control)
@@ -82,52 +85,18 @@ def count_probabilities(
 
 
 def _one_rate(rate: Law, length: float, last: int, depth: float, control: Control) -> Floats:
-    k = np.arange(1.0, last + 1)
-    if isinstance(rate, GammaLaw):
-        odds = rate.scale * length
-        if odds < 1:
-            total = special.betaincc(last + 1, rate.shape, odds / (1 + odds))
-        else:
-            total = special.betainc(rate.shape, last + 1, 1 / (1 + odds))
-        return _from_ratios((rate.shape + (k - 1)) / k * (odds / (1 + odds)), float(total))
-    if isinstance(rate, ErlangLaw):
-        return _geometric_sum(length / rate.rates, last)
-    if not isinstance(rate, Atoms):
-        means, weights = _legendre_panels(rate, length, last, depth)
-    elif len(rate.values) > 1:
-        means, weights = rate.values * length, rate.probabilities
+    if (closed_form := rate.mixed_poisson(length, last)) is not None:
+        return closed_form
+    if isinstance(rate, Atoms):
+        rates, weights = rate.values, rate.probabilities
     else:
-        mean = rate.mean * length
-        return _from_ratios(mean / k, float(special.pdtr(last, mean)))
-    row: Floats = _poisson_mixture(means, weights[None], last, depth, control)[0]
+        rates, weights = _legendre_panels(rate, length, last, depth)
+    row: Floats = _poisson_mixture(rates * length, weights[None], last, depth, control)[0]
     return row
 
 
-def _from_ratios(ratios: Floats, total: float) -> Floats:
-    """Probabilities from P(k) / P(k - 1), worked outward from the mode to keep their digits."""
-    mode = int(np.count_nonzero(ratios > 1))
-    shape = np.concatenate(
-        [(1 / ratios[:mode])[::-1].cumprod()[::-1], [1], ratios[mode:].cumprod()]
-    )
-    return np.asarray(shape * (total / shape.sum()))
-
-
-def _geometric_sum(means: Floats, last: int) -> Floats:
-    """Each exponential phase of the rate adds a geometric count."""
-    probabilities = np.zeros(last + 1)
-    probabilities[0] = 1
-    for mean in means:
-        recurrence = np.repeat([[1 + mean], [-mean]], last + 1, axis=1)
-        probabilities = solve_banded((1, 0), recurrence, probabilities).astype(float)
-    return probabilities
-
-
-def _log_step(rate: LognormalLaw | WeibullLaw, last: int, depth: float) -> float:
-    """A step in log rate that resolves both the density and the Poisson probabilities.
-
-    The trapezoid rule converges geometrically on such smooth bells.
-    """
-    width = rate.sigma if isinstance(rate, LognormalLaw) else 0.3 / rate.shape
+def _log_step(width: float, last: int, depth: float) -> float:
+    """Return a step in log rate that resolves both the density and the Poisson probabilities."""
     step = 0.7 * math.sqrt(DEPTH / depth / (width**-2 + last + 10))
     return float(2.0 ** math.floor(math.log2(step)))
 
@@ -135,7 +104,7 @@ def _log_step(rate: LognormalLaw | WeibullLaw, last: int, depth: float) -> float
 def _log_grid(
     rates: Sequence[Law], length: float, step: float, last: int, depth: float
 ) -> tuple[Floats, Floats]:
-    """Expected counts at whole steps of their logarithm, and each rate's weights on them."""
+    """Return expected counts at whole steps of their logarithm, and each rate's weights on them."""
     tail = np.array(math.exp(-depth))
     beyond = math.log(last + 2 * _poisson_reach(last, depth) + depth)
     ranges, tails = [], []
@@ -157,17 +126,12 @@ def _log_grid(
 
 
 def _log_density(rate: Law, length: float, logs: Floats) -> Floats:
-    """The density of log(rate * length), taken from the logarithms so a narrow law stays exact."""
-    if isinstance(rate, LognormalLaw):
-        z = (logs - math.log(rate.median * length)) / rate.sigma
-        return np.asarray(np.exp(-z * z / 2) / (rate.sigma * math.sqrt(2 * math.pi)))
-    assert isinstance(rate, WeibullLaw)
-    z = np.minimum(rate.shape * (logs - math.log(rate.scale * length)), 700)
-    return np.asarray(rate.shape * np.exp(z - np.exp(z)))
+    """Return the density of ln(rate * length)."""
+    return rate.density_of_log(logs - math.log(length))
 
 
 def _mass_below(rate: Law, length: float, first: int, step: float, depth: float) -> float:
-    """What the trapezoid rule would give the nodes before the first."""
+    """Return what the trapezoid rule would give the nodes before the first."""
     coarse = max(step, 0.01)
     if step < coarse:
         # The midpoint rule's error is of the order of step^2 times the density's slope.
@@ -179,23 +143,26 @@ def _mass_below(rate: Law, length: float, first: int, step: float, depth: float)
 
 
 def _legendre_panels(rate: Law, length: float, last: int, depth: float) -> tuple[Floats, Floats]:
-    """Nodes and weights for a bounded density, on panels that suit it and the Poisson terms."""
-    low = max(rate.low, rate.mean - (depth + 1) * math.sqrt(rate.variance))
-    high = highest_rate(rate, depth)
-    top = min(high * length, last + 2 * _poisson_reach(last, depth) + depth)
-    by_count = np.arange(math.sqrt(low * length), math.sqrt(top), 0.5) ** 2 / length
-    by_density = np.linspace(low, high, 2 + int((high - low) / math.sqrt(rate.variance)))
-    edges = np.unique(np.concatenate([by_density, by_count, [top / length]]).clip(low, high))
-    half = np.diff(edges)[:, None] / 2
-    nodes = (edges[:-1, None] + half * (1 + _LEGENDRE[0])).ravel()
-    weights = (half * _LEGENDRE[1]).ravel() * rate.pdf(nodes)
-    return nodes * length, weights / weights.sum()
+    """Return rates and their weights, on panels that suit the density and the Poisson terms."""
+    top = (last + 2 * _poisson_reach(last, depth) + depth) / length
+    if rate.log_concave:
+        sd, high = math.sqrt(rate.variance), highest_rate(rate, depth)
+        low = max(rate.low, rate.mean - (depth + 1) * sd)
+        by_density: Floats = np.linspace(low, high, 2 + int((high - low) / sd))
+    else:
+        by_density = panel_edges(rate, depth)
+    low, high = by_density[0], by_density[-1]
+    by_count = np.arange(math.sqrt(low * length), math.sqrt(min(high, top) * length), 0.5) ** 2
+    edges = np.unique(np.concatenate([by_density, by_count / length, [top]]).clip(low, high))
+    nodes, weights = gauss_panels(edges[:-1], edges[1:], _GAUSS_ORDER)
+    weights = weights * rate.pdf(nodes)
+    return nodes.ravel(), weights.ravel() / weights.sum()
 
 
 def _poisson_mixture(
     means: Floats, weights: Floats, last: int, depth: float, control: Control
 ) -> Floats:
-    """Weighted sums of Poisson probabilities, one per row of weights. The means are sorted."""
+    """Sum Poisson probabilities with each row of weights. The means are sorted."""
     mixed = np.zeros((len(weights), last + 1))
     log_factorials = special.gammaln(np.arange(1.0, last + 2))
     logs = np.log(np.maximum(means, 1e-300))

@@ -13,7 +13,7 @@ from scipy import fft, special
 from reliplan.arrays import Complexes, Flags, Floats, Integers
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Atoms
-from reliplan.distributions.closed_forms import GammaLaw
+from reliplan.distributions.gamma import GammaLaw
 from reliplan.downtime.discretisation import Masses, discretise, spread
 from reliplan.downtime.source import Source
 

@@ -9,7 +9,7 @@ from scipy import special
 from reliplan.belief import Belief, GammaPrior
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Gamma
-from reliplan.distributions.types import MAX_VARIATION
+from reliplan.distributions.family import MAX_VARIATION
 from reliplan.errors import InputError
 from reliplan.estimation.empirical_bayes import fit_prior
 from reliplan.estimation.types import (

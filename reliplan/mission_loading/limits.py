@@ -1,6 +1,6 @@
 """The limits on a request's size that its schema cannot state."""
 
-from reliplan.distributions.closed_forms import GammaLaw
+from reliplan.distributions.gamma import GammaLaw
 from reliplan.errors import InputError, Step
 from reliplan.mission_loading import run_time
 from reliplan.mission_loading.evaluation.methods import is_impossible, is_poisson

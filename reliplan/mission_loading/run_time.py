@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from reliplan.distributions import Atoms, Distribution, GeneralizedErlang, TruncatedNormal
-from reliplan.distributions.closed_forms import GammaLaw
 from reliplan.distributions.erlang import ErlangLaw
+from reliplan.distributions.gamma import GammaLaw
 from reliplan.mission_loading.evaluation.discrete_sums import (
     FIRST_PAIRS,
     MAX_PAIRS_IN_ALL,

@@ -21,6 +21,9 @@ TABLE_ACCURACY = 1e-12
 
 # General methods and distributions
 
+# Values of a discrete law this close are one value: the same terms, added in another order.
+TIE_TOLERANCE = 1e-12
+
 # Downtime and reliability allocation
 
 # Design selection

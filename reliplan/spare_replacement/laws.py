@@ -8,8 +8,9 @@ from scipy import special
 
 from reliplan.arrays import Flags, Floats
 from reliplan.distributions import Law
-from reliplan.distributions.closed_forms import GammaLaw, WeibullLaw
 from reliplan.distributions.erlang import ErlangLaw
+from reliplan.distributions.gamma import GammaLaw
+from reliplan.distributions.weibull import WeibullLaw
 from reliplan.spare_replacement.table import Table, spreading
 
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(24)
@@ -139,7 +140,7 @@ class TabulatedErlangLaw(Law):
         # One more phase, too slow to end twice, integrates F without any subtraction.
         slow = 1e-17
         longer = ErlangLaw([*exact.rates, slow / self.mean])
-        self.log_odds = table(lambda x: exact.cdf(x) / exact.sf(x))
+        self.table = table(lambda x: exact.cdf(x) / exact.sf(x))
         self._density = table(lambda x: exact.pdf(x) * self.mean)
         self._shortfall = table(lambda x: longer.cdf(x) / slow)
         self._excess = table(
@@ -150,10 +151,10 @@ class TabulatedErlangLaw(Law):
         return np.asarray(np.log(np.maximum(x / self.mean, 1e-300)))
 
     def cdf(self, x: Floats) -> Floats:
-        return np.asarray(special.expit(self.log_odds(self._log_ratio(x))))
+        return np.asarray(special.expit(self.table(self._log_ratio(x))))
 
     def sf(self, x: Floats) -> Floats:
-        return np.asarray(special.expit(-self.log_odds(self._log_ratio(x))))
+        return np.asarray(special.expit(-self.table(self._log_ratio(x))))
 
     def pdf(self, x: Floats) -> Floats:
         return np.exp(self._density(self._log_ratio(x))) / self.mean

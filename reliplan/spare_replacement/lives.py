@@ -12,13 +12,12 @@ from scipy import special
 
 from reliplan.arrays import Floats
 from reliplan.distributions import Distribution, Law, TruncatedNormal, law_of
-from reliplan.distributions.closed_forms import (
-    ExponentialLaw,
-    GammaLaw,
-    LognormalLaw,
-    WeibullLaw,
-)
 from reliplan.distributions.erlang import ErlangLaw
+from reliplan.distributions.exponential import ExponentialLaw
+from reliplan.distributions.gamma import GammaLaw
+from reliplan.distributions.lognormal import LognormalLaw
+from reliplan.distributions.uniform import UniformLaw
+from reliplan.distributions.weibull import WeibullLaw
 from reliplan.spare_replacement.laws import (
     DeepGammaLaw,
     QuickWeibullLaw,
@@ -99,8 +98,10 @@ def life_of(distribution: Distribution) -> Life:
             return _TabulatedLife(gamma, gamma.log_odds_table(INSTANT))
         case ErlangLaw():
             erlang = TabulatedErlangLaw(law)
-            return _TabulatedLife(erlang, erlang.log_odds)
-    return _UniformLife(law)
+            return _TabulatedLife(erlang, erlang.table)
+        case UniformLaw():
+            return _UniformLife(law)
+    raise TypeError(f"Unknown family: {distribution!r}")
 
 
 def _log(x: Floats) -> Floats:

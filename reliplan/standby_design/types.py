@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from reliplan.distributions import Distribution
-from reliplan.distributions.types import MAX_PHASES, MAX_RATE_RATIO
+from reliplan.distributions.erlang import MAX_PHASES, MAX_RATE_RATIO
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.result import Result
 from reliplan.schema import (

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliplan.control import Control
 from reliplan.distributions import Atoms
-from reliplan.distributions.closed_forms import GammaLaw
+from reliplan.distributions.gamma import GammaLaw
 from reliplan.mission_loading.evaluation.counts import (
     Counts,
     constant_repairs,

@@ -12,6 +12,7 @@ IN_SCIPY = [
     *(FAMILIES[name] for name in ("exponential", "lognormal", "gamma", "weibull", "uniform")),
     FAMILIES["truncated_normal"],
     {"type": "weibull", "scale": 2, "shape": 0.5},
+    {"type": "loglogistic", "scale": 2, "shape": 2.5},
     {"type": "gamma", "mean": 1, "sd": 0.005},
     {"type": "truncated_normal", "mu": -20, "sigma": 2, "low": 0, "high": 1e9},
 ]
