@@ -12,12 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliplan.arrays import Floats
+from reliplan.contract import AtThreshold
 from reliplan.control import Control
 from reliplan.downtime.convolution import Convolution, LowerPart
 from reliplan.downtime.discretisation import snapped
 from reliplan.downtime.resolution import first_points, first_top, most_points, rounding_error
 from reliplan.downtime.source import Source, total_moments
-from reliplan.downtime.summary import CURVE_POINTS, AtThreshold, Downtime, curve_end
+from reliplan.downtime.summary import CURVE_POINTS, Downtime, curve_end
 from reliplan.downtime.tail import far_tail, tail_end
 from reliplan.downtime.two_moment import fitted_downtime
 from reliplan.schema import QUANTILE_LEVELS

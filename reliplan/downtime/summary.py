@@ -1,23 +1,12 @@
 """What is known of a period's downtime, by whatever method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from reliplan.contract import DowntimePoint, PeriodResult, ScheduledPeriod
+from reliplan.contract import AtThreshold, DowntimePoint, PeriodResult, ScheduledPeriod
 from reliplan.schema import quantiles
 
 CURVE_POINTS = 81
-
-
-@dataclass(frozen=True)
-class AtThreshold:
-    """The downtime D against a threshold d."""
-
-    excess: float  # E(D - d)+
-    shortfall: float  # E(d - D)+
-    probability: float  # P(D > d)
-    error: float = 0.0  # bounds that of the excess and of the shortfall
-    probability_error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +30,30 @@ def curve_end(highest_quantile: float, thresholds: Sequence[float]) -> float:
     return max(1.1 * highest_quantile, min(1.1 * max(thresholds), 2 * highest_quantile))
 
 
+def corners_by_length(periods: Iterable[ScheduledPeriod]) -> dict[float, list[float]]:
+    """Return the downtimes at which each length of period needs its distribution, in order."""
+    corners: dict[float, set[float]] = {}
+    for period in periods:
+        corners.setdefault(period.length, set()).update(period.settlement.corners)
+    return {length: sorted(points) for length, points in corners.items()}
+
+
+def present_settlement(
+    periods: Iterable[ScheduledPeriod], downtimes: Mapping[float, Downtime]
+) -> tuple[float, float, float]:
+    """Return one system's discounted penalty, bonus and their error, given downtimes by length."""
+    penalty = bonus = error = 0.0
+    for period in periods:
+        expected = period.settlement.expected(downtimes[period.length].at)
+        penalty += period.end_discount * expected.penalty
+        bonus += period.end_discount * expected.bonus
+        error += period.end_discount * expected.error
+    return penalty, bonus, error
+
+
 def period_result(period: ScheduledPeriod, downtime: Downtime) -> PeriodResult:
-    at = downtime.at[period.threshold]
+    at, expected = downtime.at[period.threshold], period.settlement.expected(downtime.at)
+    covered = period.covered_time
     curve = [DowntimePoint(downtime=x, probability=p) for x, p in downtime.curve or ()]
     return PeriodResult(
         period=period.number,
@@ -53,4 +64,11 @@ def period_result(period: ScheduledPeriod, downtime: Downtime) -> PeriodResult:
         penalty_probability=at.probability,
         downtime_quantiles=quantiles(downtime.quantiles),
         downtime_curve=curve or None,
+        expected_penalty=expected.penalty,
+        expected_bonus=expected.bonus,
+        cap_probability=expected.cap_probability,
+        availability_mean=1 - downtime.mean / covered if covered else None,
+        availability_quantiles=(
+            quantiles(1 - value / covered for value in downtime.quantiles) if covered else None
+        ),
     )

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from reliplan.contract import AtThreshold
 from reliplan.control import Control
 from reliplan.downtime.convolution import Convolution, exact_step
 from reliplan.downtime.counts import count_probabilities, highest_count
 from reliplan.downtime.resolution import first_points, first_top, rounding_error
 from reliplan.downtime.source import Source, total_moments
-from reliplan.downtime.summary import AtThreshold
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 _DEPTHS = (100.0, 65.0, 45.0)

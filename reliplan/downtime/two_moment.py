@@ -15,7 +15,8 @@ from scipy import special
 from scipy.special import cython_special as scalar
 
 from reliplan.arrays import Floats
-from reliplan.downtime.summary import CURVE_POINTS, AtThreshold, Downtime, curve_end
+from reliplan.contract import AtThreshold
+from reliplan.downtime.summary import CURVE_POINTS, Downtime, curve_end
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import QUANTILE_LEVELS
 

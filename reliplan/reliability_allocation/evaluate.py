@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.contract import ScheduledPeriod
+from reliplan.contract import AtThreshold, ScheduledPeriod
 from reliplan.control import UNWATCHED, Control
 from reliplan.downtime import (
     MAX_EXPECTED_FAILURES,
@@ -18,7 +18,6 @@ from reliplan.downtime import (
     period_result,
 )
 from reliplan.downtime.resolution import first_top
-from reliplan.downtime.summary import AtThreshold
 from reliplan.errors import InputError
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.refine import ACCURACY, MAX_WORK, refined

@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from reliplan.arrays import Floats
+from reliplan.contract import AtThreshold
 from reliplan.control import Control
 from reliplan.downtime.convolution import LowerPart
-from reliplan.downtime.summary import AtThreshold
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.reliability_allocation.distribution import Distributions
 from reliplan.reliability_allocation.repairs import Lattice, RepairTimes

@@ -1,9 +1,13 @@
-"""Playing out a contract's terms on simulated failures."""
+"""A contract's terms applied to simulated failures.
+
+The rules are written out here as a contract words them, apart from `contract.Settlement`, so that
+a simulation checks that too.
+"""
 
 import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.contract import ScheduledPeriod
+from reliplan.contract import Incident, ScheduledPeriod
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 # Beyond this many failures, the sum of their discount factors is normal for every purpose.
@@ -11,12 +15,36 @@ _MANY_FAILURES = 30
 
 
 def settle(period: ScheduledPeriod, downtime: Floats) -> tuple[Floats, Floats, Flags]:
-    """The discounted penalty less bonus, the excess downtime, and whether a penalty is due."""
-    over = downtime - period.threshold
-    due = over > BOUNDARY_TOLERANCE * period.threshold
-    excess = np.where(due, over, 0.0)
-    money = period.penalty_rate * excess + period.bonus_rate * np.minimum(over, 0.0)
-    return period.end_discount * money, excess, due
+    """Return the discounted penalty less bonus, the excess downtime, and if there is any."""
+    passed = exceeds(downtime, period.threshold)
+    excess = np.where(passed, downtime - period.threshold, 0.0)
+    owed, rate = period.penalty_rate * excess, period.penalty_rate
+    if period.tiers:
+        fine = np.zeros_like(owed)
+        for tier in period.tiers:
+            beyond = exceeds(downtime, tier.downtime)
+            fine = np.maximum(fine, tier.fine * beyond)
+            if tier.penalty_rate is not None:
+                owed += (tier.penalty_rate - rate) * beyond * (downtime - tier.downtime)
+                rate = tier.penalty_rate
+        owed += fine
+    money = np.minimum(owed, period.penalty_cap)
+    if period.bonus_rate:
+        below = period.threshold if period.bonus_threshold is None else period.bonus_threshold
+        money -= np.clip(period.bonus_rate * (below - downtime), 0.0, period.bonus_cap)
+    return period.end_discount * money, excess, passed
+
+
+def incident_outcome(incident: Incident | None, repair_times: Floats) -> tuple[Floats, Floats]:
+    """Return for each repair the time that counts as downtime, and the fine that it owes."""
+    if incident is None:
+        return repair_times, np.zeros(())
+    counted = exceeds(repair_times, incident.grace_time) * (repair_times - incident.grace_time)
+    return counted, incident.fine * exceeds(repair_times, incident.limit or 0.0)
+
+
+def exceeds(times: Floats, level: float) -> Flags:
+    return times > level * (1 + BOUNDARY_TOLERANCE)
 
 
 def discounted_failures(
