@@ -60,8 +60,8 @@ def selection_seconds(
 ) -> float:
     check_failure_count(request, sum(moments(design.failure_rate)[0] for design in designs))
     highest: dict[float, float] = {}
-    for period in request.contract.periods:
-        highest[period.length] = max(period.downtime_threshold, highest.get(period.length, 0.0))
+    for period in request.contract.schedule():
+        highest[period.length] = max(period.threshold, highest.get(period.length, 0.0))
     seconds = 1e-5 * len(designs) + 3e-5 * request.contract.period_count + 2e-4 * len(highest)
     if method is DowntimeMethod.EXACT:
         sources = [source_of(design) for design in designs]

@@ -68,7 +68,7 @@ def check_failure_count(fleet: Fleet, rates: Floats, field: str) -> None:
 
 
 def evaluation_seconds(fleet: Fleet, rates: Floats) -> float:
-    periods, repairs = fleet.contract.periods, RepairTimes(fleet.components)
+    periods, repairs = fleet.contract.schedule(), RepairTimes(fleet.components)
     pooled = repairs.pooled(rates)
     seconds = 5e-4 + 3e-5 * len(rates) + 6e-5 * fleet.contract.period_count
     if not repairs.means.any():
@@ -76,7 +76,7 @@ def evaluation_seconds(fleet: Fleet, rates: Floats) -> float:
     lengths = len({period.length for period in periods})
     # A period of middling length stands for all, so that the estimate itself stays quick.
     middle = sorted(periods, key=lambda period: period.length)[len(periods) // 2]
-    threshold = middle.downtime_threshold
+    threshold = middle.threshold
     each = exact_seconds(repairs.sources(pooled), middle.length, threshold)
     # Known rates need no mixing, which is about half of the work that the estimate allows for.
     seconds += lengths * each * 0.6

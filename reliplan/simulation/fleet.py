@@ -67,7 +67,8 @@ class Fleet:
 
     def _expected_failures(self, mode: Mode) -> float:
         """Return those behind one measured downtime, over the whole contract."""
-        return moments(mode.failure_rate)[0] * mode.rate_factor * self._pooled * self._ends[-1]
+        exposure = self._pooled * float(self._ends[-1])
+        return moments(mode.failure_rate)[0] * mode.rate_factor * exposure
 
     def _totals_sampler(self, mode: Mode) -> _TotalsSampler | None:
         repair, incident = mode.repair_time, self._contract.incident
