@@ -185,6 +185,7 @@ class GammaLogForm(LogForm):
     """The location is ln(mean)."""
 
     shapes = (1e-3, 1e7)
+    fields = ("mean", "sd")
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:
         return log_gamma_kernel(shape, y)

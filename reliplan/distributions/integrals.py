@@ -39,7 +39,10 @@ def _over_panels(function: Callable[[Floats], Floats], starts: Floats, ends: Flo
 
 def from_zero(law: "Law", function: Callable[[Floats], Floats], x: Floats) -> Floats:
     """Integrate one of the law's functions from 0 to each x."""
-    edges = np.union1d(0.0, panel_edges(law, _MOMENT_DEPTH, float(x.max(initial=0.0))))
+    end = float(x.max(initial=0.0))
+    edges = np.union1d(0.0, panel_edges(law, _MOMENT_DEPTH, end))
+    if end > edges[-1] > 0:
+        edges = np.union1d(edges, 2.0 ** np.arange(math.log2(edges[-1]), math.log2(end)))
     before = np.append(0.0, _over_panels(function, edges[:-1], edges[1:]).cumsum())
     panel = edges.searchsorted(x, side="right") - 1
     return np.asarray(before[panel] + _over_panels(function, edges[panel], x))

@@ -15,6 +15,8 @@ class LogForm(ABC):
 
     # The shapes that a fit searches: wider than the models accept, for the intervals' sake.
     shapes: tuple[float, float]
+    # The fields of the family's schema: "shape", or names that `log_sizes` gives.
+    fields: tuple[str, str]
 
     @abstractmethod
     def log_pdf(self, y: Floats, shape: float) -> Floats:

@@ -119,6 +119,7 @@ class LognormalLogForm(LogForm):
     """The location is the mean of ln X, and the shape is one over its standard deviation."""
 
     shapes = (0.02, 1e5)
+    fields = ("mean", "sd")
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:
         return math.log(shape) - LOG_ROOT_TWO_PI - 0.5 * (shape * y) ** 2

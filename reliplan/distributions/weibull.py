@@ -135,6 +135,7 @@ class WeibullLogForm(LogForm):
     """The location is ln(scale)."""
 
     shapes = (1e-3, 1e5)
+    fields = ("scale", "shape")
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:
         return np.asarray(math.log(shape) + shape * y - np.exp(shape * y))

@@ -1,4 +1,7 @@
-"""The gamma prior under which the groups' failures are most likely."""
+"""Empirical Bayes: the gamma prior that maximises the groups' negative binomial likelihood.
+
+The mean is profiled out, and the shape is scanned and then refined by Brent's method.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +11,9 @@ from scipy import optimize
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
-from reliplan.estimation.special import stirling_error
+from reliplan.numerics.minima import local_minimum
+from reliplan.numerics.special import stirling_error
+from reliplan.numerics.tolerances import LOG_SHAPE_ACCURACY
 
 # The least shape that a Distribution can state is 1e-6.
 _LEAST_SHAPE = 2e-6
@@ -24,7 +29,7 @@ class FittedPrior:
 
 
 def fit_prior(failures: Floats, exposures: Floats, control: Control) -> FittedPrior | None:
-    """None where one rate for all is the most likely: the shape then has no finite maximum.
+    """Return the prior, or None where one rate for all is likeliest and the shape is infinite.
 
     Every exposure is positive, and some group has failed.
     """
@@ -57,11 +62,7 @@ def fit_prior(failures: Floats, exposures: Floats, control: Control) -> FittedPr
     peak = int(np.argmax([best_for(log_shape).gain for log_shape in grid]))
     if peak == len(grid) - 1:
         return None
-    found = optimize.minimize_scalar(
-        lambda away: -best_for(grid[peak] + away).gain,
-        bounds=(-_GRID_STEP if peak else 0, _GRID_STEP),
-        method="bounded",
-        options={"xatol": 1e-9},
-    )
-    best = best_for(grid[peak] + found.x)
+    low, high = grid[max(peak - 1, 0)], grid[peak + 1]
+    best = best_for(local_minimum(lambda at: -best_for(at).gain, low, high, LOG_SHAPE_ACCURACY))
+    # A gain within the rounding error of the likelihood is none.
     return best if best.gain > 1e-9 + 1e-14 * failures.sum() else None

@@ -1,4 +1,4 @@
-"""A gamma belief about each group's failure rate."""
+"""A gamma belief about each group's failure rate, by conjugate gamma-Poisson updating."""
 
 import math
 

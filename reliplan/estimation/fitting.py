@@ -1,16 +1,22 @@
-"""One family's fit, with its profile-likelihood intervals."""
+"""One family's maximum-likelihood fit, with its profile-likelihood intervals."""
 
 import math
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 from scipy import special
 
+from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.distributions import Distribution
+from reliplan.distributions.gamma import GammaLogForm
+from reliplan.distributions.log_form import LogForm
+from reliplan.distributions.loglogistic import LogLogisticLogForm
+from reliplan.distributions.lognormal import LognormalLogForm
+from reliplan.distributions.weibull import WeibullLogForm
 from reliplan.errors import InputError
-from reliplan.estimation.families import FAMILIES, QUANTILES, Family
 from reliplan.estimation.likelihood import (
     Likelihood,
     NoFitError,
@@ -21,12 +27,12 @@ from reliplan.estimation.likelihood import (
 )
 from reliplan.estimation.sample import Sample
 from reliplan.estimation.types import LifetimeFamily, LifetimeParameter, ParameterInterval
+from reliplan.numerics.tolerances import LIKELIHOOD_ACCURACY
 
 _DISTRIBUTION: TypeAdapter[Distribution] = TypeAdapter(Distribution)
 # How finely the ages are condensed, at the first try and at the second.
 _PANELS = (12, 200)
-# The error in a log-likelihood that is too small to move an interval or a ranking.
-_TOLERANCE = 1e-3
+_QUANTILES = {LifetimeParameter.MEDIAN: 0.5, LifetimeParameter.B10: 0.1}
 
 
 @dataclass(frozen=True)
@@ -42,18 +48,41 @@ class Fitted:
 
 
 def fit(name: LifetimeFamily, sample: Sample, confidence: float, control: Control) -> Fitted:
-    """The family's most likely distribution. Raises `NoFitError` if it has none to use."""
+    """Find the family's most likely distribution. Raises `NoFitError` if it has none to use."""
     drop = float(special.ndtri((1 + confidence) / 2)) ** 2 / 2
-    if name is LifetimeFamily.EXPONENTIAL:
+    if (form := _log_form(name)) is None:
         return _exponential(sample, drop)
     if np.count_nonzero(sample.ages.failures) < 2:
         raise NoFitError("Two parameters need failures at two different times at least")
     # Trial parameters may overflow; the searches step back from values that are not finite.
     with np.errstate(all="ignore"):
         try:
-            return _two_parameters(FAMILIES[name], sample, drop, _PANELS[0], control)
+            return _two_parameters(name, form, sample, drop, _PANELS[0], control)
         except PrecisionError:
-            return _two_parameters(FAMILIES[name], sample, drop, _PANELS[1], control)
+            return _two_parameters(name, form, sample, drop, _PANELS[1], control)
+
+
+def _log_form(name: LifetimeFamily) -> LogForm | None:
+    """Return None for the exponential, whose one parameter has a closed form."""
+    match name:
+        case LifetimeFamily.EXPONENTIAL:
+            return None
+        case LifetimeFamily.WEIBULL:
+            return WeibullLogForm()
+        case LifetimeFamily.LOGNORMAL:
+            return LognormalLogForm()
+        case LifetimeFamily.GAMMA:
+            return GammaLogForm()
+        case LifetimeFamily.LOGLOGISTIC:
+            return LogLogisticLogForm()
+        case _:
+            assert_never(name)
+
+
+def _offsets(form: LogForm, shape: Floats) -> dict[LifetimeParameter, Floats]:
+    """Return the logarithm of each reported age, less the location."""
+    sizes = {LifetimeParameter(name): size for name, size in form.log_sizes(shape).items()}
+    return sizes | {name: form.quantile(p, shape) for name, p in _QUANTILES.items()}
 
 
 def _exponential(sample: Sample, drop: float) -> Fitted:
@@ -64,7 +93,7 @@ def _exponential(sample: Sample, drop: float) -> Fitted:
 
     step = 1 / math.sqrt(sample.failures)
     low, high = (mean * math.exp(crossing(margin, 0.0, side * step)) for side in (-1, 1))
-    factors = {LifetimeParameter.MEAN: 1.0} | {q: -math.log1p(-p) for q, p in QUANTILES.items()}
+    factors = {LifetimeParameter.MEAN: 1.0} | {q: -math.log1p(-p) for q, p in _QUANTILES.items()}
     return Fitted(
         distribution=_usable(LifetimeFamily.EXPONENTIAL, {"mean": mean}),
         log_likelihood=-sample.failures * (math.log(mean) + 1),
@@ -77,15 +106,20 @@ def _exponential(sample: Sample, drop: float) -> Fitted:
 
 
 def _two_parameters(
-    family: Family, sample: Sample, drop: float, panels: int, control: Control
+    family: LifetimeFamily,
+    form: LogForm,
+    sample: Sample,
+    drop: float,
+    panels: int,
+    control: Control,
 ) -> Fitted:
     ages, log_unit = sample.ages, math.log(sample.greatest)
-    condensed = Likelihood(family, ages.condensed(panels), control)
-    whole = Likelihood(family, ages, control)
+    condensed = Likelihood(form, ages.condensed(panels), control)
+    whole = Likelihood(form, ages, control)
 
     def checked(point: Point) -> float:
         value = whole.at(point.location, point.log_shape)
-        if not abs(value - point.log_likelihood) <= _TOLERANCE:
+        if not abs(value - point.log_likelihood) <= LIKELIHOOD_ACCURACY:
             raise PrecisionError
         return value
 
@@ -94,34 +128,38 @@ def _two_parameters(
     shape = math.exp(best.log_shape)
     estimates = {
         name: float(np.exp(log_unit + best.location + offset))
-        for name, offset in family.offsets(np.array(shape)).items()
+        for name, offset in _offsets(form, np.array(shape)).items()
     } | {LifetimeParameter.SHAPE: shape}
-    distribution = _usable(family.name, {name.value: estimates[name] for name in family.fields})
+    distribution = _usable(
+        family, {name: estimates[LifetimeParameter(name)] for name in form.fields}
+    )
 
     region = condensed.region(best, drop)
     if region.last:
         # The narrowest distribution is the one that condensing suits least.
         checked(region.last)
-    limits = _limits(family, region, log_unit)
+    limits = _limits(form, region, log_unit)
     intervals = [
         ParameterInterval(
             parameter=name, estimate=estimates[name], low=limits[name][0], high=limits[name][1]
         )
         for name in LifetimeParameter
-        if name in family.fields or (name in limits and name is not LifetimeParameter.SHAPE)
+        if name in form.fields or (name in limits and name is not LifetimeParameter.SHAPE)
+        # A heavy tail may have no mean.
+        if estimates[name] < math.inf
     ]
     return Fitted(distribution, log_likelihood, 2, intervals)
 
 
 def _limits(
-    family: Family, region: Region, log_unit: float
+    form: LogForm, region: Region, log_unit: float
 ) -> dict[LifetimeParameter, list[float | None]]:
     """A quantity's profile-likelihood limits are its extremes over the region."""
     ends = (region.first, region.last)
     limits = {LifetimeParameter.SHAPE: [math.exp(end.log_shape) if end else None for end in ends]}
     # An extreme where the search was cut off is no limit: the region goes on.
     cut_off = [index for index, end in zip((0, -1), ends, strict=True) if end is None]
-    for name, offset in family.offsets(np.exp(region.log_shapes)).items():
+    for name, offset in _offsets(form, np.exp(region.log_shapes)).items():
         limits[name] = []
         for side, outline in ((-1, region.lowest), (1, region.highest)):
             logs = side * (log_unit + outline + offset)

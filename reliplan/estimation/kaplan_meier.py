@@ -1,4 +1,4 @@
-"""The survival curve that the records show, with no family assumed."""
+"""The Kaplan-Meier survival curve, with Greenwood's variance and log-log confidence limits."""
 
 import numpy as np
 from scipy import special

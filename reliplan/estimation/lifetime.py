@@ -1,8 +1,10 @@
 """Lifetime distributions from records of failures and survivors."""
 
+import math
 from collections.abc import Iterator
 
 from reliplan.control import UNWATCHED, Control
+from reliplan.distributions import moments
 from reliplan.errors import InputError
 from reliplan.estimation.fitting import Fitted, fit
 from reliplan.estimation.kaplan_meier import survival_curve
@@ -19,10 +21,16 @@ from reliplan.estimation.types import (
 )
 
 FEW_FAILURES = 10
+DEFAULT_FAMILIES = (
+    LifetimeFamily.EXPONENTIAL,
+    LifetimeFamily.WEIBULL,
+    LifetimeFamily.LOGNORMAL,
+    LifetimeFamily.GAMMA,
+)
 
 
 def lifetime_seconds(request: LifetimeEstimateRequest) -> float:
-    searched = len(set(request.families or LifetimeFamily) - {LifetimeFamily.EXPONENTIAL})
+    searched = len(set(request.families or DEFAULT_FAMILIES) - {LifetimeFamily.EXPONENTIAL})
     size = len(request.records)
     return 5e-4 + 1e-6 * size + searched * (0.015 + 2e-5 * min(size, 500) + 5e-7 * size)
 
@@ -35,10 +43,11 @@ def estimate_lifetime(
     Exponential, Weibull, lognormal and gamma lifetimes are fitted by maximum likelihood, allowing
     for units that still work and for units that came under observation late. The fits are ranked
     by AIC and have profile-likelihood intervals. Each `distribution` can be pasted into any model.
-    A family without a usable fit is listed in `unfitted`, with the reason.
+    A family without a usable fit is listed in `unfitted`, with the reason. The log-logistic is
+    fitted only when `families` names it.
     """
     sample = Sample(request.records)
-    families = request.families or list(LifetimeFamily)
+    families = request.families or DEFAULT_FAMILIES
     fitted: dict[LifetimeFamily, Fitted] = {}
     unfitted = []
     for done, family in enumerate(families):
@@ -73,19 +82,26 @@ def estimate_lifetime(
         units=sum(record.count for record in request.records),
         failures=sample.failures,
         exposure=sample.exposure,
-        warnings=[*_warnings(sample, fits[0], unfitted), *curve_warnings],
+        warnings=[*_warnings(sample, fits, unfitted), *curve_warnings],
     )
 
 
-def _warnings(sample: Sample, best: LifetimeFit, unfitted: list[UnfittedFamily]) -> Iterator[str]:
+def _warnings(
+    sample: Sample, fits: list[LifetimeFit], unfitted: list[UnfittedFamily]
+) -> Iterator[str]:
     for each in unfitted:
         yield f"No {each.family} fit. {each.reason}."
+    for found in fits:
+        mean, variance = moments(found.distribution)
+        if variance == math.inf:
+            missing = "mean" if mean == math.inf else "variance"
+            yield f"The {found.family} fit has no finite {missing}; models that need one refuse it."
     if sample.failures < FEW_FAILURES:
         yield (
             f"With fewer than {FEW_FAILURES} failures, the ranking says little and the intervals"
             " hold the truth somewhat less often than stated."
         )
-    median = next(each for each in best.intervals if each.parameter is LifetimeParameter.MEDIAN)
+    median = next(each for each in fits[0].intervals if each.parameter is LifetimeParameter.MEDIAN)
     if median.estimate > sample.greatest:
         yield (
             f"The best fit's median, {median.estimate:.4g}, is beyond the greatest age observed,"

@@ -1,7 +1,7 @@
-"""The likelihood of a two-parameter family: its maximum, and the region around that.
+"""Maximum likelihood and the likelihood-ratio region of a two-parameter family, by profiling.
 
-For a given shape the likelihood has one maximum in the location, so every search is a bracketed
-one in a single variable and needs no starting guess. Shapes are handled by their logarithms.
+For a given shape the likelihood has one maximum in the location, so every search is Brent's method
+in a single variable and needs no starting guess. Shapes are handled by their logarithms.
 """
 
 import math
@@ -13,8 +13,14 @@ from scipy import interpolate, optimize
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
-from reliplan.estimation.families import Family, SearchedFamily
+from reliplan.distributions.log_form import LogForm
 from reliplan.estimation.sample import Ages
+from reliplan.numerics.minima import local_minimum
+from reliplan.numerics.tolerances import (
+    LIKELIHOOD_ROOT_ACCURACY,
+    LIKELIHOOD_TIE,
+    LOG_SHAPE_ACCURACY,
+)
 
 _OUTLINE_POINTS = 25
 _SHAPE_STEP = 0.7
@@ -33,7 +39,7 @@ class PrecisionError(NoFitError):
 class Point:
     location: float
     log_shape: float
-    # Of the ages' logarithms.
+    # The likelihood is that of the ages' logarithms.
     log_likelihood: float
 
 
@@ -50,10 +56,10 @@ class Region:
 
 
 def crossing(falling: Callable[[float], float], start: float, step: float) -> float:
-    """Where a function changes sign, looked for in the direction of `step` if it is positive."""
+    """Find a root by doubling steps: along `step` if the function is positive, else against it."""
     value = falling(start)
     step = step if value > 0 else -step
-    tolerance = abs(step) * 1e-11
+    tolerance = abs(step) * LIKELIHOOD_ROOT_ACCURACY
     for _ in range(200):
         if value == 0:
             return start
@@ -75,48 +81,46 @@ def _root(function: Callable[[float], float], one: float, other: float, toleranc
 
 
 class Likelihood:
-    def __init__(self, family: Family, ages: Ages, control: Control) -> None:
+    def __init__(self, family: LogForm, ages: Ages, control: Control) -> None:
         self._family = family
         self._control = control
-        self._ages = ages
+        self._logs, self._leaving = ages.logs, ages.failures + ages.survivors
         self._failures = float(ages.failures.sum())
         failed, survived = ages.failures != 0, ages.survivors != 0
         self._failure_logs, self._failure_weights = ages.logs[failed], ages.failures[failed]
         self._survivor_logs, self._survivor_weights = ages.logs[survived], ages.survivors[survived]
         self._least, self._greatest = map(math.log, family.shapes)
-        self._ridge: dict[float, Point] = {}
+        self._profiled: dict[float, Point] = {}
 
     def at(self, location: float, log_shape: float) -> float:
         shape = math.exp(log_shape)
-        density = self._family.log_density(self._failure_logs - location, shape)
-        survival = self._family.log_survival(self._survivor_logs - location, shape)
+        density = self._family.log_pdf(self._failure_logs - location, shape)
+        survival = self._family.log_sf(self._survivor_logs - location, shape)
         return float(self._failure_weights @ density + self._survivor_weights @ survival)
 
-    def _slope(self, family: SearchedFamily, location: float, shape: float) -> float:
-        hazard = family.hazard(self._survivor_logs - location, shape)
-        slope = family.log_density_slope(self._failure_logs - location, shape)
+    def _slope(self, location: float, shape: float) -> float:
+        hazard = self._family.hazard(self._survivor_logs - location, shape)
+        slope = self._family.log_pdf_slope(self._failure_logs - location, shape)
         return float(self._survivor_weights @ hazard - self._failure_weights @ slope)
 
     def best_for(self, log_shape: float) -> Point:
-        """The most likely location for a shape."""
-        if log_shape not in self._ridge:
+        """Return the most likely location for a shape."""
+        if log_shape not in self._profiled:
             self._control.check()
             location = self._best_location(log_shape)
             if not math.isfinite(value := self.at(location, log_shape)):
                 raise PrecisionError
-            self._ridge[log_shape] = Point(location, log_shape, value)
-        return self._ridge[log_shape]
+            self._profiled[log_shape] = Point(location, log_shape, value)
+        return self._profiled[log_shape]
 
     def _best_location(self, log_shape: float) -> float:
         family, shape = self._family, math.exp(log_shape)
-        if not isinstance(family, SearchedFamily):
-            # Weibull: age^shape is exponential, with the mean exposure / failures.
-            ages = self._ages
-            exposure = (ages.failures + ages.survivors) @ np.exp(shape * ages.logs)
-            return float(np.log(exposure / self._failures)) / shape
-        nearest = min(self._ridge, key=lambda known: abs(known - log_shape), default=None)
-        start = 0.0 if nearest is None else self._ridge[nearest].location
-        return crossing(lambda at: self._slope(family, at, shape), start, family.width(shape) / 8)
+        closed_form = family.best_location(self._logs, self._leaving, self._failures, shape)
+        if closed_form is not None:
+            return closed_form
+        nearest = min(self._profiled, key=lambda known: abs(known - log_shape), default=None)
+        start = 0.0 if nearest is None else self._profiled[nearest].location
+        return crossing(lambda at: self._slope(at, shape), start, family.width(shape) / 8)
 
     def _profile(self, log_shape: float) -> float:
         return self.best_for(log_shape).log_likelihood
@@ -129,14 +133,10 @@ class Likelihood:
         here = 0.0
         while self._profile(ahead := self._clip(here + step)) > self._profile(here):
             here = ahead
-        # The search is for the distance from `here`, because its tolerance is relative.
-        found = optimize.minimize_scalar(
-            lambda away: -self._profile(here + away),
-            bounds=(self._clip(here - _SHAPE_STEP) - here, self._clip(here + _SHAPE_STEP) - here),
-            method="bounded",
-            options={"xatol": 1e-9},
+        low, high = self._clip(here - _SHAPE_STEP), self._clip(here + _SHAPE_STEP)
+        best = self.best_for(
+            local_minimum(lambda at: -self._profile(at), low, high, LOG_SHAPE_ACCURACY)
         )
-        best = self.best_for(here + float(found.x))
         if best.log_shape > self._greatest - 0.01:
             raise NoFitError("The failure times are too close together to estimate a spread")
         if best.log_shape < self._least + 0.01:
@@ -147,7 +147,7 @@ class Likelihood:
         return best
 
     def region(self, best: Point, drop: float) -> Region:
-        """Where the log-likelihood is within `drop` of its maximum."""
+        """Return the region where the log-likelihood is within `drop` of its maximum."""
         level = best.log_likelihood - drop
         first, last = (self._end(best, level, direction) for direction in (-1, 1))
         least = first.log_shape if first else self._least
@@ -167,17 +167,19 @@ class Likelihood:
         here, step = best.log_shape, min(_SHAPE_STEP, 2 / math.sqrt(self._failures))
         while (ahead := self._clip(here + direction * step)) != here:
             if self._profile(ahead) < level:
-                end = _root(lambda at: self._profile(at) - level, here, ahead, step * 1e-9)
+                end = _root(
+                    lambda at: self._profile(at) - level, here, ahead, step * LOG_SHAPE_ACCURACY
+                )
                 return self.best_for(end)
             here, step = ahead, min(_SHAPE_STEP, 2 * step)
         return None
 
     def _locations(self, log_shape: float, level: float) -> list[float]:
-        ridge = self.best_for(log_shape)
-        if ridge.log_likelihood - level < 1e-7:
-            return [ridge.location] * 2
+        centre = self.best_for(log_shape)
+        if centre.log_likelihood - level < LIKELIHOOD_TIE:
+            return [centre.location] * 2
         step = self._family.width(math.exp(log_shape)) / math.sqrt(self._failures)
         return [
-            crossing(lambda at: self.at(at, log_shape) - level, ridge.location, direction * step)
+            crossing(lambda at: self.at(at, log_shape) - level, centre.location, direction * step)
             for direction in (-1, 1)
         ]

@@ -1,4 +1,4 @@
-"""Records as arrays, and as the weighted ages on which a likelihood depends."""
+"""Records as arrays, and as a few weighted ages that stand for them by Chebyshev interpolation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,14 +6,12 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from reliplan.arrays import Floats
 from reliplan.estimation.types import LifetimeRecord
+from reliplan.numerics.chebyshev import chebyshev_rule
 
-_ORDER = 10
-_NODES = chebyshev.chebpts1(_ORDER)
-_COEFFICIENTS_FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
+_RULE = chebyshev_rule(10)
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Ages:
     survivors: Floats
 
     def condensed(self, quantiles: int) -> "Ages":
-        """Fewer ages, weighted to give the same sums for every smooth function.
+        """Return fewer ages, weighted to give the same sums for every smooth function.
 
         Within a panel, ln f and ln S are polynomials to near rounding, so its ages can hand their
         weights to the nodes of a Chebyshev interpolation. Panels end at `quantiles` of the ages,
@@ -43,11 +41,12 @@ class Ages:
     def _panel(self, part: slice) -> Floats:
         logs = self.logs[part]
         weights = np.array([self.failures[part], self.survivors[part]])
-        if len(logs) <= _ORDER:
+        if len(logs) <= len(_RULE.nodes):
             return np.vstack([logs, weights])
         middle, half = (logs[-1] + logs[0]) / 2, (logs[-1] - logs[0]) / 2
-        moments = weights @ chebyshev.chebvander((logs - middle) / half, _ORDER - 1)
-        return np.vstack([middle + half * _NODES, moments @ _COEFFICIENTS_FROM_VALUES])
+        return np.vstack(
+            [middle + half * _RULE.nodes, weights @ _RULE.basis((logs - middle) / half)]
+        )
 
 
 class Sample:

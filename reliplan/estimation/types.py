@@ -26,6 +26,7 @@ class LifetimeFamily(StrEnum):
     WEIBULL = "weibull"
     LOGNORMAL = "lognormal"
     GAMMA = "gamma"
+    LOGLOGISTIC = "loglogistic"
 
 
 class LifetimeRecord(Schema):
@@ -61,8 +62,8 @@ class LifetimeEstimateRequest(Schema):
 
     records: Annotated[list[LifetimeRecord], Field(min_length=1, max_length=MAX_RECORDS)]
     """At least one failure; at most 1,000,000,000 units, counts included."""
-    families: Annotated[list[LifetimeFamily], Field(min_length=1, max_length=4)] | None = None
-    """The families to fit; all four by default."""
+    families: Annotated[list[LifetimeFamily], Field(min_length=1, max_length=5)] | None = None
+    """The families to fit; by default all but `loglogistic`."""
     confidence: Confidence = 0.95
     """The confidence level of the intervals."""
 

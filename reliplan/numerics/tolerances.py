@@ -63,4 +63,28 @@ LEVEL = 1e-11
 
 # Spare replacement and estimation
 
+# The goal of each adaptive integral. Its error estimate is cautious, so results are far closer.
+SPARE_INTEGRAL_ACCURACY = 1e-9
+# An integral's error that is not worth chasing, relative to the scale of its quantity.
+SPARE_NEGLIGIBLE = 1e-30
+# The same for a reliability curve, which needs no relative accuracy in its far tail; absolute.
+SPARE_CURVE_ACCURACY = 1e-10
+# The error allowed for in a lifetime's own functions.
+LIFE_ROUNDING = 1e-11
+# What the simulation's grid of equivalent ages leaves in a simulated mean.
+SIMULATED_AGE_ACCURACY = 1e-5
+# A local minimum is found when its bracket is this level in value, or this narrow.
+BRACKET_LEVEL = 1e-10
+BRACKET_WIDTH = 1e-12
+# A minimum that stays at the end of its range is on a slope, and needs less closing in.
+BRACKET_LEVEL_AT_END = 1e-7
+# An error in a log-likelihood that is too small to move an interval or a ranking; absolute.
+LIKELIHOOD_ACCURACY = 1e-3
+# A gain in log-likelihood that is no gain; absolute.
+LIKELIHOOD_TIE = 1e-7
+# How closely the logarithm of a fitted shape is located; absolute.
+LOG_SHAPE_ACCURACY = 1e-9
+# How closely a root of a likelihood equation is located, relative to the search's first step.
+LIKELIHOOD_ROOT_ACCURACY = 1e-11
+
 # Standby design

@@ -1,7 +1,7 @@
 """Spare replacement: when to reorder, and when to install a spare that ages on the shelf.
 
 A cycle starts with two new units: one runs (survival R1, density f1) and one waits (survival R2).
-Installed at time u, the spare has the running age ω(u) = inf{t: R1(t) <= R2(u)}. It replaces the
+Installed at time u, the spare has the equivalent age ω(u) = inf{t: R1(t) <= R2(u)}. It replaces the
 running unit when that fails or, under preventive switching, at time t_s at the latest. With
 s = min(t, t_s), the system survives to t with probability
 
@@ -15,7 +15,7 @@ Two new units arrive at t_p, or a lead time τ after the system fails if that is
            + c_f (F_s(t_p) + P(failure switch)) - c_s(t_p) P(the spare is left over).
 
 The policy minimises cost / length, the long-run cost rate. Integrals are adaptive, to a relative
-1e-6 or better. The search scans every policy and refines the dips that it finds; it is no proof.
+1e-6 or better. The search scans every policy and refines its local minima; it is no proof.
 
 Source: Luo, Alkhaleel, Liao and Pascual, "Resilience improvement of a critical infrastructure via
 optimal replacement and reordering of critical components", equations 20, 21, 25 and 26.

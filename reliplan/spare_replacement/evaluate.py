@@ -1,14 +1,15 @@
-"""What one policy costs."""
+"""The cost rate of one policy, with an estimate of its error."""
 
 import math
 
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.distributions import Distribution, Gamma, GeneralizedErlang, TruncatedNormal
-from reliplan.spare_replacement.cycles import Cycles, Shelving
-from reliplan.spare_replacement.lives import CERTAIN
-from reliplan.spare_replacement.pair import Pair
+from reliplan.distributions import Law, law_of
+from reliplan.numerics.tolerances import HIGH_ACCURACY
+from reliplan.spare_replacement.equivalent_age import Pair
+from reliplan.spare_replacement.lives import SLOW
+from reliplan.spare_replacement.renewal_reward import Cycles, ShelfTime
 from reliplan.spare_replacement.types import (
     FailureSwitching,
     PreventiveSwitching,
@@ -19,7 +20,8 @@ from reliplan.spare_replacement.types import (
     SpareReplacementEvaluation,
 )
 
-ACCURACY = 1e-6
+# The cost of reading a tabulated law, on the scale of `Law.cost`.
+_TABLE_COST = 1.7
 # The reliability curve has even steps, and points where each unit and the two together wear out.
 _CURVE_STEPS = 48
 _CURVE_ODDS = np.linspace(-5, 5, 11)
@@ -33,7 +35,7 @@ def evaluate(
     Also what a cycle holds in expectation, the system's reliability curve, and an estimate of the
     numerical error.
     """
-    return appraise(request, Pair(request, control), request.policy)
+    return evaluate_policy(request, Pair(request, control), request.policy)
 
 
 def evaluate_seconds(request: SparedSystem) -> float:
@@ -41,25 +43,20 @@ def evaluate_seconds(request: SparedSystem) -> float:
 
 
 def effort(system: SparedSystem) -> float:
-    """The work of integrating, relative to that for two Weibull lives."""
-    slower: dict[type, float] = {Gamma: 2.2, TruncatedNormal: 3.5, GeneralizedErlang: 1.7}
-    unit, shelf = (
-        slower.get(type(life), 1.0) for life in (system.operating_life, system.shelf_life)
-    )
-    return unit * math.sqrt(shelf)
+    """Estimate the work of integrating, relative to that for two Weibull lives."""
+    unit, *shelf = (law.cost if law.cost < SLOW else _TABLE_COST for law in system_laws(system))
+    return unit * math.sqrt(math.prod(shelf))
 
 
 def tabulating_seconds(system: SparedSystem) -> float:
-    def seconds(life: Distribution | None) -> float:
-        if not isinstance(life, GeneralizedErlang) or min(life.rates) == max(life.rates):
-            return 0.0
-        doublings = math.log2(100 * max(life.rates) * sum(1 / rate for rate in life.rates))
-        return 0.006 + 3e-7 * doublings * len(life.rates) ** 2
-
-    return seconds(system.operating_life) + seconds(system.shelf_life)
+    return sum(0.01 + 1e-5 * law.cost**2 for law in system_laws(system) if law.cost >= SLOW)
 
 
-def appraise(
+def system_laws(system: SparedSystem) -> list[Law]:
+    return [law_of(life) for life in (system.operating_life, system.shelf_life) if life is not None]
+
+
+def evaluate_policy(
     system: SparedSystem, pair: Pair, policy: FailureSwitching | PreventiveSwitching
 ) -> SpareReplacementEvaluation:
     costs, lead_time = system.costs, system.lead_time
@@ -69,8 +66,8 @@ def appraise(
     # A policy may be past its boundary by a rounding error.
     order_time = max(order_time, 0.0 if stated is None else switch_time)
     limit = min(switch_time, order_time + lead_time)
-    shelving = Shelving(pair, limit, throughout=False)
-    cycles = Cycles(shelving, pair, lead_time, np.array([order_time]), np.array([limit]))
+    shelf_time = ShelfTime(pair, limit, throughout=False)
+    cycles = Cycles(shelf_time, pair, lead_time, np.array([order_time]), np.array([limit]))
     if stated is None:
         expected, lost = cycles.failure_switching(), 0.0
     else:
@@ -80,20 +77,24 @@ def appraise(
 
     rates, length = expected.cost_rates(costs)[:, 0], float(expected.length[0])
     cost_rate, gross = float(expected.cost_rate(costs)[0]), float(rates.sum())
-    # The far tails are left out, and the chance that the unit outlives a lost spare was added
-    # and taken away again.
-    unresolved = 2 * math.exp(-CERTAIN) + lost * pair.rounding
+    # The probability that the unit outlives a lost spare was added and then subtracted, so its
+    # rounding error remains.
+    unresolved = pair.unresolved_probability() + lost * pair.rounding
+    tail_time = pair.unresolved_time(order_time + lead_time)
     cost_error = (
         costs.downtime_rate * cycles.downtime_error[0]
-        + costs.holding_rate * shelving.holding_error
+        + costs.holding_rate * (shelf_time.holding_error + tail_time)
         + costs.preventive * cycles.survival_error[0]
-        + costs.failure * (cycles.failure_error[0] + shelving.switch_error)
+        + costs.failure * (cycles.failure_error[0] + shelf_time.switch_error)
         + (costs.failure + costs.downtime_rate * lead_time) * unresolved
     )
-    error = float((cost_error + gross * cycles.length_error[0]) / length + gross * pair.rounding)
+    length_error = cycles.length_error[0] + tail_time
+    error = float((cost_error + gross * length_error) / length + gross * pair.rounding)
     warnings = []
-    if error > ACCURACY * abs(cost_rate):
-        warnings.append(f"The cost rate may be off by {error:.2g}, more than {ACCURACY:g} of it.")
+    if error > HIGH_ACCURACY * abs(cost_rate):
+        warnings.append(
+            f"The cost rate may be off by {error:.2g}, more than {HIGH_ACCURACY:g} of it."
+        )
 
     def probability(value: float, needs_order: bool = False) -> float:
         return 0.0 if needs_order and policy.cycle is None else min(float(value), 1.0)
@@ -125,8 +126,8 @@ def _reliability_curve(pair: Pair, cycle: float, switch_time: float) -> list[Spa
     together = pair.system_life_at(_CURVE_ODDS)
     alone = pair.unit.time_at(_CURVE_ODDS)
     early = np.array([min(switch_time, alone[-1])])
-    switched = float((early + alone[-1] - pair.running_age(early))[0])
-    end = max(together.max(), switched, pair.unit.law.mean)
+    switched = float((early + alone[-1] - pair.equivalent_age(early))[0])
+    end = max(together.max(), switched, pair.unit.scale)
     # A cycle far beyond the system's life would squeeze the curve out of sight.
     end = max(end, cycle) if cycle < 3 * end else end
     marks = [time for time in (cycle, switch_time) if time <= end]

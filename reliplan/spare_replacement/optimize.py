@@ -1,7 +1,7 @@
-"""The best policy of each strategy.
+"""The best policy of each strategy, by nested grid searches.
 
-The order time is scanned and every dip refined. Under preventive switching, the cost at an order
-time is itself a minimum over the switch time, found in the same way from one running integral.
+The order time is scanned and each local minimum refined. Under preventive switching, the cost at an
+order time is itself a minimum over the switch time, found in the same way from one integral.
 """
 
 import math
@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.control import UNWATCHED, Control, Deadline
+from reliplan.control import UNWATCHED, Control, TimeLimit
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import LARGEST
-from reliplan.spare_replacement.cycles import Cycles, Shelving
-from reliplan.spare_replacement.evaluate import appraise, effort, tabulating_seconds
-from reliplan.spare_replacement.minimize import Minima, minimize
-from reliplan.spare_replacement.pair import Pair
+from reliplan.spare_replacement.equivalent_age import Pair
+from reliplan.spare_replacement.evaluate import effort, evaluate_policy, tabulating_seconds
+from reliplan.spare_replacement.grid_search import Minima, minimize
+from reliplan.spare_replacement.renewal_reward import Cycles, ShelfTime
 from reliplan.spare_replacement.scan import scan_times
 from reliplan.spare_replacement.types import (
     CycleCostPoint,
@@ -29,7 +29,7 @@ from reliplan.spare_replacement.types import (
     SwitchingStrategy,
 )
 
-# Order times are dear and switch times cheap, so the latter are tried more at a time.
+# A new order time needs an integral and a new switch time does not, so its grids can be finer.
 _ORDER_STEPS = 5
 _SWITCH_STEPS = 12
 # Order times per batch, which bounds the memory and the time between checks.
@@ -44,10 +44,11 @@ def optimize(
     The search covers every cycle from the lead time on, every switch time, and placing no regular
     order at all. Each strategy comes with its cost rate against the cycle.
     """
-    search = _Search(request, control)
-    control.report(0.3, "Refining failure switching")
+    limit = TimeLimit(request.time_limit, control)
+    search = _Search(request, limit)
+    limit.report(0.3, "Refining failure switching")
     failure = search.failure_switching()
-    control.report(0.5, "Refining preventive switching")
+    limit.report(0.5, "Refining preventive switching")
     preventive = search.preventive_switching()
     ours, theirs = failure.evaluation, preventive.evaluation
     # A switch that is never made leaves failure switching, however closely each was refined.
@@ -87,23 +88,23 @@ class _Choice:
 
 
 def _simplest(*choices: _Choice) -> _Choice:
-    """The first of the choices that none beats."""
+    """Return the first choice that ties with the cheapest. List the simplest policy first."""
     least = min(choice.cost_rate for choice in choices)
     return next(choice for choice in choices if not _beats(least, choice.cost_rate))
 
 
 class _Search:
-    def __init__(self, request: SpareReplacementOptimizeRequest, control: Control) -> None:
-        self._deadline = Deadline(request.time_limit)
-        self._request, self._control = request, control
+    def __init__(self, request: SpareReplacementOptimizeRequest, limit: TimeLimit) -> None:
+        self._request, self._limit = request, limit
+        # Whether every minimum was refined in time, and whether the least cost has a policy.
         self.finished = self.attained = True
         self.warnings: list[str] = []
-        control.report(0.0, "Scanning the policies")
-        self._pair = Pair(request, control)
-        self._shelving = Shelving(self._pair, self._pair.end, throughout=True)
+        limit.report(0.0, "Scanning the policies")
+        self._pair = Pair(request, limit)
+        self._shelf_time = ShelfTime(self._pair, self._pair.end, throughout=True)
         self._times = scan_times(request, self._pair)
         self._at_once = float(self._times[0])
-        # The scan, and last the order time that comes too late to matter.
+        # The last order time comes too late to matter, and stands for no regular order.
         scanned = np.append(self._times, max(self._pair.end, self._at_once))
         failure, preventive = [], []
         for batch in np.array_split(scanned, math.ceil(len(scanned) / _BATCH)):
@@ -115,11 +116,11 @@ class _Search:
         self._preventive_rates, self._switch_times = np.hstack(preventive)
 
     def _go_on(self) -> bool:
-        self._control.check()
-        return not self._deadline.expired
+        self._limit.check()
+        return not self._limit.expired
 
     def _cycles(self, order_times: Floats, limits: Floats) -> Cycles:
-        return Cycles(self._shelving, self._pair, self._request.lead_time, order_times, limits)
+        return Cycles(self._shelf_time, self._pair, self._request.lead_time, order_times, limits)
 
     def _failure_rates_at(self, order_times: Floats) -> Floats:
         cycles = self._cycles(order_times, order_times + self._request.lead_time)
@@ -138,7 +139,7 @@ class _Search:
         return found
 
     def _refine(self, rates: Floats, preventive: bool) -> _Choice:
-        """The cheapest policy with a regular order, from its strategy's scan."""
+        """Find the cheapest policy with a regular order, from its strategy's scan."""
         switches = dict(zip(self._times.tolist(), self._switch_times.tolist(), strict=False))
 
         def rates_at(_: Integers, order_times: Floats) -> Floats:
@@ -167,7 +168,7 @@ class _Search:
         scan = [*map(_Choice, rates.tolist(), self._times.tolist()), soonest]
         return FailureSwitchingOptimum(
             policy=policy,
-            evaluation=appraise(self._request, self._pair, policy),
+            evaluation=evaluate_policy(self._request, self._pair, policy),
             curve=self._curve(scan, best),
             regular_order_pays=policy.cycle is not None,
             no_order_cost_rate=never.cost_rate,
@@ -185,7 +186,7 @@ class _Search:
         policy = PreventiveSwitching(cycle=cycle, switch_time=switch_time)
         return PreventiveSwitchingOptimum(
             policy=policy,
-            evaluation=appraise(self._request, self._pair, policy),
+            evaluation=evaluate_policy(self._request, self._pair, policy),
             curve=self._curve(scan, best),
             regular_order_pays=cycle is not None,
             no_order_cost_rate=unordered.cost_rate,
@@ -223,7 +224,7 @@ class _Search:
             )
 
     def _curve(self, scan: list[_Choice], best: _Choice) -> list[CycleCostPoint]:
-        """The scan where the system lives and around the optimum."""
+        """Return the part of the scan that covers the system's life and the optimum."""
         lead_time = self._request.lead_time
         lives = self._pair.system_life_at(np.linspace(0, 6, 7))
         optimum = [best] if best.order_time < math.inf else []

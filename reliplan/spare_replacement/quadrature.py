@@ -1,8 +1,7 @@
-"""Many integrals against one lifetime's density at once, each as a function of its upper limit.
+"""Adaptive Clenshaw-Curtis quadrature against one lifetime's density, for many integrals at once.
 
-Panels are even in log time, which turns a pole at 0 into a smooth tail. The rule is Clenshaw and
-Curtis's: its nodes reach a panel's ends, so a kink or a cliff cannot hide beyond the last one, and
-its Chebyshev series gives both the error and the integral up to any time within the panel.
+Panels are even in log time, which turns a pole at 0 into a smooth tail. A panel's Chebyshev series
+gives both its error and the integral up to any time within it.
 """
 
 from collections.abc import Callable
@@ -13,29 +12,26 @@ from numpy.polynomial import chebyshev
 from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
 from reliplan.distributions import Law
+from reliplan.numerics.chebyshev import chebyshev_rule
+from reliplan.numerics.tolerances import SPARE_INTEGRAL_ACCURACY
 
 # From a row's index and a time to the values of several quantities, along a new first axis.
 Integrand = Callable[[Integers, Floats], Floats]
 
-_DEGREE = 16
-_NODES = chebyshev.chebpts2(_DEGREE + 1)
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-_PRIMITIVE = chebyshev.chebint(_FIT, lbnd=-1)
-_WEIGHTS = _PRIMITIVE.sum(axis=0)
+_RULE = chebyshev_rule(16)
+# A panel that is too rough is split into four.
 _PARTS = np.linspace(0, 1, 5)
-# The error estimate is cautious, so results are far closer than this.
-_TOLERANCE = 1e-9
 # Past either limit it is rounding that is being chased. What is left goes into `error`.
 _MAX_ROUGH_PANELS = 48
 _MAX_SPLITS = 24
 
 
 class RunningIntegrals:
-    """∫ integrand(row, u) dF(u) from 0, for each row of `edges` and each quantity.
+    """The integrals of integrand(row, u) dF(u) from 0, for each row of `edges` and each quantity.
 
     A row's edges rise to its upper limit, and may repeat. Below its first, the integrand is taken
     as constant. A panel is split until its error is below the quantity's entry in `negligible`, or
-    within `_TOLERANCE` of its row's integral. With `throughout`, that becomes the panel's own
+    small against its row's integral. With `throughout`, it must be small against the panel's own
     integral, so that the small values early on are as accurate as the last.
     """
 
@@ -64,13 +60,13 @@ class RunningIntegrals:
             if not len(rows):
                 break
             span = np.log1p((right - left) / left)
-            times = left[:, None] * np.exp(span[:, None] * (1 + _NODES) / 2)
+            times = left[:, None] * np.exp(span[:, None] * (1 + _RULE.nodes) / 2)
             # Strictly inside, so that a jump at an edge is seen from the panel's own side.
             times = times.clip(np.nextafter(left, right)[:, None], np.nextafter(right, 0)[:, None])
             values = integrand(rows[:, None], times) * (law.pdf(times) * times * span[:, None] / 2)
-            sums, errors = values @ _WEIGHTS, np.abs(values @ _FIT[-3:].T).sum(axis=-1)
+            sums, errors = values @ _RULE.weights, _RULE.error(values, terms=3)
             size = sums if throughout else (self.total + by_row(sums, rows))[:, rows]
-            rough = errors > _TOLERANCE * size + negligible[:, None]
+            rough = errors > SPARE_INTEGRAL_ACCURACY * size + negligible[:, None]
             rough &= (span > 1e-14) & (splits < _MAX_SPLITS)
             rough &= (by_row(1.0 * rough, rows) <= _MAX_ROUGH_PANELS)[:, rows]
             done = ~rough.any(axis=0)
@@ -82,8 +78,8 @@ class RunningIntegrals:
             rows, edges = rows[~done], left[~done, None] * np.exp(span[~done, None] * _PARTS)
             edges[:, -1] = right[~done]
 
-    def primitive(self) -> Integrand:
-        """The integrals up to any times within their rows' limits."""
+    def antiderivative(self) -> Integrand:
+        """Return a function that gives the integrals up to any times within their rows' limits."""
         if not self._panels:
             return lambda rows, _: self._head[:, rows]
         row, left, span, values = (
@@ -96,13 +92,13 @@ class RunningIntegrals:
             span[order],
             values.swapaxes(1, 2)[:, order],
         )
-        terms = (values @ _PRIMITIVE.T).transpose(1, 0, 2).copy()
+        terms = (values @ _RULE.to_antiderivative.T).transpose(1, 0, 2).copy()
         # Each row is summed on its own, since rows may differ by many orders of magnitude.
         place = np.arange(len(row)) - row.searchsorted(row)
         sums = np.zeros((*self._head.shape, place.max() + 2))
-        sums[:, row, place + 1] = values @ _WEIGHTS
+        sums[:, row, place + 1] = values @ _RULE.weights
         before = sums.cumsum(axis=-1)[:, row, place]
-        # Complex numbers sort by their real part first.
+        # Complex numbers sort by their real part first, so one search finds row and panel.
         keys = row + 1j * left
 
         def up_to(rows: Integers, times: Floats) -> Floats:
@@ -110,7 +106,7 @@ class RunningIntegrals:
             begun = (panel >= 0) & (row[panel] == rows)
             ratio = np.maximum(times - left[panel], 0) / left[panel]
             position = np.minimum(2 * np.log1p(ratio) / span[panel] - 1, 1)
-            series = chebyshev.chebvander(position, _DEGREE + 1)
+            series = chebyshev.chebvander(position, _RULE.degree + 1)
             within = np.einsum("nqk,nk->qn", terms[panel], series)
             return np.asarray(
                 self._head[:, rows] + begun * np.maximum(before[:, panel] + within, 0)

@@ -1,14 +1,15 @@
-"""A policy played out: draw both units' lives, and follow each cycle to the next arrival."""
+"""Regenerative simulation: draw both units' lives, and follow each cycle to the next arrival."""
 
 import math
 
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.distributions import GeneralizedErlang, TruncatedNormal, law_of, sample
+from reliplan.distributions import draw_cost, law_of, sample
+from reliplan.numerics.tolerances import HIGH_ACCURACY, SIMULATED_AGE_ACCURACY
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
-from reliplan.spare_replacement import exposure
-from reliplan.spare_replacement.evaluate import ACCURACY, evaluate, evaluate_seconds
+from reliplan.spare_replacement.evaluate import evaluate, evaluate_seconds, system_laws
+from reliplan.spare_replacement.simulated_age import SimulatedAge
 from reliplan.spare_replacement.types import (
     PreventiveSwitching,
     SparedSystem,
@@ -17,7 +18,8 @@ from reliplan.spare_replacement.types import (
     SpareReplacementSimulation,
 )
 
-# An event that is due this often can still fail to turn up, as rarely as four standard errors do.
+# An event that is expected this many times stays away about as rarely as a miss of four standard
+# errors occurs.
 _UNSEEN_EVENTS = 10
 
 
@@ -34,20 +36,15 @@ def simulate(
 def simulate_seconds(request: SpareReplacementSimulateRequest) -> float:
     ageing = request.shelf_life is not None
     per_sample = 6e-8 + 3.5e-7 * ageing + 1e-8 * _draws_per_sample(request)
-    lives = (request.operating_life, request.shelf_life)
-    phases = sum(len(life.rates) for life in lives if isinstance(life, GeneralizedErlang))
-    return evaluate_seconds(request) + 0.002 * phases * ageing + per_sample * request.samples
+    grids = 0.002 * sum(law.cost for law in system_laws(request)) * ageing
+    return evaluate_seconds(request) + grids + per_sample * request.samples
 
 
 def _draws_per_sample(system: SparedSystem) -> float:
-    """In units of one exponential draw."""
-    draws = 0
-    for life in (system.operating_life, system.shelf_life or system.operating_life):
-        if isinstance(life, GeneralizedErlang):
-            draws += len(life.rates)
-        else:
-            draws += 25 if isinstance(life, TruncatedNormal) else 3
-    return draws
+    """Estimate the work of a cycle, in units of one exponential draw."""
+    return (
+        4 + draw_cost(system.operating_life) + draw_cost(system.shelf_life or system.operating_life)
+    )
 
 
 class PlayedCycles(Simulator[SpareReplacementSimulation]):
@@ -58,10 +55,10 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         self._switch_time = switch_time or math.inf
         # A policy may be past its boundary by a rounding error.
         self._cycle = max(policy.cycle or math.inf, request.lead_time + (switch_time or 0))
-        self._exposure = (
+        self._age = (
             None
             if shelf_life is None
-            else exposure.Exposure(request.operating_life, shelf_life, control)
+            else SimulatedAge(request.operating_life, shelf_life, control)
         )
         self.chunk_size = chunk_size_for(_draws_per_sample(request))
 
@@ -69,12 +66,12 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         request, costs, cycle = self._request, self._request.costs, self._cycle
         first = sample(request.operating_life, rng, size)
         called = np.minimum(first, self._switch_time)
-        if request.shelf_life is None or self._exposure is None:
+        if request.shelf_life is None or self._age is None:
             stored, remaining = np.full(size, math.inf), sample(request.operating_life, rng, size)
         else:
             # The spare fails at one level of wear, wherever it reaches it.
             stored = sample(request.shelf_life, rng, size)
-            remaining = self._exposure(stored) - self._exposure(called)
+            remaining = self._age(stored) - self._age(called)
         installed = (stored > called) & (called <= cycle)
         failed_at = np.where(installed, called + remaining, first)
 
@@ -99,7 +96,7 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         request, costs = self._request, self._request.costs
         computed = evaluate(request, Silenced(control))
         length, lead_time = computed.cycle_length, request.lead_time
-        accuracy = ACCURACY + (exposure.ACCURACY if self._exposure else 0)
+        accuracy = HIGH_ACCURACY + (SIMULATED_AGE_ACCURACY if self._age else 0)
         # A standard error knows nothing of events that did not occur, so allow for a few.
         unseen = _UNSEEN_EVENTS / tally.count
         dearest = costs.downtime_rate * lead_time + 2 * max(costs.failure, costs.preventive)
@@ -121,7 +118,7 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         )
 
     def _length_in_tail(self, probability: float) -> float:
-        """What the longest lives, of that probability in all, may add to the mean cycle."""
+        """Return what the longest lives, of that probability in all, may add to the mean cycle."""
         law = law_of(self._request.operating_life)
         start = float(law.isf(np.array([min(probability, 0.5)]))[0])
         reached = law.mean if self._cycle == math.inf else law.limited_mean(self._cycle)

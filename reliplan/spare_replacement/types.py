@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from reliplan.distributions import Discrete, Distribution, Gamma, moments
+from reliplan.distributions import Atoms, Distribution, Gamma, law_of, missing_moment
 from reliplan.errors import Fault, refuse
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.result import Result
@@ -99,9 +99,9 @@ class SparedSystem(Schema):
 
 
 def _is_continuous(life: Distribution) -> bool:
-    mean, variance = moments(life)
-    least = (MIN_VARIATION * mean) ** 2 * (1 - BOUNDARY_TOLERANCE)
-    return not isinstance(life, Discrete) and variance > least
+    law = law_of(life)
+    least = (MIN_VARIATION * law.mean) ** 2 * (1 - BOUNDARY_TOLERANCE)
+    return not isinstance(law, Atoms) and law.variance >= least
 
 
 class SpareReplacementEvaluateRequest(SparedSystem):
@@ -113,6 +113,8 @@ class SpareReplacementEvaluateRequest(SparedSystem):
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
         if self.policy.cycle is None:
+            purpose = "A cycle without a regular order"
+            yield from missing_moment(self.operating_life, "mean", purpose, "operating_life")
             return
         latest = self.policy.cycle * (1 + BOUNDARY_TOLERANCE) - self.lead_time
         if latest < 0:
@@ -133,6 +135,8 @@ class SpareReplacementOptimizeRequest(OptimizeFields, SparedSystem):
 
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
+        purpose = "Comparing with no regular order"
+        yield from missing_moment(self.operating_life, "mean", purpose, "operating_life")
         if self.lead_time == 0 and self.costs.salvage > self.costs.preventive:
             detail = (
                 "With no lead time, the salvage must not exceed the preventive cost: "
@@ -143,6 +147,12 @@ class SpareReplacementOptimizeRequest(OptimizeFields, SparedSystem):
 
 class SpareReplacementSimulateRequest(SimulationFields, SpareReplacementEvaluateRequest):
     """A policy to simulate. Each sample is one cycle."""
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from super()._faults()
+        if self.policy.cycle is None:
+            purpose = "The standard error of a cycle without a regular order"
+            yield from missing_moment(self.operating_life, "variance", purpose, "operating_life")
 
 
 class SpareCostRates(Schema):
@@ -248,7 +258,7 @@ class SpareReplacementOptimum(Result):
     preventive_switching: PreventiveSwitchingOptimum
     """The best policy under preventive switching."""
     converged: bool
-    """Whether every dip in the cost was followed to its bottom. If not, `warnings` says why."""
+    """Whether every local minimum found was refined to the end. If not, `warnings` says why."""
     warnings: list[str]
     """What to know before acting on the result."""
 

@@ -10,7 +10,7 @@ from scipy import stats
 from reliplan.control import Canceled, Control
 from reliplan.errors import InputError
 from reliplan.estimation import LIFETIME
-from reliplan.estimation.special import log_upper_gamma
+from reliplan.numerics.special import log_upper_gamma
 from tests.estimation.fleets import IN_SCIPY, fleet, likelihood_of, plain_fit, profile
 from tests.support import close, in_scipy, refusal, run, scaled
 

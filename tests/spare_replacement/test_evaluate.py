@@ -6,7 +6,7 @@ import pytest
 
 from reliplan.control import UNWATCHED
 from reliplan.spare_replacement import MODEL
-from reliplan.spare_replacement.pair import Pair
+from reliplan.spare_replacement.equivalent_age import Pair
 from tests.spare_replacement.reference import FineGrid, nested_quad
 from tests.spare_replacement.systems import (
     LIVES,
@@ -135,7 +135,7 @@ def test_a_shelf_that_ages_ten_times_slower_gives_a_tenth_of_the_age(name):
     pair = Pair(MODEL.optimize.parse(system(life, scaled(life, 10))), UNWATCHED)
     ages = np.array([1e-3, 0.1, 0.35, 0.7, 0.99, 1.0])
     ages = ages[ages > life.get("low", 0)]
-    assert pair.running_age(10 * ages) == close(ages, rel=1e-9)
+    assert pair.equivalent_age(10 * ages) == close(ages, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", EXTREME_LIVES)

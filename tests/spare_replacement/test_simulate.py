@@ -3,7 +3,7 @@ import pytest
 
 from reliplan.control import UNWATCHED
 from reliplan.spare_replacement import MODEL
-from reliplan.spare_replacement.exposure import Exposure
+from reliplan.spare_replacement.simulated_age import SimulatedAge
 from tests.spare_replacement.reference import FineGrid, nested_quad
 from tests.spare_replacement.systems import (
     LIVES,
@@ -44,14 +44,14 @@ def test_table_3s_first_policy_does_not_cost_what_is_printed():
 
 
 @pytest.mark.parametrize("name", LIVES)
-def test_the_simulations_running_ages_against_scipys_quantiles(name):
+def test_the_simulations_equivalent_ages_against_scipys_quantiles(name):
     times = np.array([0.1, 0.5, 1, 1.5])
     for document in (
         system(LIVES[name], weibull(3, 2)),
         system(weibull(1, 2), scaled(LIVES[name], 2)),
     ):
         request = MODEL.optimize.parse(document)
-        exposure = Exposure(request.operating_life, request.shelf_life, UNWATCHED)
+        exposure = SimulatedAge(request.operating_life, request.shelf_life, UNWATCHED)
         assert exposure(times) == close(FineGrid(document, panels=8).age(times), rel=1e-4)
 
 

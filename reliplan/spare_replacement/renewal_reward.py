@@ -1,5 +1,6 @@
-"""What a cycle holds and costs in expectation, for many policies at once.
+"""The long-run cost rate by the renewal-reward theorem: a cycle's mean cost over its mean length.
 
+Many policies are evaluated at once.
 A policy is stated by its order time, the cycle less the lead time. Given the time at which the
 spare is installed, everything follows from the operating life in closed form, so one integral over
 that time is left. Small quantities are integrated themselves, never taken from their complements.
@@ -11,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.spare_replacement.pair import Pair
+from reliplan.spare_replacement.equivalent_age import Pair
 from reliplan.spare_replacement.quadrature import Integrand
 from reliplan.spare_replacement.types import SpareCosts
 
@@ -32,7 +33,7 @@ class Expectations:
     salvage: Floats
 
     def cost_rates(self, costs: SpareCosts) -> Floats:
-        """Of downtime, holding, preventive and failure replacements, and the salvage recovered."""
+        """Return rows for downtime, holding, preventive and failure replacements, and salvage."""
         parts = [
             costs.downtime_rate * self.downtime,
             costs.holding_rate * self.holding,
@@ -47,8 +48,11 @@ class Expectations:
         return np.asarray(rates[:-1].sum(axis=0) - rates[-1])
 
 
-class Shelving:
-    """The spare's time on the shelf, at a limit or `throughout`. The order time plays no part."""
+class ShelfTime:
+    """The spare's wait on the shelf, in which the order time plays no part.
+
+    It is accurate up to `limit` itself or, with `throughout`, up to every earlier time too.
+    """
 
     def __init__(self, pair: Pair, limit: float, throughout: bool) -> None:
         self._pair = pair
@@ -57,41 +61,52 @@ class Shelving:
             return np.array([pair.spare_kept(time), pair.time_kept(time)])
 
         limits = np.array([limit])
-        scales = [1e-10, 1e-10 * pair.unit.law.mean] if throughout else [0.0, 0.0]
+        scales = [1e-10, 1e-10 * pair.unit.scale] if throughout else [0.0, 0.0]
         integrals = pair.integrate(at_failure, limits, limits, scales, throughout)
-        self._up_to = integrals.primitive()
+        self._up_to = integrals.antiderivative()
         self.switch_error, self.holding_error = integrals.error[:, 0]
 
     def until(self, time: Floats) -> tuple[Floats, Floats, Floats]:
-        """The probability of a failure switch, the holding time, and that of both still working."""
+        """Return by each time P(failure switch), the mean holding time, and P(both still work)."""
         pair = self._pair
         switched, held = self._up_to(np.zeros(len(time), dtype=int), time)
         running = pair.unit.law.sf(time)
-        return switched, held + running * pair.time_kept(time), running * pair.spare_kept(time)
+        # A spare that cannot fail is held for the unit's life, however heavy its tail.
+        held = held + running * pair.time_kept(time) if pair.shelf else pair.unit.time_up(time)
+        return switched, held, running * pair.spare_kept(time)
 
 
 class Cycles:
     """The cycles with the given order times, when the spare is installed by `limits` at most."""
 
     def __init__(
-        self, shelving: Shelving, pair: Pair, lead_time: float, order_times: Floats, limits: Floats
+        self,
+        shelf_time: ShelfTime,
+        pair: Pair,
+        lead_time: float,
+        order_times: Floats,
+        limits: Floats,
     ) -> None:
-        self._shelving, self._pair, self._lead_time = shelving, pair, lead_time
+        self._shelf_time, self._pair, self._lead_time = shelf_time, pair, lead_time
         self._order_times, self._cycles = order_times, order_times + lead_time
         unit = pair.unit
-        scales = [1, 1, lead_time, unit.law.mean, unit.law.mean]
+        scales = [1, 1, lead_time, unit.scale, unit.scale]
         self._integrals = pair.integrate(self._after_installing, limits, order_times, scales)
         self.failure_error, self.survival_error, self.downtime_error, self.length_error, _ = (
             self._integrals.error
         )
-        # The first unit left to itself: at the arrival, before the order, and in the lead time.
+        # Without its spare, the first unit has this survival at the arrival, this uptime before
+        # the order, and this uptime in the lead time.
         waiting = unit.down_and_up(order_times, np.full_like(order_times, lead_time))[1]
         self._alone = np.array([unit.law.sf(self._cycles), unit.time_up(order_times), waiting])
 
     def _after_installing(self, rows: Integers, time: Floats) -> Floats:
-        """If the spare is called for at `time`: the chances of failure and survival at the arrival,
-        the downtime and, from then on, the uptime before the order and in the lead time."""
-        unit, age = self._pair.unit, self._pair.running_age(time)
+        """Return five expectations, given that the spare is called for at `time`.
+
+        They are the probabilities of failure and of survival at the arrival, the downtime, and the
+        spare's uptime before the order and in the lead time.
+        """
+        unit, age = self._pair.unit, self._pair.equivalent_age(time)
         to_order = self._order_times[rows] - time
         before, waiting = (
             np.maximum(to_order, 0),
@@ -106,12 +121,12 @@ class Cycles:
 
     @cached_property
     def _up_to(self) -> Integrand:
-        return self._integrals.primitive()
+        return self._integrals.antiderivative()
 
     def failure_switching(self) -> Expectations:
-        """Needs limits that reach the cycles' ends."""
+        """Evaluate failure switching. The limits must reach the cycles' ends."""
         failure, survival, downtime, up_before, up_waiting = self._integrals.total
-        switched, holding, both_work = self._shelving.until(self._cycles)
+        switched, holding, both_work = self._shelf_time.until(self._cycles)
         up_before = up_before + self._alone[1]
         return Expectations(
             cycle=self._cycles,
@@ -127,15 +142,16 @@ class Cycles:
         )
 
     def preventive_switching(self, rows: Integers, switch_times: Floats) -> Expectations:
-        """Needs switch times within their rows' order times and limits."""
+        """Evaluate switch times, each within its row's order time and limit."""
         pair = self._pair
         at_switch = pair.unit.law.sf(switch_times) * self._after_installing(rows, switch_times)
         sums = self._up_to(rows, switch_times) + at_switch
         failure, survival, downtime, up_before, up_waiting = sums
-        # So far a lost spare has stopped the system at the switch; in truth the unit runs on.
+        # These sums install even a spare that has failed on the shelf. In truth the switch is
+        # then called off, and the first unit runs on.
         runs_on, on_before, on_waiting = pair.spare_lost(switch_times) * self._alone[:, rows]
         up_before += on_before + pair.spare_kept(switch_times) * pair.unit.time_up(switch_times)
-        switched, holding, both_work = self._shelving.until(switch_times)
+        switched, holding, both_work = self._shelf_time.until(switch_times)
         return Expectations(
             cycle=self._cycles[rows],
             length=self._lead_time + up_before,

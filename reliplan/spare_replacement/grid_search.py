@@ -1,6 +1,7 @@
-"""The least values of many functions of one positive variable, by scanning and zooming in.
+"""Grid search with refinement, for the minima of many functions of one positive variable.
 
-It uses no derivatives and never drops a point, so kinks, jumps and minima at an end do no harm.
+Each local minimum of a first grid is bracketed by its neighbours, and the bracket is narrowed by
+finer grids. That needs no derivatives, so kinks, jumps and minima at an end do no harm.
 """
 
 from collections.abc import Callable
@@ -9,21 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
+from reliplan.numerics.tolerances import BRACKET_LEVEL, BRACKET_LEVEL_AT_END, BRACKET_WIDTH
 
 # From the functions' indices and an argument for each to their values.
 Functions = Callable[[Integers, Floats], Floats]
 
-_MAX_DIPS = 6
-# A dip is done when its sides are this close to its bottom, relatively: in value or in place.
-_LEVEL = 1e-10
-_NARROW = 1e-12
-# A minimum that stays at the end of its range is on a slope, which needs no such closing in.
-_LEVEL_AT_END = 1e-7
+_MAX_BRACKETS = 6
 
 
 @dataclass(frozen=True)
 class Minima:
-    """Of each function, in order."""
+    """The place and the value of each function's minimum."""
 
     places: Floats
     values: Floats
@@ -38,20 +35,20 @@ def minimize(
     steps: int,
     go_on: Callable[[], bool],
 ) -> Minima:
-    """Refine a scan, given sorted by function and then by place, while `go_on` allows.
+    """Refine a grid, given sorted by function and then by place, while `go_on` allows.
 
-    Each round cuts both sides of a dip into `steps` parts, so every dip ends up `_NARROW`.
+    Each round cuts both halves of a bracket into `steps` parts.
     """
     index = np.arange(len(rows))
     before = np.where((index > 0) & (np.roll(rows, 1) == rows), index - 1, index)
     after = np.where((index < index[-1]) & (np.roll(rows, -1) == rows), index + 1, index)
     around = np.column_stack([before, index, after])
     around = around[values <= values[around].min(axis=1)]
-    # Ranked by how deep they might go, dips come before the ripples of rounding on a plateau.
+    # Ranking by how low a bracket might go puts true minima before rounding noise on a plateau.
     row = rows[around[:, 1]]
     around = around[np.lexsort((2 * values[around[:, 1]] - values[around].max(axis=1), row))]
     lowest = _least_by_row(row, values[around[:, 1]])
-    kept = np.arange(len(row)) - row.searchsorted(row) < _MAX_DIPS
+    kept = np.arange(len(row)) - row.searchsorted(row) < _MAX_BRACKETS
     kept[lowest] = True
     row, x, y = row[kept], places[around[kept]], values[around[kept]]
 
@@ -59,26 +56,26 @@ def minimize(
     rounds = 0
     while True:
         rise = y.max(axis=1) - y[:, 1]
-        open_ = (rise > _LEVEL * np.abs(y[:, 1])) & (x[:, 2] > x[:, 0] * (1 + _NARROW))
+        open_ = (rise > BRACKET_LEVEL * np.abs(y[:, 1])) & (x[:, 2] > x[:, 0] * (1 + BRACKET_WIDTH))
         at_end = (x[:, 0] == x[:, 1]) | (x[:, 1] == x[:, 2])
-        open_ &= ~at_end | (rise > _LEVEL_AT_END * np.abs(y[:, 1])) | (rounds < 2)
+        open_ &= ~at_end | (rise > BRACKET_LEVEL_AT_END * np.abs(y[:, 1])) | (rounds < 2)
         best = _least_by_row(row, y[:, 1])
         if rounds:
-            # With even steps, a dip goes below its best point by less than its sides rise.
+            # With even steps, a function falls below its best point by less than the bracket rises.
             open_ &= y[:, 1] - 4 * rise <= y[best, 1][row]
         if not open_.any() or not go_on():
             return Minima(x[best, 1], y[best, 1], converged=not open_.any())
         rounds += 1
-        x[open_], y[open_] = _zoom(functions, row[open_], x[open_], y[open_], shares)
+        x[open_], y[open_] = _narrowed(functions, row[open_], x[open_], y[open_], shares)
 
 
-def _zoom(
+def _narrowed(
     functions: Functions, rows: Integers, x: Floats, y: Floats, shares: Floats
 ) -> tuple[Floats, Floats]:
-    """The best point of each dip and its two neighbours, after trying points on both sides."""
+    """Try points in both halves of each bracket, and return the best with its two neighbours."""
     low, high = x[:, :2, None], x[:, 1:, None]
     tried = np.minimum(low * (high / low) ** shares, high)
-    # At the end of its range a dip has one side only.
+    # At the end of its range a bracket has one half only.
     sided = np.broadcast_to(high > low, tried.shape)
     found = np.broadcast_to(y[:, 1, None, None], tried.shape).copy()
     found[sided] = functions(np.broadcast_to(rows[:, None, None], tried.shape)[sided], tried[sided])
@@ -91,5 +88,5 @@ def _zoom(
 
 
 def _least_by_row(rows: Integers, values: Floats) -> Integers:
-    """The index of the least value of each row; `rows` is sorted."""
+    """Return the index of the least value of each row; `rows` is sorted."""
     return np.lexsort((values, rows))[np.flatnonzero(np.diff(rows, prepend=-1))]
