@@ -7,7 +7,7 @@ least expected cost to go is
 
     V_t(α) = min over sets K kept of  Σ_(n not in K) c_n + E[C_t(Σ_K S_n) + V_(t+1)(α_K + S_K)],
 
-discounted as the contract says. For a few modes, backward induction on the lattice of failure
+discounted as the contract says. For a few modes, backward induction on a grid of failure
 counts solves this. For more, a decomposition by mode gives a policy and a lower bound.
 
 Source: chapter 5 of Ge's thesis.
@@ -15,8 +15,10 @@ Source: chapter 5 of Ge's thesis.
 
 from reliplan.failure_mode_removal.evaluate import evaluate as _evaluate, evaluate_seconds
 from reliplan.failure_mode_removal.optimize import optimize as _optimize, optimize_seconds
+from reliplan.failure_mode_removal.problem import check_limits, check_search_limits
 from reliplan.failure_mode_removal.simulate import (
     RemovalPaths,
+    check_simulation_limits,
     simulate as _simulate,
     simulate_seconds,
 )
@@ -35,9 +37,11 @@ from reliplan.model import Model, Operation
 MODEL = Model(
     name="failure-mode-removal",
     question="Which failure modes should we design out now, and which should we watch?",
-    evaluate=Operation(_evaluate, evaluate_seconds),
-    optimize=Operation(_optimize, optimize_seconds),
-    simulate=Operation(_simulate, simulate_seconds, RemovalPaths),
+    evaluate=Operation(_evaluate, evaluate_seconds, check_limits=check_limits),
+    optimize=Operation(_optimize, optimize_seconds, check_limits=check_search_limits),
+    simulate=Operation(
+        _simulate, simulate_seconds, RemovalPaths, check_limits=check_simulation_limits
+    ),
 )
 evaluate, optimize, simulate = MODEL.entry_points()
 

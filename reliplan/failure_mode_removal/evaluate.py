@@ -23,21 +23,20 @@ def evaluate(
     removed = planned_removals(problem, request.plan or [])
     kept = ~np.logical_or.accumulate(removed, axis=0)
     spent = float(problem.prices[removed].sum())
-    gross = float(problem.outlook.costs((problem.shapes * kept).sum(axis=1)).sum())
+    gross = float(problem.horizon.costs((problem.shapes * kept).sum(axis=1)).sum())
     return FailureModeRemovalEvaluation(
         beliefs=problem.beliefs,
-        expected_cost=spent + gross - problem.full_bonus,
+        expected_cost=spent + gross - problem.horizon.full_bonus,
         removal_cost=spent,
     )
 
 
 def evaluate_seconds(request: FailureModeRemovalEvaluateRequest) -> float:
-    problem = Problem(request)
-    return 2e-4 + 8e-6 * len(problem.stages) + 4e-6 * len(request.modes)
+    return 2e-4 + 8e-6 * request.contract.period_count + 4e-6 * len(request.modes)
 
 
 def planned_removals(problem: Problem, plan: list[list[str]]) -> Flags:
-    """Whether each mode (columns) goes in each period (rows)."""
+    """Mark whether each mode (columns) goes in each period (rows)."""
     removed = np.zeros(problem.prices.shape, dtype=bool)
     columns = {name: column for column, name in enumerate(problem.names)}
     for row, names in enumerate(plan):

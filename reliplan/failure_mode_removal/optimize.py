@@ -1,23 +1,27 @@
-"""The best removal policy: on the lattice where that fits, else by decomposition."""
+"""The best removal policy: by backward induction where its grid fits, else by decomposition."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.control import UNWATCHED, Control, Deadline, OutOfTime
-from reliplan.errors import InputError
-from reliplan.failure_mode_removal.alone import (
+from reliplan.control import UNWATCHED, Control, TimeLimit
+from reliplan.failure_mode_removal.decomposition.lower_bound import perfect_information_bound
+from reliplan.failure_mode_removal.decomposition.search import (
+    Decomposition,
+    decomposition_seconds,
+    quick_bounds,
+)
+from reliplan.failure_mode_removal.induction.action_maps import action_maps
+from reliplan.failure_mode_removal.induction.grids import GridPolicy, StateGrids
+from reliplan.failure_mode_removal.problem import Policy, Problem
+from reliplan.failure_mode_removal.thresholds import (
     rough_thresholds,
     stand_alone_thresholds,
     thresholds_seconds,
 )
-from reliplan.failure_mode_removal.decomposition.bound import hindsight_bound
-from reliplan.failure_mode_removal.decomposition.search import Search, search_seconds
-from reliplan.failure_mode_removal.lattice.regions import action_maps
-from reliplan.failure_mode_removal.lattice.solve import LatticePolicy, Lattices
-from reliplan.failure_mode_removal.problem import Policy, Problem
 from reliplan.failure_mode_removal.types import (
     FailureModeRemovalOptimizeRequest,
     FailureModeRemovalOptimum,
@@ -27,26 +31,7 @@ from reliplan.failure_mode_removal.types import (
     RemovalThreshold,
 )
 
-MAX_MODE_PERIODS = 24_000
 _FEW_MODES = 6
-
-
-class Clock:
-    """Reports the step under way, and stops it once its share of the time limit is used."""
-
-    def __init__(self, seconds: float, control: Control) -> None:
-        self.deadline, self._control = Deadline(seconds), control
-        self.cut_short: list[str] = []
-
-    def begin(self, step: str, progress: float, share: float) -> None:
-        self._step, self._progress, self._share = step, progress, share
-        self.check()
-
-    def check(self) -> None:
-        self._control.report(self._progress, self._step.capitalize())
-        if self.deadline.used >= self._share:
-            self.cut_short.append(self._step)
-            raise OutOfTime
 
 
 def optimize(
@@ -54,40 +39,42 @@ def optimize(
 ) -> FailureModeRemovalOptimum:
     """Find the failure modes to remove now, given that others can be removed later.
 
-    With a few modes the answer is optimal. With more it is a good policy, its simulated cost and a
+    With a few modes the answer is proven optimal or, where failures are many, converged to an
+    estimated 1e-4. With more modes it is a good policy and its simulated cost. There is always a
     lower bound on the cost of any policy.
     """
-    clock = Clock(request.time_limit, control)
-    problem = searchable(request)
+    limit, problem = TimeLimit(request.time_limit, control), Problem(request)
     # With many modes the thresholds are a by-product, and must leave time for the policy.
-    share = 1 if len(problem.names) <= _FEW_MODES else 0.25
-    allowed = Deadline(max(request.time_limit * share, 1e-9))
-    thresholds, lattice = stand_alone_thresholds(problem, control, allowed), None
+    few = len(problem.names) <= _FEW_MODES
+    allowed = limit if few else TimeLimit(max(request.time_limit / 4, 1e-9), limit)
+    thresholds, solved, cut_short = stand_alone_thresholds(problem, allowed), None, []
     if allowed.expired:
-        clock.cut_short.append("refining the thresholds")
+        cut_short.append("refining the thresholds")
     else:
-        with suppress(OutOfTime):
-            clock.begin("solving the lattice", 0.1, 0.9)
-            for solved in Lattices(problem, thresholds).policies(clock.check):
-                lattice = solved
+        with _step("solving the grid", 0.1, 0.9, limit, cut_short):
+            for better in StateGrids(problem, thresholds).policies(limit):
+                solved = better
 
     policy: Policy
     standard_error = error_bound = None
-    if lattice and lattice.error is not None:
-        policy, cost, error_bound = lattice, lattice.cost, lattice.error
+    if solved and solved.error is not None:
+        policy, cost, error_bound = solved, solved.cost, solved.error
         bound = cost - error_bound
+        if not solved.proven:
+            bound = _best_bound(problem, quick_bounds(problem, limit), limit, cut_short)
     else:
-        policy, cost, standard_error, bound = _search(problem, lattice, clock, control)
+        policy, cost, standard_error, bound = _decompose(problem, solved, limit, cut_short)
+    # A simulated cost can fall below a tight bound by chance, and a lower bound may be lowered.
+    bound = min(bound, cost)
 
     regions = None
     if len(problem.names) == 2:
-        with suppress(OutOfTime):
-            clock.begin("drawing the action maps", 0.9, 1.0)
-            regions = action_maps(problem, thresholds, clock.check)
+        with _step("drawing the action maps", 0.9, 1.0, limit, cut_short):
+            regions = action_maps(problem, thresholds, limit)
 
     start = problem.shapes[:, None]
     now = policy.removals(0, start, np.ones(start.shape, dtype=bool))[:, 0]
-    net, bonus = cost - problem.full_bonus, problem.full_bonus
+    net, bonus = cost - problem.horizon.full_bonus, problem.horizon.full_bonus
     return FailureModeRemovalOptimum(
         beliefs=problem.beliefs,
         remove=[name for name, goes in zip(problem.names, now, strict=True) if goes],
@@ -96,58 +83,61 @@ def optimize(
         error_bound=error_bound,
         lower_bound=bound - bonus,
         gap=(cost - bound) / abs(net) if net else None,
-        optimal=error_bound is not None,
+        optimal=solved is not None and solved.proven,
+        converged=error_bound is not None,
         method=_method(policy),
-        no_removal_cost=float(problem.outlook.cost(np.array(problem.total_shape))) - bonus,
+        no_removal_cost=float(problem.horizon.cost(np.array(problem.total_shape))) - bonus,
         thresholds=_listed(problem, thresholds),
         regions=regions,
-        warnings=[f"The time limit ran out while {step}" for step in clock.cut_short],
+        warnings=[f"The time limit ran out while {step}" for step in cut_short],
     )
 
 
 def optimize_seconds(request: RemovalCase) -> float:
-    problem = searchable(request)
-    lattices = Lattices(problem, rough_thresholds(problem))
-    solving = lattices.seconds + (0 if lattices.likely_to_confirm else search_seconds(problem))
+    problem = Problem(request)
+    grids = StateGrids(problem, rough_thresholds(problem))
+    solving = grids.seconds + (0 if grids.likely_to_converge else decomposition_seconds(problem))
     maps = 8e-3 * len(problem.stages) if len(problem.names) == 2 else 0
     return thresholds_seconds(problem) + solving + maps
 
 
-def searchable(request: RemovalCase) -> Problem:
-    """The problem, unless it is too large to search for a policy."""
-    problem = Problem(request)
-    if problem.prices.size > MAX_MODE_PERIODS:
-        raise InputError(
-            f"{len(problem.names)} modes over {len(problem.stages)} remaining periods; to search"
-            f" for a policy, the limit on their product is {MAX_MODE_PERIODS:,}",
-            "modes",
-        )
-    return problem
+@contextmanager
+def _step(
+    name: str, progress: float, share: float, limit: TimeLimit, cut_short: list[str]
+) -> Iterator[None]:
+    """Give a step a share of the time that remains, and note its name if that runs out."""
+    limit.report(progress, name.capitalize())
+    cut_short.append(name)
+    with limit.enforced(share * limit.remaining):
+        yield
+        cut_short.pop()
 
 
-def _search(
-    problem: Problem, lattice: LatticePolicy | None, clock: Clock, control: Control
+def _decompose(
+    problem: Problem, start: GridPolicy | None, limit: TimeLimit, cut_short: list[str]
 ) -> tuple[Policy, float, float, float]:
-    """A policy, its gross cost with the standard error, and a lower bound."""
-    search, bound = Search(problem, lattice, clock.check), hindsight_bound(problem)
-    # A lattice may have used most of the time, so the steps share what is left.
-    used = clock.deadline.used
-    with suppress(OutOfTime):
-        clock.begin("improving the policy", 0.3, used + 0.55 * (1 - used))
+    """Return a policy, its gross cost with the standard error, and a lower bound."""
+    search = Decomposition(problem, start, limit)
+    with _step("improving the policy", 0.3, 0.55, limit, cut_short):
         search.improve()
-    with suppress(OutOfTime):
-        clock.begin("raising the lower bound", 0.6, used + 0.85 * (1 - used))
-        for raised in search.bounds():
-            bound = max(bound, raised)
-    control.report(0.85, "Simulating the policy")
-    cost, error = search.price(control, clock.deadline)
-    # A simulated cost can fall below a tight bound by chance, and a lower bound may be lowered.
-    return search.policy, cost, error, min(bound, cost)
+    bound = _best_bound(problem, search.bounds(), limit, cut_short)
+    limit.report(0.85, "Simulating the policy")
+    return search.policy, *search.price(), bound
+
+
+def _best_bound(
+    problem: Problem, bounds: Iterator[float], limit: TimeLimit, cut_short: list[str]
+) -> float:
+    best = perfect_information_bound(problem)
+    with _step("raising the lower bound", 0.6, 0.67, limit, cut_short):
+        for bound in bounds:
+            best = max(best, bound)
+    return best
 
 
 def _method(policy: Policy) -> RemovalMethod:
-    if isinstance(policy, LatticePolicy):
-        return RemovalMethod.LATTICE if policy.whole else RemovalMethod.THINNED_LATTICE
+    if isinstance(policy, GridPolicy):
+        return RemovalMethod.LATTICE if policy.complete else RemovalMethod.THINNED_LATTICE
     return RemovalMethod.DECOMPOSITION
 
 

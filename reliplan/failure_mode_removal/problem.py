@@ -1,7 +1,6 @@
 """A request in the solvers' terms: the modes that are still there, and the periods left."""
 
 from collections import Counter
-from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol
 
@@ -9,22 +8,21 @@ import numpy as np
 
 from reliplan.arrays import Flags, Floats
 from reliplan.belief import Belief
-from reliplan.errors import refuse
+from reliplan.errors import InputError
 from reliplan.failure_mode_removal.types import RemovalCase
-from reliplan.predictive import Outlook, size_faults, stages_of
+from reliplan.numerics.tolerances import TINY_COST
+from reliplan.predictive.costs import Horizon, stages_of
+from reliplan.predictive.limits import check_belief
 
-# Called between steps of a long computation. It may raise `Canceled` or `OutOfTime`.
-Checkpoint = Callable[[], None]
+MAX_MODE_PERIODS = 24_000
 
 
 class Policy(Protocol):
     def removals(self, index: int, shapes: Floats, present: Flags) -> Flags:
-        """What to remove in the remaining period `index`. Rows are modes, and columns samples."""
+        """Choose the removals of the remaining period `index`. Rows are modes, columns samples."""
 
 
 class Problem:
-    """Raises `InputError` for a request past a limit."""
-
     def __init__(self, case: RemovalCase) -> None:
         removed = {name for record in case.history for name in record.removed}
         failures = Counter[str]()
@@ -43,14 +41,11 @@ class Problem:
             case.contract, len(case.history), self.rate, case.repair_cost, case.repair_time
         )
         self.total_shape = float(self.shapes.sum())
-        observed = sum(failures[name] for name in self.names)
-        source = "history" if 2 * observed > self.total_shape else "modes"
-        refuse(size_faults(self.stages, self.total_shape, [source], ["prior_rate"]))
+        self.observed_failures = sum(failures[name] for name in self.names)
         discounts = [stage.period.start_discount for stage in self.stages]
         # What removing each mode (columns) costs in each period (rows).
         self.prices = np.outer(discounts, [mode.removal_cost for mode in present])
-        self.outlook = Outlook(self.stages)
-        self.full_bonus = sum(stage.full_bonus for stage in self.stages)
+        self.horizon = Horizon(self.stages)
 
     @property
     def beliefs(self) -> dict[str, Belief]:
@@ -61,16 +56,34 @@ class Problem:
         """A good set to remove now with nothing later, and its gross cost: an upper bound."""
         order = np.argsort(self.prices[0] / self.shapes, kind="stable")
         left = np.append(np.cumsum(self.shapes[order][::-1])[::-1], 0.0)
-        costs = np.append(0.0, np.cumsum(self.prices[0][order])) + self.outlook.cost(left)
+        costs = np.append(0.0, np.cumsum(self.prices[0][order])) + self.horizon.cost(left)
         best = int(np.argmin(costs))
         return np.argsort(order) < best, float(costs[best])
 
     @property
     def scale(self) -> float:
         """A rough size of the gross cost, which sets what is negligible."""
-        return max(self.static_choice[1], 1e-200)
+        return max(self.static_choice[1], TINY_COST)
 
     @property
-    def depth(self) -> float:
+    def tail_exponent(self) -> float:
         """How far to follow the tails of failure counts, as -ln(probability)."""
-        return self.outlook.depth(self.total_shape, self.scale) - 3
+        return self.horizon.tail_exponent(self.total_shape, self.scale) - 3
+
+
+def check_limits(request: RemovalCase) -> None:
+    problem = Problem(request)
+    source = "history" if 2 * problem.observed_failures > problem.total_shape else "modes"
+    check_belief(problem.horizon, problem.total_shape, [source], ["prior_rate"])
+
+
+def check_search_limits(request: RemovalCase) -> None:
+    check_limits(request)
+    modes = len(request.modes) - sum(len(record.removed) for record in request.history)
+    periods = request.contract.period_count - len(request.history)
+    if modes * periods > MAX_MODE_PERIODS:
+        raise InputError(
+            f"{modes} modes over {periods} remaining periods; to search for a policy,"
+            f" the limit on their product is {MAX_MODE_PERIODS:,}",
+            "modes",
+        )

@@ -1,24 +1,26 @@
 """A plan or policy played out: draw each mode's true rate, then each period's failures."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from reliplan.arrays import Flags, Floats
-from reliplan.control import UNWATCHED, Control
-from reliplan.failure_mode_removal.alone import stand_alone_thresholds
-from reliplan.failure_mode_removal.decomposition.search import Search
+from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
+from reliplan.failure_mode_removal.decomposition.search import Decomposition
 from reliplan.failure_mode_removal.evaluate import evaluate, evaluate_seconds, planned_removals
-from reliplan.failure_mode_removal.lattice.solve import Lattices
-from reliplan.failure_mode_removal.optimize import optimize_seconds, searchable
-from reliplan.failure_mode_removal.problem import Policy, Problem
+from reliplan.failure_mode_removal.induction.grids import StateGrids
+from reliplan.failure_mode_removal.optimize import optimize_seconds
+from reliplan.failure_mode_removal.problem import Policy, Problem, check_limits, check_search_limits
+from reliplan.failure_mode_removal.thresholds import stand_alone_thresholds
 from reliplan.failure_mode_removal.types import (
     FailureModeRemovalMeasures,
     FailureModeRemovalSimulateRequest,
     FailureModeRemovalSimulation,
 )
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.predictive.sampling import cost_of_failures, draws_for_failure_times, unsampled_cost
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
-from reliplan.simulation.settlement import discounted_failures, settle
 
 
 def simulate(
@@ -32,16 +34,18 @@ def simulate(
     return run_simulation(RemovalPaths(request, control), request, control)
 
 
+def check_simulation_limits(request: FailureModeRemovalSimulateRequest) -> None:
+    (check_search_limits if request.plan is None else check_limits)(request)
+
+
 def simulate_seconds(request: FailureModeRemovalSimulateRequest) -> float:
     solving = optimize_seconds(request) if request.plan is None else evaluate_seconds(request)
     return solving + 4e-8 * request.samples * _draws_per_sample(request, Problem(request))
 
 
 def _draws_per_sample(request: FailureModeRemovalSimulateRequest, problem: Problem) -> float:
-    periods = len(problem.stages)
-    timed = request.contract.discount_rate and request.repair_cost
-    failures = min(problem.total_shape * problem.outlook.odds, 15 * periods) if timed else 0
-    return periods + problem.prices.size * (2 if request.plan is None else 1) + failures / 2
+    timing = draws_for_failure_times(request, problem.horizon, problem.total_shape)
+    return len(problem.stages) + problem.prices.size * (2 if request.plan is None else 1) + timing
 
 
 @dataclass(frozen=True)
@@ -54,14 +58,12 @@ class Plan:
 
 class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
     def __init__(self, request: FailureModeRemovalSimulateRequest, control: Control) -> None:
-        self._request = request
+        self._request, self._problem = request, Problem(request)
         self._policy: Policy
         self._analytic: float | None
         if request.plan is None:
-            self._problem = searchable(request)
             self._policy, self._analytic, self._error = _best_policy(self._problem, control)
         else:
-            self._problem = Problem(request)
             self._policy = Plan(planned_removals(self._problem, request.plan))
             self._analytic, self._error = evaluate(request).expected_cost, 0.0
         # Only one period's draws are held at a time, and a small chunk would be mostly overhead.
@@ -80,11 +82,8 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
             removed = self._policy.removals(index, shapes[:, seen], present[:, seen])
             present &= ~removed
             by_mode = rng.poisson(rates * present * stage.period.length)
-            failures = by_mode.sum(axis=0)
             cost += np.einsum("m,ms->s", problem.prices[index], removed)
-            cost += settle(stage.period, request.repair_time * failures.astype(float))[0]
-            if request.repair_cost:
-                cost += request.repair_cost * discounted_failures(stage.period, failures, rng)
+            cost += cost_of_failures(request, stage.period, by_mode.sum(axis=0), rng)
             shapes += by_mode
         return {"total_cost": cost}
 
@@ -92,9 +91,9 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
         return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> FailureModeRemovalSimulation:
-        gross = max((self._analytic or 0.0) + self._problem.full_bonus, 0.0)
-        accuracy = self._error + 1e-9 * gross
-        accuracy += self._problem.outlook.rare_allowance(gross, tally.count)
+        gross = max((self._analytic or 0.0) + self._problem.horizon.full_bonus, 0.0)
+        accuracy = self._error + BOUNDARY_TOLERANCE * gross
+        accuracy += unsampled_cost(self._problem.horizon, gross, tally.count)
         return FailureModeRemovalSimulation(
             seed=seed,
             samples=tally.count,
@@ -107,14 +106,12 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
 
 
 def _best_policy(problem: Problem, control: Control) -> tuple[Policy, float | None, float]:
-    """The policy, with its cost and that cost's error where they are computed. No clock is read."""
-    lattice = None
-    for solved in Lattices(problem, stand_alone_thresholds(problem, control)).policies(
-        control.check
-    ):
-        lattice = solved
-    if lattice and lattice.error is not None:
-        return lattice, lattice.cost - problem.full_bonus, lattice.error
-    search = Search(problem, lattice, control.check)
+    """Return the policy, with its cost and that cost's error where they are computed."""
+    limit, solved = TimeLimit(math.inf, Silenced(control)), None
+    for better in StateGrids(problem, stand_alone_thresholds(problem, limit)).policies(limit):
+        solved = better
+    if solved and solved.error is not None:
+        return solved, solved.cost - problem.horizon.full_bonus, solved.error
+    search = Decomposition(problem, solved, limit)
     search.improve()
     return search.policy, None, 0.0

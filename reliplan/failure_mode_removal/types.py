@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 from reliplan.belief import Belief
 from reliplan.contract import MAX_PERIODS, Contract
 from reliplan.errors import Fault, Step, refuse
-from reliplan.predictive import history_faults, plan_faults
+from reliplan.predictive.limits import FailureCount, history_faults, plan_faults
 from reliplan.result import Result
 from reliplan.schema import (
-    WHOLE,
     Money,
     Name,
     NonNegative,
@@ -26,7 +25,6 @@ from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
 MAX_MODES = 200
 
 ModeNames = Annotated[list[Name], Field(max_length=MAX_MODES)]
-FailureCount = Annotated[int, Field(ge=0, le=1_000_000_000), WHOLE]
 
 
 class FailureMode(Schema):
@@ -193,20 +191,24 @@ class FailureModeRemovalOptimum(Result):
     remove: list[str]
     """The modes to remove now."""
     expected_cost: float
-    """Removals, repairs and penalties, less bonuses, under the policy. Unless `optimal`, it is
-    simulated."""
+    """Removals, repairs and penalties, less bonuses, under the policy. Unless `converged`, it
+    is simulated."""
     standard_error: float | None
-    """The standard error of a simulated `expected_cost`; null when `optimal`. It is 0 for a
+    """The standard error of a simulated `expected_cost`; null when `converged`. It is 0 for a
     policy that removes nothing later, whose cost has a closed form."""
     error_bound: float | None
-    """The numerical error of a computed `expected_cost`; null when it was simulated."""
+    """The numerical error of a computed `expected_cost`: a bound when `optimal`, and otherwise an
+    estimate from refining the grid. Null when the cost was simulated."""
     lower_bound: float
-    """No policy costs less. When `optimal`, it is `expected_cost` less `error_bound`."""
+    """No policy costs less. When `optimal`, it is `expected_cost` less `error_bound`. When the
+    cost was simulated, part of the bound is sampled, and is too high with a chance below 1e-9."""
     gap: float | None
     """`expected_cost` less `lower_bound`, as a share of the former's size; null when that is 0."""
     optimal: bool
-    """Whether the policy is the best there is, and its cost right to an estimated relative 1e-4
-    (of the cost before the bonus, where that cancels more than half)."""
+    """Whether it is proven that no policy is cheaper by more than `error_bound`."""
+    converged: bool | None = None
+    """Whether backward induction gave the least cost to a relative 1e-4 (of half the cost before
+    the bonus, if that is more), by proof or by estimate. Null in results of release 0.1.0."""
     method: RemovalMethod
     """Where the policy comes from."""
     no_removal_cost: float
@@ -224,7 +226,7 @@ class FailureModeRemovalMeasures(Schema):
 
     total_cost: Measure
     """In money at the start of the first remaining period. It has an analytic value for a plan
-    and for an optimal policy."""
+    and for a policy whose cost converged."""
 
 
 class FailureModeRemovalSimulation(CostSimulationResult):

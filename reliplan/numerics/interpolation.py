@@ -1,4 +1,4 @@
-"""Piecewise cubics through costs, on grids that refine themselves where the cost bends."""
+"""Local cubic interpolation, on grids that are refined by bisection where the function bends."""
 
 from collections.abc import Callable
 
@@ -6,13 +6,11 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from reliplan.arrays import Floats
-
-# An interval this narrow, relatively, holds a kink or rounding noise, and is left whole.
-_NARROWEST = 1e-7
+from reliplan.numerics.tolerances import NARROWEST_INTERVAL
 
 
-class Curve:
-    """On each interval the cubic through the four nearest nodes, and a line past the last node.
+class PiecewiseCubic:
+    """Uses the cubic through the four nearest nodes on each interval, and a line past the last.
 
     Unlike a spline's, its error at a kink stays beside the kink. `values` may have columns.
     """
@@ -23,7 +21,8 @@ class Curve:
         first = (values[1:] - values[:-1]) / (x[1:] - x[:-1])
         second = (first[1:] - first[:-1]) / (x[2:] - x[:-2])
         third = (second[1:] - second[:-1]) / (x[3:] - x[:-3])
-        # Newton's form from each interval's own ends, then the node before them (at first, after).
+        # Newton's divided differences start from an interval's ends, and add the node before it.
+        # The first interval has none, and adds the node after it.
         second = np.concatenate([second[:1], second])
         third = np.concatenate([third[:1], third, third[-1:]])
         width, other = x[1:] - x[:-1], np.concatenate([x[2:3], x[:-2]]) - x[:-1]
@@ -42,18 +41,18 @@ class Curve:
         return np.asarray(self._pieces(points, 1), dtype=float)
 
 
-def fit(
+def adaptive_cubic(
     function: Callable[[Floats], Floats],
     nodes: Floats,
     allowed: Callable[[Floats], Floats],
     most_nodes: int,
-) -> Curve:
+) -> PiecewiseCubic:
     """Halve intervals until the curve predicts their middles to within `allowed(value)`.
 
     The middles are kept, so the curve returned is some ten times closer than that. It stops short
     at `most_nodes`: a caller learns its accuracy by comparing two fits, not from this one.
     """
-    curve = Curve(nodes, function(nodes))
+    curve = PiecewiseCubic(nodes, function(nodes))
     rough = np.arange(len(nodes) - 1)
     inherited = np.zeros(len(rough))
     while len(rough):
@@ -61,15 +60,15 @@ def fit(
         middles = (left + right) / 2
         values = function(middles)
         miss = (abs(curve(middles) - values) / allowed(values)).reshape(len(rough), -1).max(axis=1)
-        # A middle can be hit by chance, so the misses of its parent and neighbours count too.
+        # A middle can be right by chance, so the errors of its parent and neighbours count too.
         around = np.zeros(len(curve.nodes) + 1)
         around[rough + 1] = miss
         miss = np.maximum(miss, np.maximum(around[rough], around[rough + 2]) / 4)
         miss = np.maximum(miss, inherited)
         nodes = np.concatenate([curve.nodes, middles])
         order = np.argsort(nodes)
-        curve = Curve(nodes[order], np.concatenate([curve.values, values])[order])
-        again = (miss > 1) & (right - left > _NARROWEST * right) & (right > 1e-70)
+        curve = PiecewiseCubic(nodes[order], np.concatenate([curve.values, values])[order])
+        again = (miss > 1) & (right - left > NARROWEST_INTERVAL * right) & (right > 1e-70)
         halves = (rough + np.arange(len(rough)))[again]
         inherited = np.repeat(miss[again] / 16, 2)
         rough = np.stack([halves, halves + 1], axis=1).ravel()
@@ -79,6 +78,23 @@ def fit(
 
 
 def geometric_nodes(low: float, high: float, ratio: float) -> Floats:
-    """0, then from `low` to `high` in steps of at most this ratio."""
+    """Return 0, then nodes from `low` to `high` in steps of at most this ratio."""
     count = max(int(np.log(high / low) / np.log(ratio)) + 2, 4)
     return np.append(0.0, low * (high / low) ** (np.arange(count) / (count - 1)))
+
+
+def upcrossings(
+    function: Callable[[Floats], Floats], lows: Floats, highs: Floats, steps: int
+) -> Floats:
+    """Locate where a function first turns positive in each interval, by a scan and a secant.
+
+    The function is given a column of points for each interval.
+    """
+    shares, columns = np.linspace(0, 1, steps + 1)[:, None], np.arange(len(lows))
+    points = lows * (1 - shares) + highs * shares
+    values = function(points)
+    at = np.where((values > 0).any(axis=0), np.maximum((values > 0).argmax(axis=0), 1), steps)
+    before, after = values[at - 1, columns], values[at, columns]
+    share = np.divide(before, before - after, out=np.zeros_like(before), where=after > before)
+    share = share.clip(0, 1)
+    return np.asarray(points[at - 1, columns] * (1 - share) + points[at, columns] * share)

@@ -30,6 +30,29 @@ TIE_TOLERANCE = 1e-12
 
 # Redesign investment and failure-mode removal
 
+# Counts of failures are followed until their chance is e to the minus this, or less.
+TAIL_EXPONENT = 21
+# An interpolant leaves an interval this narrow whole: it holds a kink or rounding noise.
+NARROWEST_INTERVAL = 1e-7
+# Absolute. It stands in for a cost of 0 where costs are divided by or set a scale.
+TINY_COST = 1e-200
+# Of the cost to go on the coarsest redesign grid, all periods together.
+COARSE_GRID_TOLERANCE = 2e-3
+# A redesign must save this share more than it costs, so that interpolation cannot break a tie.
+REDESIGN_MARGIN = 1e-6
+# An error this small beside the price of a redesign is not worth a finer grid.
+NEGLIGIBLE_PRICE_SHARE = 1e-14
+# Of the cost of keeping a mode, from which its thresholds are read; and the same once time is up.
+THRESHOLD_TOLERANCE = 3e-5
+HURRIED_THRESHOLD_TOLERANCE = 1e-2
+# Of a period's interpolated cost in backward induction, and where a policy is only simulated.
+PERIOD_COST_TOLERANCE = 3e-7
+ROLLOUT_COST_TOLERANCE = 1e-5
+# The standard error at which the simulation of a removal policy stops.
+ROLLOUT_PRECISION = 1e-3
+# The chance that the sampled part of a lower bound is too high.
+SAMPLED_BOUND_RISK = 1e-9
+
 # Mission loading
 
 # A difference this small beside its terms is their rounding error, and counts as 0.

@@ -7,8 +7,8 @@ length L are then negative binomial, cost C(S) under the contract, and leave the
 
     V_t(α) = min_a  a c_e + E[C_t(S) + V_(t+1)(R(α) + S)],
 
-discounted as the contract says. Backward induction finds it to a relative 1e-4, confirmed by
-refining its grids.
+discounted as the contract says. Backward induction finds it, on grids that are refined until its
+estimated error is below a relative 1e-4.
 
 Source: chapter 4 of Ge's thesis.
 """
@@ -16,6 +16,7 @@ Source: chapter 4 of Ge's thesis.
 from reliplan.model import Model, Operation
 from reliplan.redesign_investment.evaluate import evaluate as _evaluate, evaluate_seconds
 from reliplan.redesign_investment.optimize import optimize as _optimize, optimize_seconds
+from reliplan.redesign_investment.problem import check_limits
 from reliplan.redesign_investment.simulate import (
     RedesignPaths,
     simulate as _simulate,
@@ -36,9 +37,9 @@ from reliplan.redesign_investment.types import (
 MODEL = Model(
     name="redesign-investment",
     question="Given the failures so far, how much should we spend on redesign, and when?",
-    evaluate=Operation(_evaluate, evaluate_seconds),
-    optimize=Operation(_optimize, optimize_seconds),
-    simulate=Operation(_simulate, simulate_seconds, RedesignPaths),
+    evaluate=Operation(_evaluate, evaluate_seconds, check_limits=check_limits),
+    optimize=Operation(_optimize, optimize_seconds, check_limits=check_limits),
+    simulate=Operation(_simulate, simulate_seconds, RedesignPaths, check_limits=check_limits),
 )
 evaluate, optimize, simulate = MODEL.entry_points()
 

@@ -1,11 +1,13 @@
 """The cost of redesigns that are fixed in advance."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from reliplan.control import UNWATCHED, Control
-from reliplan.redesign_investment.induction import ACCURACY, induction_seconds, refined
+from reliplan.control import UNWATCHED, Control, TimeLimit
+from reliplan.numerics.tolerances import ACCURACY, BOUNDARY_TOLERANCE, ROUNDING
+from reliplan.redesign_investment.induction import induction_seconds, solve_to_accuracy
 from reliplan.redesign_investment.problem import Problem
 from reliplan.redesign_investment.types import (
     RedesignInvestmentEvaluateRequest,
@@ -39,16 +41,17 @@ def evaluate_plan(
     discounts = [stage.period.start_discount for stage in problem.stages]
     spent = problem.price * float(np.dot(plan, discounts))
     shape = problem.effect(problem.belief.rate).after(np.array(problem.shape), plan[0])
-    cost = float(problem.outlook.cost(shape))
-    error, converged = 1e-9 * cost, True
+    cost = float(problem.horizon.cost(shape))
+    error, converged = BOUNDARY_TOLERANCE * cost, True
     if cost and any(plan[1:]):
-        solution = refined(problem, lambda one: one.plan(plan), cost, spent, control)
+        unlimited = TimeLimit(math.inf, control)
+        solution = solve_to_accuracy(problem, lambda one: one.plan(plan), cost, spent, unlimited)
         cost = min(max(solution.cost, 0.0), cost)
         error, converged = solution.error or 0.0, solution.converged
     return RedesignInvestmentEvaluation(
         belief=problem.belief,
-        expected_cost=cost + spent - problem.full_bonus,
+        expected_cost=cost + spent - problem.horizon.full_bonus,
         redesign_cost=spent,
-        error_bound=error,
+        error_bound=error + ROUNDING * (spent + problem.horizon.full_bonus),
         warnings=[] if converged else [NOT_CONFIRMED],
     )

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from reliplan.control import UNWATCHED, Control, Deadline
-from reliplan.predictive import Stage
+from reliplan.control import UNWATCHED, Control, TimeLimit
+from reliplan.numerics.tolerances import ACCURACY, ROUNDING
+from reliplan.predictive.costs import Stage
 from reliplan.redesign_investment.evaluate import NOT_CONFIRMED
 from reliplan.redesign_investment.induction import (
-    ACCURACY,
-    Pass,
+    BackwardPass,
     Solution,
     induction_seconds,
-    refined,
+    solve_to_accuracy,
 )
 from reliplan.redesign_investment.problem import Problem
 from reliplan.redesign_investment.rule import Rule
@@ -36,12 +36,12 @@ def optimize(
 
     The rules use the failures seen by then. The result compares them with redesigning once, now.
     """
-    deadline = Deadline(request.time_limit)
+    limit = TimeLimit(request.time_limit, control)
     problem = Problem(request)
     once_level, once_cost = best_single_redesign(problem)
-    solution = best_policy(problem, once_cost, control, deadline)
-    shape, bonus = np.array([problem.shape]), problem.full_bonus
-    warning = _OUT_OF_TIME if deadline.expired else NOT_CONFIRMED
+    solution = best_policy(problem, once_cost, limit)
+    shape, bonus = np.array([problem.shape]), problem.horizon.full_bonus
+    warning = _OUT_OF_TIME if limit.expired else NOT_CONFIRMED
     return RedesignInvestmentOptimum(
         belief=problem.belief,
         level=float(solution.rules[0].levels(shape)[0]),
@@ -52,7 +52,7 @@ def optimize(
         ],
         one_shot=OneShotRedesign(level=once_level, expected_cost=once_cost - bonus),
         saving=(once_cost - solution.cost) / (once_cost - bonus) if once_cost > bonus else None,
-        no_redesign_cost=float(problem.outlook.cost(shape)[0]) - bonus,
+        no_redesign_cost=float(problem.horizon.cost(shape)[0]) - bonus,
         error_bound=solution.error,
         converged=solution.converged,
         warnings=[] if solution.converged else [warning],
@@ -64,12 +64,10 @@ def optimize_seconds(request: RedesignCase) -> float:
     return 2e-3 + 1.3 * induction_seconds(problem, len(problem.stages))
 
 
-def best_policy(
-    problem: Problem, once_cost: float, control: Control, deadline: Deadline | None = None
-) -> Solution:
+def best_policy(problem: Problem, once_cost: float, limit: TimeLimit) -> Solution:
     """`once_cost` is the gross cost of the best single redesign, which no policy need exceed."""
-    scale = once_cost or problem.price or problem.outlook.steepest
-    solution = refined(problem, Pass.policy, scale, 0.0, control, deadline)
+    scale = once_cost or problem.price or problem.horizon.max_slope
+    solution = solve_to_accuracy(problem, BackwardPass.policy, scale, 0.0, limit)
     # A cost too small to resolve must not show its error as a saving.
     unresolved = (solution.error or 0.0) > max(once_cost - solution.cost, ACCURACY * once_cost)
     cost = once_cost if unresolved else min(max(solution.cost, 0.0), once_cost)
@@ -77,13 +75,13 @@ def best_policy(
 
 
 def best_single_redesign(problem: Problem) -> tuple[float, float]:
-    """The level and its gross cost, which has a closed form and is convex in the level."""
+    """Return the level and its gross cost. That is convex in the level, so a bracket finds it."""
     effect, shape = problem.effect(problem.belief.rate), np.array(problem.shape)
     low, high = 0.0, float(effect.level_to(shape, 0.0)) if effect.size else 0.0
     for _ in range(12):
         levels = np.linspace(low, high, 9)
-        costs = problem.price * levels + problem.outlook.cost(effect.after(shape, levels))
-        best = int(np.argmax(costs <= costs.min() * (1 + 1e-13)))
+        costs = problem.price * levels + problem.horizon.cost(effect.after(shape, levels))
+        best = int(np.argmax(costs <= costs.min() * (1 + ROUNDING)))
         low, high = levels[max(best - 1, 0)], levels[min(best + 1, 8)]
     return float(levels[best]), float(costs[best])
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.belief import Belief
-from reliplan.errors import refuse
-from reliplan.predictive import Outlook, size_faults, stages_of
+from reliplan.errors import Step
+from reliplan.numerics.tolerances import ROUNDING
+from reliplan.predictive.costs import Horizon, stages_of
+from reliplan.predictive.limits import check_belief
 from reliplan.redesign_investment.types import MultiplicativeRedesign, RedesignCase
 
 # A redesign that achieves less than this does nothing, to the precision of a float.
@@ -27,28 +29,26 @@ class Effect:
             return np.asarray(shapes * np.exp(-self.size * levels))
         left = shapes - self.size * levels
         # A level that was chosen to remove all failures must not leave a rounding error of them.
-        return np.where(left > 1e-14 * shapes, left, 0.0)
+        return np.where(left > ROUNDING * shapes, left, 0.0)
 
     def full_from(self, target: float) -> float:
-        """The shape from which a full redesign leads to the target."""
+        """Return the shape from which a full redesign leads to the target."""
         return target * math.exp(self.size) if self.multiplicative else target + self.size
 
     def level_to(self, shapes: Floats, target: float) -> Floats:
-        """The level that comes nearest to the target shape."""
+        """Return the level that comes nearest to the target shape."""
         if self.multiplicative:
             distance = np.log(np.maximum(shapes, 1e-290)) - math.log(max(target, 1e-290))
         else:
             distance = np.asarray(shapes - target, dtype=float)
         return np.asarray(np.clip(distance, 0.0, self.size) / self.size)
 
-    def pace(self, shapes: Floats) -> Floats | float:
-        """How fast the shape falls with the level."""
+    def fall_per_level(self, shapes: Floats) -> Floats | float:
+        """Return the derivative of the shape by the level, without its sign."""
         return self.size * shapes if self.multiplicative else self.size
 
 
 class Problem:
-    """Raises `InputError` for a request past a limit."""
-
     def __init__(self, case: RedesignCase) -> None:
         self._redesign = case.redesign
         self.price = case.redesign.cost
@@ -61,14 +61,18 @@ class Problem:
         self.stages = stages_of(
             case.contract, len(case.history), rate, case.repair_cost, case.repair_time
         )
-        source = ("history",) if self.shape > 2 * case.prior.shape else ("prior", "shape")
-        refuse(size_faults(self.stages, self.shape, source, ("prior", "rate")))
-        self.outlook = Outlook(self.stages)
-        self.full_bonus = sum(stage.full_bonus for stage in self.stages)
+        self.horizon = Horizon(self.stages)
 
     def effect(self, rate: float) -> Effect:
-        """The effect on a belief with this rate."""
+        """Return the effect on a belief with this rate."""
         if isinstance(self._redesign, MultiplicativeRedesign):
             fraction = self._redesign.fraction
             return Effect(True, -math.log1p(-fraction) if fraction >= _LEAST_FRACTION else 0.0)
         return Effect(False, self._redesign.reduction * rate)
+
+
+def check_limits(request: RedesignCase) -> None:
+    problem = Problem(request)
+    learned = problem.shape > 2 * request.prior.shape
+    source: list[Step] = ["history"] if learned else ["prior", "shape"]
+    check_belief(problem.horizon, problem.shape, source, ["prior", "rate"])

@@ -1,9 +1,9 @@
-"""One period's best redesign, read from W, the cost to go after the redesign.
+"""One period's best redesign, from the first-order condition on W, the cost to go after it.
 
-Along the level, the price is linear, so the best level is 0, 1, or leads to a shape where one more
-unit of level saves exactly its price: a *target*. Where W is convex along the level there is one
-target, and the rule is to get as near to it as a level in [0, 1] can. That is proven for additive
-redesign only, so for multiplicative redesign every target is kept and the candidates compared.
+The price is linear in the level. So the best level is 0, 1, or leads to a *target*: a shape at
+which one more unit of level saves exactly its price. Where W is convex in the level there is one
+target, and the rule is to get as near to it as a level in [0, 1] can, like a base-stock policy.
+Convexity is proven for additive redesign only; otherwise all targets are kept and compared.
 """
 
 from dataclasses import dataclass
@@ -11,19 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.numerics.interpolation import Curve
+from reliplan.numerics.interpolation import PiecewiseCubic, upcrossings
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, REDESIGN_MARGIN
 from reliplan.redesign_investment.problem import Effect
-
-# A redesign must save this share more than it costs, so that ties go to waiting.
-_MARGIN = 1e-6
-_STEPS = np.linspace(0, 1, 65)
 
 
 @dataclass(frozen=True)
 class Rule:
     effect: Effect
     price: float
-    to_go: Curve
+    to_go: PiecewiseCubic
     targets: list[float]
 
     def levels(self, shapes: Floats) -> Floats:
@@ -31,60 +28,55 @@ class Rule:
             return np.zeros_like(shapes)
         if len(self.targets) == 1:
             return self.effect.level_to(shapes, self.targets[0])
-        # The ends of [0, 1] are among these: they are the nearest to a target out of reach.
+        # The levels 0 and 1 are among these wherever they can be best: a target lies beyond them.
         options = np.array([self.effect.level_to(shapes, y) for y in reversed(self.targets)])
         costs = self.price * options + self.to_go(self.effect.after(shapes, options))
         return np.asarray(np.take_along_axis(options, costs.argmin(axis=0)[None], axis=0)[0])
 
     def cost(self, shapes: Floats) -> Floats:
-        """V, the cost to go before the redesign."""
+        """Return V, the cost to go before the redesign."""
         levels = self.levels(shapes)
         return self.price * levels + self.to_go(self.effect.after(shapes, levels))
 
     def thresholds(self) -> tuple[float, float] | None:
-        """The shapes above which some redesign pays, and above which a full one always does."""
+        """Return the shapes above which some redesign pays, and a full one always does."""
         if not self.targets:
             return None
-        first, full = (
-            self.effect.full_from(self.targets[0]),
-            self.effect.full_from(self.targets[-1]),
-        )
+        first, full = (self.effect.full_from(self.targets[end]) for end in (0, -1))
         if len(self.targets) > 1:
             shapes = np.linspace(first, full, 4096)
-            partial = np.flatnonzero(self.levels(shapes) < 1 - 1e-9)
+            partial = np.flatnonzero(self.levels(shapes) < 1 - BOUNDARY_TOLERANCE)
             full = float(shapes[min(partial[-1] + 1, 4095)]) if len(partial) else first
         return self.targets[0], full
 
 
-def best_rule(effect: Effect, price: float, to_go: Curve, steepest: float, noise: float) -> Rule:
-    """`steepest` is the limit of W's slope, and `noise` the relative error of its values."""
-    hurdle = price * (1 + _MARGIN)
-    if not effect.size * steepest > (0.0 if effect.multiplicative else price * (1 + 1e-9)):
+def best_rule(
+    effect: Effect, price: float, to_go: PiecewiseCubic, max_slope: float, noise: float
+) -> Rule:
+    """Find the targets. `max_slope` bounds W's slope, and `noise` its values' relative error."""
+    hurdle = price * (1 + REDESIGN_MARGIN)
+    least_saving = 0.0 if effect.multiplicative else price * (1 + BOUNDARY_TOLERANCE)
+    if effect.size * max_slope <= least_saving:
         return Rule(effect, price, to_go, [])
     if price == 0:
         return Rule(effect, price, to_go, [0.0])
 
     def gain(shapes: Floats) -> Floats:
-        return to_go.slope(shapes) * effect.pace(shapes) - hurdle
+        return to_go.slope(shapes) * effect.fall_per_level(shapes) - hurdle
 
     nodes = to_go.nodes
     pays = gain(nodes) > 0
-    targets = [0.0] if pays[0] else []
-    for index in np.flatnonzero(~pays[:-1] & pays[1:]):
-        shapes = nodes[index] * (1 - _STEPS) + nodes[index + 1] * _STEPS
-        gains = gain(shapes)
-        at = int(np.argmax(gains > 0))
-        share = gains[at - 1] / (gains[at - 1] - gains[at])
-        targets.append(float(shapes[at - 1] + share * (shapes[at] - shapes[at - 1])))
+    rises = np.flatnonzero(~pays[:-1] & pays[1:])
+    targets = [0.0] * bool(pays[0]) + upcrossings(gain, nodes[rises], nodes[rises + 1], 64).tolist()
     if len(targets) > 1:
         targets = _distinct(targets, effect, hurdle, to_go, noise)
     return Rule(effect, price, to_go, targets)
 
 
 def _distinct(
-    targets: list[float], effect: Effect, price: float, to_go: Curve, noise: float
+    targets: list[float], effect: Effect, price: float, to_go: PiecewiseCubic, noise: float
 ) -> list[float]:
-    """The targets that a real ridge parts, without those that noise makes on level ground."""
+    """Merge neighbouring targets, unless the cost between them rises by more than its noise."""
 
     def net(shapes: Floats) -> Floats:
         along = np.log(np.maximum(shapes, 1e-290)) if effect.multiplicative else shapes

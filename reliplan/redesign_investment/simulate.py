@@ -1,8 +1,12 @@
 """A plan or policy played out: redesign, draw the period's failures from the belief, update it."""
 
+import math
+
 import numpy as np
 
-from reliplan.control import UNWATCHED, Control, Silenced
+from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
+from reliplan.numerics.tolerances import ROUNDING
+from reliplan.predictive.sampling import cost_of_failures, draws_for_failure_times, unsampled_cost
 from reliplan.redesign_investment.evaluate import evaluate_plan, evaluate_seconds
 from reliplan.redesign_investment.optimize import (
     best_policy,
@@ -17,7 +21,6 @@ from reliplan.redesign_investment.types import (
     RedesignInvestmentSimulation,
 )
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
-from reliplan.simulation.settlement import discounted_failures, settle
 
 
 def simulate(
@@ -36,10 +39,8 @@ def simulate_seconds(request: RedesignInvestmentSimulateRequest) -> float:
 
 
 def _draws_per_sample(request: RedesignInvestmentSimulateRequest, problem: Problem) -> float:
-    periods = len(problem.stages)
-    timed = request.contract.discount_rate and request.repair_cost
-    failures = min(problem.shape * problem.outlook.odds, 15 * periods) if timed else 0
-    return 3 * periods + failures / 2
+    timing = draws_for_failure_times(request, problem.horizon, problem.shape)
+    return 3 * len(problem.stages) + timing
 
 
 class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
@@ -48,7 +49,8 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
         self._problem = problem = Problem(request)
         self._policy = None
         if request.plan is None:
-            self._policy = best_policy(problem, best_single_redesign(problem)[1], Silenced(control))
+            unlimited = TimeLimit(math.inf, Silenced(control))
+            self._policy = best_policy(problem, best_single_redesign(problem)[1], unlimited)
         self.chunk_size = chunk_size_for(_draws_per_sample(request, problem))
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
@@ -69,9 +71,7 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
             # A redesign changes the belief, not a true rate, so each period draws its own.
             failures = rng.poisson(rng.standard_gamma(shapes) * (period.length / rate))
             cost += redesign.cost * period.start_discount * levels
-            cost += settle(period, request.repair_time * failures.astype(float))[0]
-            if request.repair_cost:
-                cost += request.repair_cost * discounted_failures(period, failures, rng)
+            cost += cost_of_failures(request, period, failures, rng)
             shapes, rate = shapes + failures, rate + period.length
         return {"total_cost": cost}
 
@@ -81,20 +81,20 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
     def result(self, tally: Tally, seed: int, control: Control) -> RedesignInvestmentSimulation:
         problem, shape = self._problem, np.array([self._problem.shape])
         if self._policy:
-            cost, error = self._policy.cost - problem.full_bonus, self._policy.error or 0.0
+            cost, error = self._policy.cost - problem.horizon.full_bonus, self._policy.error or 0.0
             certain = problem.price * float(self._policy.rules[0].levels(shape)[0])
         else:
             plan = self._request.plan or []
             evaluation = evaluate_plan(problem, plan, Silenced(control))
             cost, error = evaluation.expected_cost, evaluation.error_bound
             certain = evaluation.redesign_cost
-        at_risk = max(cost + problem.full_bonus - certain, 0.0)
-        error += problem.outlook.rare_allowance(at_risk, tally.count)
+        at_risk = max(cost + problem.horizon.full_bonus - certain, 0.0)
+        error += unsampled_cost(problem.horizon, at_risk, tally.count)
         return RedesignInvestmentSimulation(
             seed=seed,
             samples=tally.count,
             measures=RedesignInvestmentMeasures(
-                total_cost=tally.mean("total_cost").against(cost, error + 1e-12 * certain)
+                total_cost=tally.mean("total_cost").against(cost, error + 10 * ROUNDING * certain)
             ),
             cost_quantiles=tally.cost_quantiles(),
             cost_cvar_95=tally.cost_cvar_95(),

@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 from reliplan.belief import Belief, GammaPrior
 from reliplan.contract import MAX_PERIODS, Contract
 from reliplan.errors import Fault, refuse
-from reliplan.predictive import history_faults, plan_faults
+from reliplan.predictive.limits import FailureCount, history_faults, plan_faults
 from reliplan.result import Result
-from reliplan.schema import WHOLE, Money, NonNegative, OptimizeFields, Schema, Share
+from reliplan.schema import Money, NonNegative, OptimizeFields, Schema, Share
 from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
 
 
@@ -43,7 +43,7 @@ class RedesignRecord(Schema):
 
     level: Share
     """The redesign at its start, from 0 (none) to 1 (full)."""
-    failures: Annotated[int, Field(ge=0, le=1_000_000_000), WHOLE]
+    failures: FailureCount
     """The number of failures during it."""
 
 
@@ -103,7 +103,7 @@ class RedesignInvestmentEvaluation(Result):
     redesign_cost: float
     """The part of it that the plan's redesigns cost."""
     error_bound: float
-    """The numerical error of `expected_cost`, in money, judged by refining the grids."""
+    """An estimate of the numerical error of `expected_cost`, in money, from refining the grids."""
     warnings: list[str]
     """Where the stated accuracy was not reached; usually empty."""
 
@@ -157,10 +157,10 @@ class RedesignInvestmentOptimum(Result):
     no_redesign_cost: float
     """The expected cost of never redesigning."""
     error_bound: float | None
-    """The numerical error of `expected_cost`, in money, judged by refining the grids. Null when
-    the time limit left no room to refine them."""
+    """An estimate of the numerical error of `expected_cost`, in money, from refining the grids.
+    Null when the time limit left no room to refine them."""
     converged: bool
-    """Whether refining the grids confirmed the cost to a relative 1e-4."""
+    """Whether that estimate is within a relative 1e-4 of the cost."""
     warnings: list[str]
     """Why not, if not; usually empty."""
 

@@ -59,8 +59,15 @@ def drawn(seed, modes, periods=None, failures=1.0):
     return request(contract, 1.4 / failures, pairs, discount_rate, repair_cost=repair_cost)
 
 
-def full_lattice(document, counts=60):
-    """The cost by the book, and the set to remove now: every count below a cap, and every set."""
+def brute_force(document, counts=60):
+    """The least cost, and the set to remove now."""
+    options = brute_force_options(document, counts)
+    best = min(options, key=options.get)
+    return options[best], list(best)
+
+
+def brute_force_options(document, counts=60):
+    """The cost of each set to remove now, by the book: every count below a cap, and every set."""
     periods = [p for p in document["contract"]["periods"] for _ in range(p["repeat"])]
     delta, modes = document["contract"]["discount_rate"], document["modes"]
     # Along each axis come the counts, then the mode removed.
@@ -91,4 +98,4 @@ def full_lattice(document, counts=60):
             option = option + sum(mode["removal_cost"] for mode in gone)
             options[tuple(mode["name"] for mode in gone)] = option.flat[0]
             value = np.minimum(value, option)
-    return value.flat[0], list(min(options, key=options.get))
+    return options

@@ -1,28 +1,31 @@
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from reliplan.control import UNWATCHED
+from reliplan.control import UNWATCHED, TimeLimit
 from reliplan.failure_mode_removal import MODEL
-from reliplan.failure_mode_removal.decomposition.bound import hindsight_bound
-from reliplan.failure_mode_removal.decomposition.search import Search
-from reliplan.failure_mode_removal.optimize import Clock, _search
+from reliplan.failure_mode_removal.decomposition.lower_bound import perfect_information_bound
+from reliplan.failure_mode_removal.decomposition.search import Decomposition
+from reliplan.failure_mode_removal.optimize import _decompose
 from reliplan.failure_mode_removal.problem import Problem
-from tests.failure_mode_removal.cases import drawn, four_modes, full_lattice, period, request
+from tests.failure_mode_removal.cases import brute_force, drawn, four_modes, period, request
 from tests.support import close, run
 
 pytestmark = pytest.mark.usefixtures("few_paths")
 
 
 def decomposed(document):
-    """The policy's cost, its standard error and the bound, where the lattice would be chosen."""
+    """The policy's cost, its standard error and the bound, where induction would be chosen."""
     problem = Problem(MODEL.optimize.parse(document))
-    search = Search(problem, None, UNWATCHED.check)
+    search = Decomposition(problem, None, TimeLimit(3600, UNWATCHED))
     search.improve()
-    cost, error = search.price(UNWATCHED)
-    return cost - problem.full_bonus, error, max(search.bounds()) - problem.full_bonus
+    cost, error = search.price()
+    return (
+        cost - problem.horizon.full_bonus,
+        error,
+        max(search.bounds()) - problem.horizon.full_bonus,
+    )
 
 
 def test_the_policy_is_within_2_percent_on_average_and_the_bound_never_above_the_optimum():
@@ -33,7 +36,7 @@ def test_the_policy_is_within_2_percent_on_average_and_the_bound_never_above_the
         assert exact.optimal
         assert 0.85 * exact.expected_cost < bound <= exact.expected_cost <= cost + 4 * error + 1e-3
         problem = Problem(MODEL.optimize.parse(document))
-        assert hindsight_bound(problem) - problem.full_bonus < exact.expected_cost
+        assert perfect_information_bound(problem) - problem.horizon.full_bonus < exact.expected_cost
         losses.append(cost / exact.expected_cost - 1)
     assert np.mean(losses) < 0.02
 
@@ -41,7 +44,7 @@ def test_the_policy_is_within_2_percent_on_average_and_the_bound_never_above_the
 def test_with_linear_costs_the_modes_are_independent_and_the_bound_is_tight():
     modes = np.random.default_rng(1).uniform([0.3, 500], [2, 4000], (14, 2))
     document = request([period(0, 100, repeat=3)], 2, modes, 0.05, repair_cost=10)
-    exact = sum(full_lattice({**document, "modes": [mode]})[0] for mode in document["modes"])
+    exact = sum(brute_force({**document, "modes": [mode]})[0] for mode in document["modes"])
     cost, error, bound = decomposed(document)
     assert cost == close(exact, abs=4 * error)
     assert exact * (1 - 1e-3) < bound <= exact
@@ -70,12 +73,14 @@ def test_thirty_modes():
     assert measure.analytic is None
 
 
-def test_the_search_gets_the_time_that_a_lattice_leaves():
-    problem, clock = Problem(MODEL.optimize.parse(drawn(0, 2, periods=2))), Clock(1, UNWATCHED)
-    clock.deadline = SimpleNamespace(used=0.9, expired=False)
-    bound = _search(problem, None, clock, UNWATCHED)[3]
-    assert clock.cut_short == []
-    assert bound > hindsight_bound(problem)
+def test_the_search_gets_the_time_that_a_grid_leaves():
+    class NearlyOver(TimeLimit):
+        used = 0.9
+
+    problem, cut_short = Problem(MODEL.optimize.parse(drawn(0, 2, periods=2))), []
+    bound = _decompose(problem, None, NearlyOver(3600, UNWATCHED), cut_short)[3]
+    assert cut_short == []
+    assert bound > perfect_information_bound(problem)
 
 
 @pytest.mark.parametrize("document", [four_modes(), drawn(1, 100, periods=10)])

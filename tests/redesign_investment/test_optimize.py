@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from reliplan.control import UNWATCHED, Canceled, Control
-from reliplan.numerics.interpolation import Curve
+from reliplan.numerics.interpolation import PiecewiseCubic
 from reliplan.redesign_investment import MODEL
-from reliplan.redesign_investment.induction import Pass
+from reliplan.redesign_investment.induction import BackwardPass
 from reliplan.redesign_investment.problem import Effect, Problem
 from reliplan.redesign_investment.rule import best_rule
 from tests.redesign_investment.cases import (
@@ -69,8 +69,8 @@ def test_against_dense_induction(seed):
 def test_refining_the_grids_does_not_move_the_answer(shape, months, kind):
     document = fleet(shape, kind, months)
     result, problem = best(document), Problem(MODEL.optimize.parse(document))
-    gross = result.expected_cost + problem.full_bonus
-    finer = Pass(problem, 3 if months < 50 else 2, gross, UNWATCHED).policy()
+    gross = result.expected_cost + problem.horizon.full_bonus
+    finer = BackwardPass(problem, 3 if months < 50 else 2, gross, UNWATCHED).policy()
     assert result.converged
     assert gross == close(finer.cost, abs=result.error_bound)
     assert result.error_bound < 1e-4 * result.expected_cost
@@ -154,7 +154,7 @@ def test_a_rule_with_two_targets_takes_the_better():
     # A made-up cost to go with two valleys along the level, against a fine list of levels.
     nodes = np.append(0, np.geomspace(1e-3, 1e4, 2000))
     logs = np.log1p(nodes)
-    curve = Curve(nodes, logs + 0.15 * np.sin(4 * logs) + 1e-3 * nodes)
+    curve = PiecewiseCubic(nodes, logs + 0.15 * np.sin(4 * logs) + 1e-3 * nodes)
     rule = best_rule(Effect(True, 2.0), 2.0, curve, 1.0, 1e-8)
     shapes, levels = np.geomspace(0.1, 5000, 300), np.linspace(0, 1, 4001)[:, None]
     listed = (2 * levels + curve(shapes * np.exp(-2 * levels))).min(axis=0)

@@ -1,1 +1,1 @@
-"""Beyond the lattice: a policy and a lower bound, both from problems that split by mode."""
+"""For many modes: a policy and a lower bound, both from problems that split by mode."""

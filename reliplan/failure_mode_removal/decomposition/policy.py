@@ -1,9 +1,10 @@
-"""A policy that prices this period exactly and each mode's future on its own.
+"""A one-step lookahead policy, whose approximate cost to go is separable by mode.
 
 In each period it removes the set that minimises the removal prices, plus the period's cost at the
 total shape kept, plus the future cost of each mode kept. That future comes from the mode's own
 stopping problem, in which it pays what it adds to the cost of the others, as they are under the
-policy itself. Sampling and solving in turn settle the two; today's set is then improved by rollout.
+policy itself. A fixed-point iteration samples the one and solves the other in turn. Today's set is
+then improved by rollout.
 """
 
 from collections.abc import Iterator
@@ -13,13 +14,15 @@ import numpy as np
 
 from reliplan.arrays import Flags, Floats
 from reliplan.failure_mode_removal.decomposition.rollout import Rollout
-from reliplan.failure_mode_removal.decomposition.stopping import Stopping
-from reliplan.numerics.interpolation import Curve
+from reliplan.failure_mode_removal.decomposition.stopping import StoppingProblems
+from reliplan.numerics.interpolation import PiecewiseCubic
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 # The others' total shape is summed up by its means between these quantiles.
 _QUANTILES = np.array([0, 0.25, 0.5, 0.7, 0.85, 0.95, 1])
+# The shapes at which a mode's marginal cost is worked out; it is linear between them.
 _KNOTS = 64
-_SETTLING_ROUNDS = 5
+_FIXED_POINT_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -34,35 +37,35 @@ class StaticPolicy:
 
 @dataclass(frozen=True)
 class DecomposedPolicy:
-    stopping: Stopping
-    curves: list[Curve]
-    # For each period, by node and mode: a mode's price now, less its future cost if it is kept.
-    savings: list[Floats]
+    stopping: StoppingProblems
+    curves: list[PiecewiseCubic]
+    # For each period, by node and mode: a mode's price now, less its later cost if it is kept.
+    net_prices: list[Floats]
     now: Flags | None = None
 
     def removals(self, index: int, shapes: Floats, present: Flags) -> Flags:
         if index == 0 and self.now is not None:
             return present & self.now[:, None]
         curve, totals = self.curves[index], (shapes * present).sum(axis=0)
-        savings = self.stopping.read(self.savings[index], shapes)
-        # The cost is convex, so no mode relieves more than its tangent says.
-        suspects = present & (savings < curve.slope(totals) * shapes)
+        net_prices = self.stopping.read(self.net_prices[index], shapes)
+        # The cost is convex, so removing a mode saves no more than the tangent says.
+        candidates = present & (net_prices < curve.slope(totals) * shapes)
         removed = np.zeros_like(present)
-        if len(open_ := np.flatnonzero(suspects.any(axis=0))):
+        if len(open_ := np.flatnonzero(candidates.any(axis=0))):
             removed[:, open_] = _best_sets(
-                curve, totals[open_], shapes[:, open_], savings[:, open_], suspects[:, open_]
+                curve, totals[open_], shapes[:, open_], net_prices[:, open_], candidates[:, open_]
             )
         return removed
 
 
 def _best_sets(
-    curve: Curve, totals: Floats, shapes: Floats, savings: Floats, suspects: Flags
+    curve: PiecewiseCubic, totals: Floats, shapes: Floats, net_prices: Floats, candidates: Flags
 ) -> Flags:
-    """A knapsack for each column: a greedy prefix, then single changes while they pay."""
-    order = np.argsort(np.where(suspects, savings / shapes, np.inf), axis=0, kind="stable")
-    order, columns = order[: suspects.sum(axis=0).max()], np.arange(len(totals))
-    real = suspects[order, columns]
-    shapes, savings = shapes[order, columns] * real, savings[order, columns] * real
+    """Choose a set for each column as for a knapsack: greedily, then by local search."""
+    order = np.argsort(np.where(candidates, net_prices / shapes, np.inf), axis=0, kind="stable")
+    order, columns = order[: candidates.sum(axis=0).max()], np.arange(len(totals))
+    real = candidates[order, columns]
+    shapes, net_prices = shapes[order, columns] * real, net_prices[order, columns] * real
 
     def cost(left: Floats) -> Floats:
         return curve(np.maximum(left, 0.0))
@@ -71,28 +74,28 @@ def _best_sets(
         for _ in range(2):
             left = totals - (shapes * chosen).sum(axis=0)
             signs, standing = 1 - 2 * chosen, cost(left)
-            changes = signs * savings + cost(left - signs * shapes) - standing
+            changes = signs * net_prices + cost(left - signs * shapes) - standing
             best = changes.argmin(axis=0)
             gain = np.minimum(changes[best, columns], 0.0)
-            objective = (savings * chosen).sum(axis=0) + standing + gain
+            objective = (net_prices * chosen).sum(axis=0) + standing + gain
             chosen[best, columns] ^= gain < 0
         return chosen, objective
 
-    prefixes = savings.cumsum(axis=0) + cost(totals - shapes.cumsum(axis=0))
+    prefixes = net_prices.cumsum(axis=0) + cost(totals - shapes.cumsum(axis=0))
     lengths = np.vstack([cost(totals), prefixes]).argmin(axis=0)
     ranks = np.arange(len(order))[:, None]
     # The greedy order can end on a mode much larger than is needed: try without it too.
     whole, whole_cost = improved(ranks < lengths)
     short, short_cost = improved(ranks < lengths - 1)
-    removed = np.zeros_like(suspects)
+    removed = np.zeros_like(candidates)
     removed[order, columns] = np.where(short_cost < whole_cost, short, whole) & real
     return removed
 
 
-class Tuner:
+class PolicySearch:
     """Tries policies on the same sampled paths. What it tries depends on the problem alone."""
 
-    def __init__(self, rollout: Rollout, stopping: Stopping, paths: list[Floats]) -> None:
+    def __init__(self, rollout: Rollout, stopping: StoppingProblems, paths: list[Floats]) -> None:
         self._rollout, self._stopping, self._paths = rollout, stopping, paths
         size = len(stopping.nodes)
         self._knots = np.unique(np.linspace(1, size - 1, _KNOTS).astype(int))
@@ -101,67 +104,68 @@ class Tuner:
         self._share = (at - self._below)[:, None]
 
     def trials(self, swaps: int) -> Iterator[tuple[DecomposedPolicy, float]]:
-        """Policies with their mean gross cost. `swaps` changes of today's set are tried."""
+        """Yield policies with their mean gross cost. `swaps` changes of today's set are tried."""
         problem = self._rollout.problem
-        _, burdens = self._observe(StaticPolicy(problem.static_choice[0]))
-        best_cost, best_burdens = np.inf, burdens
-        for round_ in range(_SETTLING_ROUNDS):
-            policy = self._policy(burdens)
+        _, marginals = self._observe(StaticPolicy(problem.static_choice[0]))
+        best_cost, best_marginals = np.inf, marginals
+        for round_ in range(_FIXED_POINT_ROUNDS):
+            policy = self._policy(marginals)
             cost, seen = self._observe(policy)
             yield policy, cost
             if cost < best_cost:
-                best_cost, best_burdens = cost, burdens
-            burdens = burdens + (seen - burdens) / (1 + round_ / 2)
+                best_cost, best_marginals = cost, marginals
+            marginals = marginals + (seen - marginals) / (1 + round_ / 2)
         start = problem.shapes[:, None]
         everything = np.ones(start.shape, dtype=bool)
-        policy = self._policy(best_burdens)
+        policy = self._policy(best_marginals)
         now = policy.removals(0, start, everything)[:, 0]
         for changed in self._changes(policy, now)[:swaps]:
             trial = now.copy()
             trial[changed] = ~trial[changed]
             # The other modes' futures depend on today's set, so they are solved again for it.
-            _, burdens = self._observe(replace(policy, now=trial))
-            candidate = self._policy(burdens, trial)
+            _, marginals = self._observe(replace(policy, now=trial))
+            candidate = self._policy(marginals, trial)
             cost = self._cost(candidate)
             yield candidate, cost
             if cost < best_cost:
-                best_cost, best_burdens, policy, now = cost, burdens, candidate, trial
+                best_cost, best_marginals, policy, now = cost, marginals, candidate, trial
+        # The separable costs ignore that the other modes can go too, so they tend to be too high.
         for factor in (0.85, 0.7, 0.5, 1.2):
-            candidate = self._policy(best_burdens * factor, now)
+            candidate = self._policy(best_marginals * factor, now)
             yield candidate, self._cost(candidate)
 
     def _changes(self, policy: DecomposedPolicy, now: Flags) -> list[list[int]]:
-        """Single changes and exchanges in today's set, the most promising first."""
+        """List single changes and exchanges in today's set, the most promising first."""
         shapes, curve = self._rollout.problem.shapes, policy.curves[0]
-        savings = self._stopping.read(policy.savings[0], shapes[:, None])[:, 0]
+        net_prices = self._stopping.read(policy.net_prices[0], shapes[:, None])[:, 0]
         signs = 1 - 2 * now
         moves = [[int(mode)] for mode in range(len(now))]
         moves += [[int(a), int(b)] for a in np.flatnonzero(now) for b in np.flatnonzero(~now)]
         left = shapes[~now].sum() - np.array([signs[move] @ shapes[move] for move in moves])
-        losses = curve(np.maximum(left, 0.0)) + [signs[move] @ savings[move] for move in moves]
+        losses = curve(np.maximum(left, 0.0)) + [signs[move] @ net_prices[move] for move in moves]
         return [moves[index] for index in np.argsort(losses, kind="stable")]
 
-    def _policy(self, burdens: Floats, now: Flags | None = None) -> DecomposedPolicy:
-        """`burdens` is what a mode adds per unit of its shape, by period, knot and mode."""
+    def _policy(self, marginals: Floats, now: Flags | None = None) -> DecomposedPolicy:
+        """Build a policy from what a mode adds per unit of its shape, by period, knot and mode."""
 
         def keeping(index: int) -> Floats:
-            below, above = burdens[index][self._below], burdens[index][self._below + 1]
+            below, above = marginals[index][self._below], marginals[index][self._below + 1]
             return np.asarray(
                 self._stopping.nodes[:, None] * (below + self._share * (above - below))
             )
 
-        savings = self._stopping.futures(keeping)
-        for future, prices in zip(savings, self._rollout.problem.prices, strict=True):
+        net_prices = self._stopping.costs_to_go(keeping)
+        for future, prices in zip(net_prices, self._rollout.problem.prices, strict=True):
             # The margin makes ties go to waiting.
-            np.subtract(prices * (1 + 1e-9), future, out=future)
-        return DecomposedPolicy(self._stopping, self._rollout.curves, savings, now)
+            np.subtract(prices * (1 + BOUNDARY_TOLERANCE), future, out=future)
+        return DecomposedPolicy(self._stopping, self._rollout.curves, net_prices, now)
 
     def _cost(self, policy: DecomposedPolicy) -> float:
         return float(self._rollout.costs(policy, self._paths).mean())
 
     def _observe(self, policy: StaticPolicy | DecomposedPolicy) -> tuple[float, Floats]:
-        """A policy's mean gross cost, and the burdens beside the modes that it keeps."""
-        total, burdens = 0.0, []
+        """Return a policy's mean gross cost, and the marginal costs beside the modes it keeps."""
+        total, marginals = 0.0, []
         knots = self._stopping.nodes[self._knots]
         played = self._rollout.play(policy, self._paths)
         for curve, (kept, costs) in zip(self._rollout.curves, played, strict=True):
@@ -171,6 +175,6 @@ class Tuner:
             edges = np.rint(_QUANTILES * others.shape[1]).astype(int)
             means = np.add.reduceat(others, edges[:-1], axis=1) / np.diff(edges)
             added = curve(means[..., None] + knots) - curve(means)[..., None]
-            burden = np.einsum("mqk,q->km", added, np.diff(_QUANTILES)) / knots[:, None]
-            burdens.append(np.maximum(burden, 0.0))
-        return total, np.array(burdens)
+            marginal = np.einsum("mqk,q->km", added, np.diff(_QUANTILES)) / knots[:, None]
+            marginals.append(np.maximum(marginal, 0.0))
+        return total, np.array(marginals)

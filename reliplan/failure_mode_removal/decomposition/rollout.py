@@ -1,31 +1,40 @@
-"""Pricing policies on sampled beliefs. Charging each period its expected cost cuts the noise."""
+"""Rollout of a policy on sampled beliefs, with each period's expected cost in place of its own.
 
-import math
+That conditional Monte Carlo has less noise than sampling the period's failures too.
+"""
+
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.failure_mode_removal.problem import Checkpoint, Policy, Problem
-from reliplan.numerics.interpolation import Curve, fit, geometric_nodes
-from reliplan.predictive import reach
+from reliplan.control import Control
+from reliplan.failure_mode_removal.problem import Policy, Problem
+from reliplan.numerics.interpolation import PiecewiseCubic, adaptive_cubic, geometric_nodes
+from reliplan.numerics.tolerances import ROLLOUT_COST_TOLERANCE
+from reliplan.predictive.negative_binomial import count_range
 
 
-def cost_curves(problem: Problem, tolerance: float, checkpoint: Checkpoint) -> list[Curve]:
-    """Each period's expected gross cost against the total shape."""
-    total, floor = np.array(problem.total_shape), problem.scale / len(problem.stages) / 10
-    top = float(total + reach(total, problem.outlook.odds, problem.depth)[1])
+def curve_error(problem: Problem, costs: Floats) -> Floats:
+    """Return the error allowed in a period's interpolated cost."""
+    return ROLLOUT_COST_TOLERANCE * (costs + problem.scale / len(problem.stages) / 10)
+
+
+def cost_curves(problem: Problem, control: Control) -> list[PiecewiseCubic]:
+    """Interpolate each period's expected gross cost against the total shape."""
+    total = np.array(problem.total_shape)
+    top = float(total + count_range(total, problem.horizon.odds, problem.tail_exponent)[1])
     nodes = geometric_nodes(min(problem.total_shape, 1.0) / 100, 2 * top, 1.5)
     curves = []
     for stage in problem.stages:
-        checkpoint()
-        curves.append(fit(stage.cost, nodes, lambda costs: tolerance * (costs + floor), 2000))
+        control.check()
+        curves.append(adaptive_cubic(stage.cost, nodes, partial(curve_error, problem), 2000))
     return curves
 
 
 def belief_paths(problem: Problem, rng: np.random.Generator, size: int) -> Iterator[Floats]:
-    """Each period's shapes, by mode and sample, had no mode been removed."""
+    """Draw each period's shapes, by mode and sample, had no mode been removed."""
     shapes = np.repeat(problem.shapes[:, None], size, axis=1)
     rates = rng.standard_gamma(shapes) / problem.rate
     yield shapes
@@ -34,16 +43,14 @@ def belief_paths(problem: Problem, rng: np.random.Generator, size: int) -> Itera
         yield shapes
 
 
-@dataclass(frozen=True)
 class Rollout:
-    problem: Problem
-    curves: list[Curve]
-    checkpoint: Checkpoint
+    def __init__(self, problem: Problem, control: Control) -> None:
+        self.problem, self.control, self.curves = problem, control, cost_curves(problem, control)
 
     def play(self, policy: Policy, paths: Iterable[Floats]) -> Iterator[tuple[Floats, Floats]]:
-        """For each period, the shapes that are kept, and each sample's cost."""
+        """Yield for each period the shapes that are kept, and each sample's cost."""
         for index, shapes in enumerate(paths):
-            self.checkpoint()
+            self.control.check()
             if index == 0:
                 present = np.ones(shapes.shape, dtype=bool)
                 # Every sample starts from today's belief, so one decision serves all.
@@ -57,7 +64,3 @@ class Rollout:
 
     def costs(self, policy: Policy, paths: Iterable[Floats]) -> Floats:
         return np.asarray(sum(costs for _, costs in self.play(policy, paths)))
-
-
-def mean_and_error(samples: Floats) -> tuple[float, float]:
-    return float(samples.mean()), float(samples.std(ddof=1)) / math.sqrt(len(samples))

@@ -1,4 +1,4 @@
-"""One backward pass over a lattice.
+"""Backward induction over given grids, with the transition as a Kronecker product.
 
 The modes' failures are independent, so the expectation is taken one axis at a time. So is the
 minimum over the sets to remove: each axis in turn may jump to its place 0, for its price.
@@ -7,17 +7,19 @@ minimum over the sets to remove: each axis in turn may jump to its place 0, for 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.failure_mode_removal.lattice.axes import Axis
-from reliplan.failure_mode_removal.problem import Checkpoint, Problem
-from reliplan.numerics.interpolation import fit, geometric_nodes
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
-from reliplan.predictive import Stage
+from reliplan.control import Control
+from reliplan.failure_mode_removal.induction.axes import Axis
+from reliplan.failure_mode_removal.problem import Problem
+from reliplan.numerics.interpolation import adaptive_cubic, geometric_nodes
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, PERIOD_COST_TOLERANCE
+from reliplan.predictive.costs import Stage
 
 # With more distinct total shapes than this, the period's cost is interpolated.
 _DIRECT_COSTS = 4000
@@ -27,13 +29,16 @@ _VALUES_AT_ONCE = 1 << 16
 
 @dataclass(frozen=True)
 class Decisions:
-    """One period's choices: for each axis a bit for each state, set where it jumps to place 0."""
+    """One period's choices. Each list has an entry for each axis."""
 
     axes: Sequence[Axis]
+    # A bit for each state, set where the axis jumps to place 0.
     jumps: list[NDArray[np.uint8]]
+    # The most that removing the mode at its greatest count costs more than the best action.
+    regrets: list[float]
 
     def removals(self, places: Sequence[Integers]) -> list[Flags]:
-        """For each axis, whether its mode goes in the states with these places."""
+        """Say for each axis whether its mode goes in the states with these places."""
         sizes = [axis.size for axis in self.axes]
         strides = [math.prod(sizes[index + 1 :]) for index in range(len(sizes))]
         state = np.asarray(sum(at * stride for at, stride in zip(places, strides, strict=True)))
@@ -47,43 +52,57 @@ class Decisions:
 
 
 def backward_pass(
-    problem: Problem,
-    lattices: Sequence[Sequence[Axis]],
-    prices: Floats,
-    checkpoint: Checkpoint,
+    problem: Problem, grids: Sequence[Sequence[Axis]], prices: Floats, control: Control
 ) -> tuple[Floats, list[Decisions]]:
-    """The gross cost to go from each state of the first lattice, and every period's choices."""
-    depth, decisions = problem.depth, list[Decisions]()
+    """Return the gross cost to go from each state of the first grid, and all the decisions."""
+    tail_exponent, decisions = problem.tail_exponent, list[Decisions]()
     # Fresh memory for each product would cost as much as the product, so two arrays take turns.
-    held, spare = np.zeros((2, _room(lattices)))
-    values = held[: math.prod(axis.size for axis in lattices[-1])]
+    held, spare = np.zeros((2, _buffer_size(grids)))
+    values: Floats = held[: math.prod(axis.size for axis in grids[-1])]
     for index, stage in reversed(list(enumerate(problem.stages))):
-        axes = lattices[index]
+        axes = grids[index]
         if decisions:
-            for axis, later in zip(axes, lattices[index + 1], strict=True):
-                checkpoint()
-                # Each product moves its axis to the back, so a full round restores the order.
-                matrix = axis.transition(later, stage.odds, depth)
-                rows = values.reshape(later.size, -1).T
-                values = spare[: len(rows) * axis.size]
-                np.matmul(rows, matrix.T, out=values.reshape(-1, axis.size))
-                held, spare = spare, held
-        _add_period_costs(values, stage, axes, problem.scale, checkpoint)
-        jumps, before = [], 1
+            before = 1
+            for axis, later in zip(axes, grids[index + 1], strict=True):
+                control.check()
+                matrix = axis.transition(later, stage.odds, tail_exponent)
+                values = _along_axis(matrix, values.reshape(before, later.size, -1), spare)
+                held, spare, before = spare, held, before * axis.size
+        _add_period_costs(values, stage, axes, problem.scale, control)
+        jumps, regrets, before = [], [], 1
         for axis, price in zip(axes, prices[index], strict=True):
-            checkpoint()
+            control.check()
             kept = values.reshape(before, axis.size, -1)
             removed = kept[:, :1] + price
             jumps.append(np.packbits(kept > removed + BOUNDARY_TOLERANCE * abs(removed)))
             np.minimum(kept, removed, out=kept)
+            regrets.append(float((removed[:, 0] - kept[:, -1]).max()))
             before *= axis.size
-        decisions.append(Decisions(axes, jumps))
+        decisions.append(Decisions(axes, jumps, regrets))
     return values.copy(), decisions[::-1]
 
 
-def _room(lattices: Sequence[Sequence[Axis]]) -> int:
-    """The most states of any lattice, or of a step from one to the one before."""
-    sizes = [[axis.size for axis in axes] for axes in lattices]
+def period_cost_error(scale: float, costs: Floats) -> Floats:
+    """Return the error allowed in a period's cost, where that is interpolated."""
+    return PERIOD_COST_TOLERANCE * (costs + scale / 100)
+
+
+def _along_axis(matrix: Floats, values: Floats, buffer: Floats) -> Floats:
+    """Apply a matrix to the middle one of three axes, and return the part of `buffer` filled."""
+    before, size, after = values.shape
+    result = buffer[: before * len(matrix) * after]
+    if after == 1 or size * after <= 64:
+        # One wide product is quicker than very many tiny ones.
+        wide = np.kron(matrix, np.eye(after)) if after > 1 else matrix
+        np.matmul(values.reshape(before, -1), wide.T, out=result.reshape(before, -1))
+    else:
+        np.matmul(matrix, values, out=result.reshape(before, -1, after))
+    return result
+
+
+def _buffer_size(grids: Sequence[Sequence[Axis]]) -> int:
+    """Return the most states of any grid, or of a step from one to the one before."""
+    sizes = [[axis.size for axis in axes] for axes in grids]
     return max(
         math.prod(now[:done] + later[done:])
         for now, later in pairwise([*sizes, sizes[-1]])
@@ -92,12 +111,12 @@ def _room(lattices: Sequence[Sequence[Axis]]) -> int:
 
 
 def _add_period_costs(
-    values: Floats, stage: Stage, axes: Sequence[Axis], scale: float, checkpoint: Checkpoint
+    values: Floats, stage: Stage, axes: Sequence[Axis], scale: float, control: Control
 ) -> None:
-    """The cost in each state depends on the total shape, which many states share."""
+    """Add each state's cost. It depends only on the total shape, which many states share."""
     totals, states = np.zeros(1), np.zeros(1, dtype=np.intp)
     for axis in axes[:-1]:
-        checkpoint()
+        control.check()
         sums = np.add.outer(totals, axis.shapes)
         if sums.size <= _MOST_TO_SORT:
             # Without their last bits, sums that differ only by rounding are equal.
@@ -112,10 +131,10 @@ def _add_period_costs(
     if len(totals) * len(last) > _DIRECT_COSTS:
         top = float(totals.max() + last[-1])
         nodes = geometric_nodes(min(top, 1.0) / 100, top, 1.3)
-        cost = fit(stage.cost, nodes, lambda costs: 3e-7 * (costs + scale / 100), 4000)
+        cost = adaptive_cubic(stage.cost, nodes, partial(period_cost_error, scale), 4000)
     costs, rows = np.empty((len(totals), len(last))), _VALUES_AT_ONCE // len(last)
     for first in range(0, len(totals), rows):
-        checkpoint()
+        control.check()
         # A curve is read quickest at close, rising points, so the totals run along the rows.
         costs[first : first + rows] = cost(np.add.outer(last, totals[first : first + rows])).T
     table = values.reshape(-1, len(last))

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reliplan.control import UNWATCHED, Canceled, Control
+from reliplan.control import UNWATCHED, Canceled, Control, TimeLimit
 from reliplan.failure_mode_removal import MODEL
-from reliplan.failure_mode_removal.alone import stand_alone_thresholds
-from reliplan.failure_mode_removal.decomposition.search import search_seconds
-from reliplan.failure_mode_removal.lattice.axes import Axis
-from reliplan.failure_mode_removal.lattice.solve import Lattices
+from reliplan.failure_mode_removal.decomposition.search import decomposition_seconds
+from reliplan.failure_mode_removal.induction.axes import Axis
+from reliplan.failure_mode_removal.induction.grids import StateGrids
 from reliplan.failure_mode_removal.problem import Problem
+from reliplan.failure_mode_removal.thresholds import stand_alone_thresholds
 from tests.failure_mode_removal.cases import (
+    brute_force,
     drawn,
     four_modes,
-    full_lattice,
     period,
     request,
     thesis,
@@ -36,7 +36,7 @@ def with_means(document, *means):
 
 @pytest.mark.parametrize(
     ("document", "cost"),
-    # Recomputed by a separate induction on the full lattice.
+    # Recomputed by a separate induction on the full grid.
     [(thesis(0), 530.3681554129273), (thesis(100), 1146.429188001226), (four_modes(), 2111.66864)],
 )
 def test_known_costs(document, cost):
@@ -47,24 +47,26 @@ def test_known_costs(document, cost):
 
 
 @pytest.mark.parametrize("seed", range(9))
-def test_against_the_full_lattice(seed):
+def test_against_brute_force(seed):
     document = drawn(seed, 1 + seed % 3, failures=0.5)
-    result, (cost, remove) = best(document), full_lattice(document)
+    result, (cost, remove) = best(document), brute_force(document)
     assert result.expected_cost == close(cost, abs=result.error_bound)
     assert result.remove == remove
 
 
-def lattices_of(document):
+def grids_of(document):
     problem = Problem(MODEL.optimize.parse(document))
-    return problem, Lattices(problem, stand_alone_thresholds(problem, UNWATCHED))
+    return problem, StateGrids(problem, stand_alone_thresholds(problem, TimeLimit(3600, UNWATCHED)))
 
 
-def test_a_thinned_lattice_against_the_full_one():
+def test_a_thinned_grid_against_the_full_one():
     document = drawn(0, 2, periods=4, failures=8)
-    problem, lattices = lattices_of(document)
-    thinned = lattices.solve(34, lambda: None)
-    assert not thinned.whole
-    assert thinned.cost - problem.full_bonus == close(full_lattice(document, 260)[0], rel=1e-4)
+    problem, grids = grids_of(document)
+    thinned = grids.solve(34, UNWATCHED)
+    assert not thinned.complete
+    assert thinned.cost - problem.horizon.full_bonus == close(
+        brute_force(document, 260)[0], rel=1e-4
+    )
 
 
 def test_a_step_to_uneven_counts_keeps_the_moments_of_the_failures():
@@ -77,32 +79,32 @@ def test_a_step_to_uneven_counts_keeps_the_moments_of_the_failures():
 
 
 def test_few_counts_serve_vague_beliefs_over_many_periods():
-    _, lattices = lattices_of(vague([0.05, 1.0], [0.9, 1.2], periods=30, failures=200))
-    thin, dense = (lattices.solve(most, lambda: None).cost for most in (34, 136))
+    _, grids = grids_of(vague([0.05, 1.0], [0.9, 1.2], periods=30, failures=200))
+    thin, dense = (grids.solve(most, UNWATCHED).cost for most in (34, 136))
     assert thin == close(dense, rel=5e-5)
 
 
 def test_a_cost_that_the_bonus_nearly_cancels_is_refined_further():
     document = drawn(1, 2, periods=4, failures=30)
-    problem, lattices = lattices_of(document)
-    lattices.rungs = [12, 17, 24, 34, 48, 68, 96]
-    usual = list(lattices.policies(lambda: None))
-    problem.full_bonus = 0.97 * usual[-1].cost
-    further = list(lattices.policies(lambda: None))
+    problem, grids = grids_of(document)
+    grids.resolutions = [12, 17, 24, 34, 48, 68, 96]
+    usual = list(grids.policies(UNWATCHED))
+    problem.horizon.full_bonus = 0.97 * usual[-1].cost
+    further = list(grids.policies(UNWATCHED))
     assert len(further) > len(usual)
     assert further[-1].error is not None
 
 
-def test_the_estimate_counts_the_search_that_follows_unconfirmed_lattices():
+def test_the_estimate_counts_the_search_that_follows_unconfirmed_grids():
     document = vague([0.1, 7, 0.3, 0.5, 1], [1] * 5, periods=10, failures=300)
     parsed = MODEL.optimize.parse(document)
-    assert MODEL.optimize.seconds(parsed) > search_seconds(Problem(parsed))
+    assert MODEL.optimize.seconds(parsed) > decomposition_seconds(Problem(parsed))
 
 
 def test_four_modes_with_hundreds_of_failures_are_solved():
     document = drawn(11, 4, periods=5, failures=100)
     result = best(document)
-    assert (result.optimal, result.method) == (True, "thinned_lattice")
+    assert (result.converged, result.optimal, result.method) == (True, False, "thinned_lattice")
     measure = run(MODEL.simulate, {**document, "seed": 1, "samples": 50_000}).measures.total_cost
     assert measure.estimate == close(result.expected_cost, abs=4 * measure.standard_error)
 
@@ -111,7 +113,7 @@ def test_modes_too_dear_to_remove_cost_what_the_closed_form_says():
     document = request([period(400, 100, repeat=8)], 0.01, [(0.05, 1e30), (0.3, 1e30)])
     result = best(document)
     assert result.expected_cost == close(run(MODEL.evaluate, document).expected_cost, rel=1e-4)
-    assert result.optimal
+    assert result.converged
 
 
 def test_a_long_list_is_exact_when_nearly_all_of_it_must_go():
@@ -123,14 +125,14 @@ def test_a_long_list_is_exact_when_nearly_all_of_it_must_go():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_thresholds_against_the_full_lattice(seed):
+def test_thresholds_against_brute_force(seed):
     document = drawn(seed, 3)
     threshold = best(document).thresholds[0].periods[0].remove_above
-    assert full_lattice(with_means(document, 0.999 * threshold))[1] == []
-    assert full_lattice(with_means(document, 1.001 * threshold))[1] == ["m1"]
+    assert brute_force(with_means(document, 0.999 * threshold))[1] == []
+    assert brute_force(with_means(document, 1.001 * threshold))[1] == ["m1"]
     # Past its threshold a mode goes whatever the other does.
     for other in (0.05, 1, 9):
-        assert "m1" in full_lattice(with_means(document, 1.001 * threshold, other))[1]
+        assert "m1" in brute_force(with_means(document, 1.001 * threshold, other))[1]
 
 
 def test_no_mode_goes_while_waiting_is_free():
@@ -150,16 +152,16 @@ def test_figure_5_1_has_a_wait_and_see_region_in_a_but_not_in_b():
     assert [row[0], *row[1:][np.diff(row) != 0]] == [0, 1, 0, 2]
     later = request([period(30, 0), period(30, 100, repeat=2)], 2, [(1, 800), (1, 1000)])
     states = [with_means({**later, "repair_cost": 1}, 2.9, other) for other in (1.2, 2.5, 3.8)]
-    assert [full_lattice(state)[1] for state in states] == [["m1"], [], ["m2"]]
+    assert [brute_force(state)[1] for state in states] == [["m1"], [], ["m2"]]
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_the_action_map_against_the_full_lattice(seed):
+def test_the_action_map_against_brute_force(seed):
     document = drawn(seed, 2)
     found = best(document).regions[0]
     actions = np.reshape(found.actions, (len(found.first_rates), -1))
     for i, j in np.random.default_rng(seed).integers(1, 41, (6, 2)):
-        gone = full_lattice(with_means(document, found.first_rates[i], found.second_rates[j]))[1]
+        gone = brute_force(with_means(document, found.first_rates[i], found.second_rates[j]))[1]
         assert actions[i, j] == ("m1" in gone) + 2 * ("m2" in gone)
 
 
@@ -207,7 +209,7 @@ def test_a_history_is_a_new_start_with_the_posterior():
     history = [{"failures": {"m1": 2, "m3": 1}}, {"removed": ["m1", "m4"], "failures": {"m2": 1}}]
     result = best(four_modes(), history=history)
     fresh = request([period(20, 100, 10, repeat=4)], 4, [(1.6, 900), (2.5, 2500)], repair_cost=50)
-    assert result.expected_cost == close(full_lattice(fresh)[0], rel=1e-6)
+    assert result.expected_cost == close(brute_force(fresh)[0], rel=1e-6)
     assert [(m.period, m.first_mode) for m in result.regions] == [(n, "m2") for n in range(3, 7)]
 
 

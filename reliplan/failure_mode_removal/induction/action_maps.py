@@ -1,31 +1,34 @@
-"""The action map of two modes, from a lattice that spans their expected failure rates."""
+"""The action map of two modes, by backward induction on a grid of their expected rates."""
 
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.failure_mode_removal.lattice.axes import Axis
-from reliplan.failure_mode_removal.lattice.induction import backward_pass
-from reliplan.failure_mode_removal.problem import Checkpoint, Problem
+from reliplan.control import Control
+from reliplan.failure_mode_removal.induction.axes import Axis
+from reliplan.failure_mode_removal.induction.backward_pass import backward_pass
+from reliplan.failure_mode_removal.problem import Problem
 from reliplan.failure_mode_removal.types import ActionMap
 
-# Every third node of the lattice is shown.
+# Every third node of the grid is shown.
 _STEPS = 120
 _STRIDE = 3
+# A map ends at this multiple of the threshold.
 _MARGIN = 1.25
-_CLOSE = 16
+# The steps nearest 0, which are subdivided where an earlier map is much smaller.
+_FINE_STEPS = 16
 
 
-def action_maps(problem: Problem, thresholds: Floats, checkpoint: Checkpoint) -> list[ActionMap]:
+def action_maps(problem: Problem, thresholds: Floats, control: Control) -> list[ActionMap]:
     rates = np.array([stage.rate for stage in problem.stages])
     first, second = (
         _axes(float(shape), thresholds[:, mode], rates) for mode, shape in enumerate(problem.shapes)
     )
-    lattices = list(zip(first, second, strict=True))
+    grids = list(zip(first, second, strict=True))
     _, decisions = backward_pass(
-        problem, [[axis for axis, _ in pair] for pair in lattices], problem.prices, checkpoint
+        problem, [[axis for axis, _ in pair] for pair in grids], problem.prices, control
     )
     maps = []
-    for stage, choices, pair in zip(problem.stages, decisions, lattices, strict=True):
+    for stage, choices, pair in zip(problem.stages, decisions, grids, strict=True):
         (rows, row_places), (columns, column_places) = pair
         goes = choices.removals(np.meshgrid(row_places, column_places, indexing="ij"))
         shown = slice(None, None, _STRIDE)
@@ -46,7 +49,7 @@ def action_maps(problem: Problem, thresholds: Floats, checkpoint: Checkpoint) ->
 
 
 def _axes(shape: float, thresholds: Floats, rates: Floats) -> list[tuple[Axis, Integers]]:
-    """Each period's axis, and its places that are evenly spaced from 0 to past the threshold."""
+    """Return each period's axis, and the places on it that step evenly past the threshold."""
     known = np.isfinite(thresholds) & (thresholds > 0)
     usual = (thresholds / rates)[known].max() if known.any() else 2 * shape / rates[0]
     ends = np.maximum(_MARGIN * np.where(known, thresholds / rates, usual), 1e-100)
@@ -58,7 +61,7 @@ def _axes(shape: float, thresholds: Floats, rates: Floats) -> list[tuple[Axis, I
         nodes = [end * even]
         # An earlier map may span a much smaller range, which must be resolved here too.
         if (smallest := ends[: index + 1].min()) < end / 4:
-            nodes = [end * even, _between(end * even[:_CLOSE], smallest / _STEPS)]
+            nodes = [end * even, _between(end * even[:_FINE_STEPS], smallest / _STEPS)]
         if not np.isfinite(thresholds[index]):
             nodes.append(end + np.geomspace(end / _STEPS, furthest, 60))
         shapes = np.unique(np.concatenate(nodes)) * rate
@@ -67,7 +70,7 @@ def _axes(shape: float, thresholds: Floats, rates: Floats) -> list[tuple[Axis, I
 
 
 def _between(even: Floats, least: float) -> Floats:
-    """Nodes from `least` on, some 10% apart, that fall between these evenly spaced ones."""
+    """Return nodes from `least` on, some 10% apart, between these evenly spaced ones."""
     gaps = zip(np.maximum(even[:-1], np.minimum(least, even[1] / 2)), even[1:], strict=True)
     counts = [(low, high, min(int(10 * np.log(high / low)), 80) + 3) for low, high in gaps]
     return np.concatenate([np.geomspace(low, high, count)[1:-1] for low, high, count in counts])

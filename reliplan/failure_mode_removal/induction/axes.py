@@ -1,5 +1,10 @@
-"""The failure counts of one mode that a period's lattice holds, and the step to the next."""
+"""One mode's axis of a period's grid, and its transition matrix to the next period's.
 
+An axis is *complete* if it has every count in its range. A *thinned* one skips counts, and cubic
+Hermite interpolation stands in for them.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,15 +12,22 @@ from scipy import special
 
 from reliplan.arrays import Floats, Integers
 from reliplan.failure_mode_removal.problem import Problem
-from reliplan.predictive import log_weights, quadrature, quadrature_size, reach
+from reliplan.predictive.negative_binomial import (
+    count_range,
+    log_weights,
+    quadrature,
+    quadrature_size,
+    survival,
+)
 
+# A thinned axis chooses its counts among this many, by looking back at this many periods.
 _CANDIDATES = 1024
 _EARLIER_PERIODS = 12
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The shapes `base + counts`. In a lattice they follow place 0, the mode removed."""
+    """Place 0 stands for the mode removed, and the later places for the shapes `base + counts`."""
 
     base: float
     counts: Floats
@@ -28,25 +40,46 @@ class Axis:
     def shapes(self) -> Floats:
         return np.append(0.0, self.base + self.counts)
 
+    @property
+    def complete(self) -> bool:
+        return bool((np.diff(self.counts) == 1).all() and not self.counts[0] % 1)
+
     def nearest(self, shapes: Floats) -> Integers:
-        """The places of modes that are still there."""
+        """Return the places nearest to the shapes of a mode that is still there."""
         return 1 + np.searchsorted((self.counts[1:] + self.counts[:-1]) / 2, shapes - self.base)
 
-    def transition(self, later: "Axis", odds: float, depth: float) -> Floats:
-        """The weight of each place in `later`, from each place here.
+    def transition(self, later: "Axis", odds: float, tail_exponent: float) -> Floats:
+        """Return the weight of each place in `later` (columns), from each place here (rows).
 
-        These are probabilities where `later` has every count; between its counts, a cubic
-        interpolates. Counts beyond its ends stand for the ends. The cubics join with equal slopes:
-        a period's failures may be few beside the spacing, and corners would add up over periods.
+        Counts beyond the ends of `later` are taken for its ends.
         """
-        nodes, rows = later.counts, len(self.counts)
         matrix = np.zeros((self.size, later.size))
         matrix[0, 0] = 1
-        if len(nodes) == 1:
+        if len(later.counts) == 1:
             matrix[1:, 1] = 1
-            return matrix
+        elif self.complete and later.complete:
+            matrix[1:, 1:] = self._probabilities(later.counts, odds)
+        else:
+            matrix[1:, 1:] = self._hermite_weights(later.counts, odds, tail_exponent)
+        return matrix
+
+    def _probabilities(self, nodes: Floats, odds: float) -> Floats:
+        failures = nodes - self.counts[:, None]
+        # These are `log_weights`, summed along the nodes so that a large shape loses no digits.
+        ratios = (self.base + nodes[:-1]) / np.maximum(failures[:, 1:], 1)
+        steps = np.where(failures[:, 1:] > 0, np.log(ratios) - math.log1p(1 / odds), 0.0)
+        logs = np.where(failures[:, 1:-1] < 0, -np.inf, steps.cumsum(axis=1)[:, :-1])
+        inner = np.exp(logs - logs.max(axis=1, keepdims=True, initial=-1e300))
+        ends = np.maximum(failures[:, [0, -2]], -1)
+        past_first, last = survival(self.shapes[1:, None], odds, ends).T
+        inner *= ((past_first - last) / np.maximum(inner.sum(axis=1), 1))[:, None]
+        return np.column_stack([1 - past_first, inner, last])
+
+    def _hermite_weights(self, nodes: Floats, odds: float, tail_exponent: float) -> Floats:
+        """Join the cubics with equal slopes: the errors of corners would add up over periods."""
+        rows = len(self.counts)
         size = quadrature_size(odds, min(max(8192 // rows, 64), 256))
-        failures, weights = quadrature(self.base + self.counts, odds, depth, size)
+        failures, weights = quadrature(self.base + self.counts, odds, tail_exponent, size)
         reached = np.clip(self.counts[:, None] + failures, nodes[0], nodes[-1])
         below = np.minimum(np.searchsorted(nodes, reached, "right") - 1, len(nodes) - 2)
         width, offset = np.diff(nodes)[below], reached - nodes[below]
@@ -58,16 +91,16 @@ class Axis:
 
         # Hermite's form: weights on the values and on the slopes at an interval's two ends.
         upper, bend = weights * share**2 * (3 - 2 * share), weights * offset * (1 - share)
-        matrix[1:, 1:] = gathered(below, weights - upper) + gathered(below + 1, upper)
+        matrix = gathered(below, weights - upper) + gathered(below + 1, upper)
         if bend.any():
             slopes = gathered(below, bend * (1 - share)) - gathered(below + 1, bend * share)
             for places, factors in zip(*_slope_stencils(nodes), strict=True):
-                matrix[1:, 1:] += gathered(places, slopes * factors)
+                matrix += gathered(places, slopes * factors)
         return matrix
 
 
 def _slope_stencils(nodes: Floats) -> tuple[Integers, Floats]:
-    """For each node (columns), its nearest five, and their weights in their polynomial's slope."""
+    """Return the five-point finite difference at each node (columns): its places and weights."""
     order, own = min(len(nodes), 5), np.arange(len(nodes))
     first = np.clip(own - 2, 0, len(nodes) - order)
     places = first + np.arange(order)[:, None]
@@ -79,17 +112,17 @@ def _slope_stencils(nodes: Floats) -> tuple[Integers, Floats]:
     return places, factors / span
 
 
-def count_ranges(problem: Problem, shapes: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
-    """The least and greatest count of each mode (columns) that matters in each period (rows).
+def count_ranges(problem: Problem, thresholds: Floats) -> tuple[Floats, Floats]:
+    """Return the least and greatest count that matters, by period (rows) and mode (columns).
 
     Past its threshold a mode is removed, so the first count beyond it stands for all higher ones.
     """
     lows, highs = np.zeros(thresholds.shape), np.zeros(thresholds.shape)
-    elapsed, depth = 0.0, problem.depth
+    shapes, elapsed, tail_exponent = problem.shapes, 0.0, problem.tail_exponent
     for index, before in enumerate(problem.stages[:-1], start=1):
         elapsed += before.period.length
-        low, high = reach(shapes, elapsed / problem.rate, depth)
-        step = reach(shapes + highs[index - 1], before.odds, depth)[1]
+        low, high = count_range(shapes, elapsed / problem.rate, tail_exponent)
+        step = count_range(shapes + highs[index - 1], before.odds, tail_exponent)[1]
         beyond = np.maximum(np.floor(thresholds[index] * (1 + 1e-3) - shapes) + 1, 0.0)
         highs[index] = np.minimum(np.minimum(high, highs[index - 1] + step), beyond)
         lows[index] = np.minimum(low, highs[index])
@@ -97,7 +130,7 @@ def count_ranges(problem: Problem, shapes: Floats, thresholds: Floats) -> tuple[
 
 
 def axis_of(shape: float, odds: Floats, low: float, highs: Floats, most: int) -> Axis:
-    """At most `most` counts, densest where the mode is likeliest to be found.
+    """Choose at most `most` counts, densest where the mode is likeliest to be found.
 
     `odds` (of the time gone by) and `highs` have an entry for each period up to this one.
     """
@@ -110,6 +143,7 @@ def axis_of(shape: float, odds: Floats, low: float, highs: Floats, most: int) ->
     # their chance says, because the kinks of the removals lie there.
     density = np.exp(np.maximum(logs - logs.max(), -16) / 4) * (shape + counts + 1) ** 0.4
     density = (density[1:] + density[:-1]) / 2
+    # Scale the density so that it adds up to `most` nodes, with at most one node to a count.
     for _ in range(12):
         density *= (most - 1) / (np.minimum(density, 1) @ np.diff(counts))
     places = np.append(0.0, np.cumsum(np.minimum(density, 1) * np.diff(counts)))
@@ -118,7 +152,7 @@ def axis_of(shape: float, odds: Floats, low: float, highs: Floats, most: int) ->
 
 
 def _log_still_there(counts: Floats, odds: Floats, highs: Floats) -> Floats:
-    """Roughly ln P(the mode passed no earlier period's greatest count), given its count now.
+    """Approximate ln P(the mode passed no earlier period's greatest count), given its count now.
 
     Given that count, an earlier one is binomial.
     """

@@ -1,1 +1,0 @@
-"""The exact method: backward induction on the lattice of failure counts."""

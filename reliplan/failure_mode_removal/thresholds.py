@@ -1,0 +1,125 @@
+"""Optimal stopping of a single mode, by backward induction: the threshold at which it goes.
+
+The gross cost is convex and 0 without failures, so a mode adds at least as much beside others as
+it costs alone. Past its threshold it is therefore removed whatever the others do.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from reliplan.arrays import Floats
+from reliplan.control import Control, TimeLimit
+from reliplan.failure_mode_removal.problem import Problem
+from reliplan.numerics.interpolation import (
+    PiecewiseCubic,
+    adaptive_cubic,
+    geometric_nodes,
+    upcrossings,
+)
+from reliplan.numerics.tolerances import (
+    BOUNDARY_TOLERANCE,
+    HURRIED_THRESHOLD_TOLERANCE,
+    TAIL_EXPONENT,
+    THRESHOLD_TOLERANCE,
+    TINY_COST,
+)
+from reliplan.predictive.costs import Stage, max_slopes_to_go
+from reliplan.predictive.limits import HIGHEST_SHAPE
+from reliplan.predictive.negative_binomial import add_cost_to_go
+
+
+def stand_alone_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
+    """Find the shape above which each mode (columns) goes in each period (rows), or infinity.
+
+    Once the time limit has passed, the earlier periods are solved on a coarse grid.
+    """
+    # The threshold does not depend on today's belief, so modes with one price share it.
+    _, firsts, columns = np.unique(problem.prices[0], return_index=True, return_inverse=True)
+    prices = np.maximum(problem.prices[:, firsts], TINY_COST)
+    thresholds = np.full(prices.shape, np.inf)
+    if not prices.size:
+        return thresholds
+    low, top_rate = _grid_range(problem, prices)
+    most_nodes = int(min(max(3e6 / prices.size, 200), 1500))
+    later = None
+    for index, stage in reversed(list(enumerate(problem.stages))):
+        limit.check()
+        hurried = limit.expired
+        nodes = geometric_nodes(low, min(max(top_rate * stage.rate, 1), HIGHEST_SHAPE), 1.6)
+        keeping = partial(_cost_of_keeping, stage, len(firsts), later, 12 if hurried else 32, limit)
+        tolerance = HURRIED_THRESHOLD_TOLERANCE if hurried else THRESHOLD_TOLERANCE
+        allowed = partial(_allowed_error, prices[index], tolerance)
+        curve = adaptive_cubic(
+            keeping, nodes, allowed, len(nodes) + (80 if hurried else most_nodes)
+        )
+        thresholds[index] = _crossings(curve, prices[index] * (1 + BOUNDARY_TOLERANCE))
+        later = curve, prices[index]
+    free = problem.prices[:, firsts] <= TINY_COST
+    return np.asarray(np.where(free & np.isfinite(thresholds), 0.0, thresholds)[:, columns])
+
+
+def rough_thresholds(problem: Problem) -> Floats:
+    """Guess the thresholds for an estimate of run time, as if failures came exactly as expected."""
+    free = np.cumsum([s.per_excess_failure * s.allowed_failures for s in problem.stages[::-1]])
+    slopes = np.maximum(max_slopes_to_go(problem.stages), TINY_COST)
+    return np.asarray(1.3 * (problem.prices + free[::-1, None]) / slopes[:, None])
+
+
+def thresholds_seconds(problem: Problem) -> float:
+    return len(problem.stages) * (3e-3 + 2e-4 * len(set(problem.prices[0].tolist())))
+
+
+def _grid_range(problem: Problem, prices: Floats) -> tuple[float, float]:
+    """Return a shape below every threshold, and an expected failure rate above them."""
+    cheapest = prices[0].min(where=prices[0] > TINY_COST, initial=np.inf)
+    low = min(max(float(cheapest) / max(problem.horizon.max_slope, TINY_COST), 1e-40), 1.0) / 8
+    # Where one period's failures are expected to cost the price, the mode cannot be worth keeping.
+    rates = [
+        (stage.allowed_failures + float(row[-1]) / max(stage.max_slope, TINY_COST))
+        / stage.period.length
+        for stage, row in zip(problem.stages, prices, strict=True)
+        if stage.max_slope
+    ]
+    return low, 2 * max(rates, default=0.0) + 20 / problem.rate
+
+
+def _cost_of_keeping(
+    stage: Stage,
+    columns: int,
+    later: tuple[PiecewiseCubic, Floats] | None,
+    base: int,
+    control: Control,
+    shapes: Floats,
+) -> Floats:
+    """Return the cost to go of keeping a mode through this period, for each price."""
+    costs = np.repeat(stage.cost(shapes)[:, None], columns, axis=1)
+    if later is None:
+        return costs
+    curve, prices = later
+    # Above the last node at which a mode is kept, all are removed.
+    last = np.flatnonzero((curve.values < prices).any(axis=1))[-1]
+    gone = shapes >= (curve.nodes[last + 1] if last + 1 < len(curve.nodes) else math.inf)
+    costs[gone] += prices
+
+    def best(reached: Floats) -> Floats:
+        return np.minimum(curve(reached), prices)
+
+    wanted = (shapes > 0) & ~gone
+    add_cost_to_go(costs, best, shapes, wanted, stage.odds, TAIL_EXPONENT - 3, base, control)
+    return costs
+
+
+def _allowed_error(prices: Floats, tolerance: float, costs: Floats) -> Floats:
+    """Allow large errors well above the price, where the cost of keeping a mode is never used."""
+    return tolerance * prices + np.maximum(costs - 1.2 * prices, 0.0) / 10
+
+
+def _crossings(curve: PiecewiseCubic, prices: Floats) -> Floats:
+    """Locate where each column first rises above its price."""
+    above, columns = curve.values > prices, np.arange(len(prices))
+    index = np.maximum(above.argmax(axis=0), 1)
+    ends = curve.nodes[index - 1], curve.nodes[index]
+    roots = upcrossings(lambda shapes: curve(shapes)[:, columns, columns] - prices, *ends, 32)
+    return np.where(above.any(axis=0), roots, np.inf)

@@ -1,0 +1,103 @@
+"""The negative binomial law: tails by the incomplete beta function, sums by the trapezoid rule."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from reliplan.arrays import Flags, Floats
+from reliplan.control import Control
+
+# The share of a quadrature's nodes that go to the counts 0, 1, 2... before its steps lengthen.
+_HEAD_SHARE = 0.25
+_POINTS_AT_ONCE = 1 << 16
+_VALUES_AT_ONCE = 1 << 19
+
+
+def survival(shape: Floats, odds: Floats | float, count: Floats | float) -> Floats:
+    """Return P(S > count), for a whole count of at least -1."""
+    least = np.clip(count + 1, 1, 1e18)
+    chance = special.betainc(least, np.maximum(shape, 1e-300), odds / (1 + odds))
+    return np.asarray(np.where(np.less(count, 0), 1.0, np.where(shape > 0, chance, 0.0)))
+
+
+def stop_loss(shape: Floats, odds: Floats | float, retention: Floats | float) -> Floats:
+    """Return E(S - retention)+."""
+    whole = np.floor(retention)
+    beyond = shape * odds * survival(shape + 1, odds, whole - 1)
+    return np.asarray(np.maximum(beyond - retention * survival(shape, odds, whole), 0.0))
+
+
+def log_weights(shapes: Floats | float, odds: float, counts: Floats) -> Floats:
+    """Return ln P(S = count), up to a term that does not depend on the count."""
+    ways = special.gammaln(shapes + counts) - special.gammaln(counts + 1)
+    return np.asarray(ways - counts * math.log1p(1 / odds))
+
+
+def count_range(shapes: Floats, odds: float, tail_exponent: float) -> tuple[Floats, Floats]:
+    """Return counts that S falls below, and above, with a chance of about e^-tail_exponent."""
+    mean = shapes * odds
+    spread = np.sqrt(2 * tail_exponent * mean * (1 + odds))
+    tail = tail_exponent / math.log1p(1 / odds) if odds else 0.0
+    return np.floor(np.maximum(mean - spread, 0.0)), np.ceil(mean + spread + tail) + (odds > 0)
+
+
+def quadrature(
+    shapes: Floats, odds: float, tail_exponent: float, size: int
+) -> tuple[Floats, Floats]:
+    """Return a row of at most `size` counts for each positive shape, and their weights.
+
+    Where the range of counts fits in a row, these are the counts and their probabilities. Otherwise
+    the sum over counts is taken as an integral. Its steps are even under a bell. Where the range
+    starts at 0, small counts matter one by one, so the steps start at 1 and grow as a cosh.
+    """
+    low, high = count_range(shapes, odds, tail_exponent)
+    size = int(min(size, (high - low).max() + 1))
+    steps = np.arange(size, dtype=float)
+    counts = low[:, None] + np.maximum((high - low) / (size - 1), 1.0)[:, None] * steps
+    skewed = np.flatnonzero((low == 0) & (high >= size))
+    if len(skewed):
+        head = int(_HEAD_SHARE * size)
+        span = size - 1 - head
+        growth = _inverse_sinhc((high[skewed] - head) / span)[:, None] / span
+        rising = np.exp(growth * np.maximum(steps - head, 0.0))
+        counts[skewed] = np.minimum(steps, head) + (rising - 1 / rising) / (2 * growth)
+    logs = log_weights(shapes[:, None], odds, counts)
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    if len(skewed):
+        weights[skewed] *= (rising + 1 / rising) / 2
+    return counts, weights / weights.sum(axis=1, keepdims=True)
+
+
+def quadrature_size(odds: float, base: int) -> int:
+    """Add nodes for a vague belief, whose counts spread widely beside the bends of later costs."""
+    return int(base * min(1 + math.sqrt(odds), 32))
+
+
+def add_cost_to_go(
+    costs: Floats,
+    later: Callable[[Floats], Floats],
+    shapes: Floats,
+    wanted: Flags,
+    odds: float,
+    tail_exponent: float,
+    base_size: int,
+    control: Control,
+) -> None:
+    """Add E later(shape + S) to the cost of each positive shape wanted. Both may have columns."""
+    size, places = quadrature_size(odds, base_size), np.flatnonzero(wanted)
+    rows = max(min(_POINTS_AT_ONCE, _VALUES_AT_ONCE // costs[0].size) // size, 1)
+    for first in range(0, len(places), rows):
+        control.check()
+        block = places[first : first + rows]
+        counts, weights = quadrature(shapes[block], odds, tail_exponent, size)
+        costs[block] += np.einsum("ij,ij...->i...", weights, later(shapes[block, None] + counts))
+
+
+def _inverse_sinhc(ratio: Floats) -> Floats:
+    """Return the x at which sinh(x) / x reaches a ratio above 1, or a little more."""
+    x = np.minimum(np.sqrt(6 * (ratio - 1)), 2 * np.log(2 * ratio))
+    for _ in range(3):
+        x = np.arcsinh(ratio * x)
+    return np.asarray(x)
