@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 Step = str | int
 
@@ -27,7 +27,7 @@ class Fault:
 
 
 class InputError(ValueError):
-    """An input that cannot be answered.
+    """An input that cannot be answered. `faults` says what is wrong, and where.
 
     Raised in a validator, its paths are relative to the object being validated. Raised anywhere
     else, they start at the request.
@@ -63,6 +63,31 @@ class InputError(ValueError):
             else:
                 faults.append(Fault(path, _PLAIN_WORDS.get(finding["type"], finding["msg"])))
         return cls.of(faults)
+
+
+class InputValidationError(InputError, ValidationError):
+    """The `InputError` of a schema's constructor, which pydantic's callers can catch as theirs."""
+
+    @classmethod
+    def from_validation(cls, error: ValidationError, document: Any) -> Self:
+        faults = InputError.from_validation(error, document).faults
+        return cls._build(error.title, error.errors(), faults)
+
+    @classmethod
+    def _build(cls, title: str, findings: list[Any], faults: list[Fault]) -> Self:
+        # Pydantic knows its own kinds of finding by name; only those have a page in its manual.
+        lines: list[Any] = [
+            each
+            if "url" in each
+            else each | {"type": PydanticCustomError(each["type"], each["msg"])}
+            for each in findings
+        ]
+        error = cls.from_exception_data(title, lines)
+        error.faults = faults
+        return error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._build, (self.title, self.errors(), self.faults)
 
 
 def refuse(faults: Iterable[Fault]) -> None:

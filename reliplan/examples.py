@@ -4,10 +4,15 @@ import json
 from importlib.resources import files
 from typing import Any
 
-from reliplan.operations import SWEEP
+from reliplan.kinds import KINDS, SWEEP, package_name
 
 
 def example(kind: str) -> dict[str, Any]:
+    """Return a request that runs, for a kind such as "design-selection.optimize" or "sweep"."""
+    if kind not in (*KINDS, SWEEP):
+        from reliplan.errors import InputError  # Not at the top: it would slow the command line.
+
+        raise InputError(f"Input should be one of {', '.join((*KINDS, SWEEP))}", "kind")
     if kind == SWEEP:
         return {
             "kind": "design-selection.optimize",
@@ -20,14 +25,13 @@ def example(kind: str) -> dict[str, Any]:
     group, _, name = kind.partition(".")
     if name == "simulate":
         return {**example(f"{group}.evaluate"), "seed": 1, "samples": 100_000}
-    package = "estimation" if group == "estimate" else group.replace("-", "_")
-    path = files("reliplan") / package / "examples" / f"{name}.json"
+    path = files("reliplan") / package_name(group) / "examples" / f"{name}.json"
     document: dict[str, Any] = json.loads(path.read_bytes())
     return document
 
 
 def example_text(kind: str) -> str:
-    """The example laid out for editing: what fits on a line stays on one."""
+    """Lay the example out for editing: what fits on a line stays on one."""
     return _laid_out(example(kind), "")
 
 

@@ -50,7 +50,7 @@ class Failure(Schema):
 
     @classmethod
     def of(cls, error: Exception) -> Self:
-        if isinstance(error, InputError):
+        if isinstance(error, InputError) and not isinstance(error, ValidationError):
             return cls(
                 code=FailureCode.INVALID_INPUT, detail=str(error), errors=input_faults(error)
             )
@@ -68,8 +68,10 @@ def overflow_as_refusal() -> Iterator[None]:
         yield
     except (ArithmeticError, ValidationError) as error:
         if isinstance(error, ValidationError) and error.errors()[0]["type"] != "finite_number":
-            raise
-        _log.warning("An input left the floating-point range", exc_info=error)
+            # The request was valid, so this is no fault of the caller's.
+            raise RuntimeError("The computation gave an invalid value") from error
+        # Below a warning, since Python prints those, traceback and all, where no log is set up.
+        _log.info("An input left the floating-point range", exc_info=error)
         raise InputError(
             "These numbers lead outside the range of floating point; check their units"
         ) from error

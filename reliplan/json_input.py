@@ -24,8 +24,8 @@ class _Repeating(dict[str, Any]):
 
 
 def read_json(data: bytes) -> Any:
-    """The document in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    # The quick way for the usual body. A repeated key would have cost the document a colon.
+    """Parse a document in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    # The quick parser drops a repeated key silently, which shows as a colon fewer when written out.
     with contextlib.suppress(ValueError):
         document = pydantic_core.from_json(data)
         whole = pydantic_core.to_json(document).count(b":") == data.count(b":")
@@ -68,7 +68,7 @@ def _read_carefully(data: bytes) -> Any:
 
 
 def _is_too_deep(text: bytes) -> bool:
-    """Of valid JSON in UTF-8."""
+    """Tell whether valid JSON in UTF-8 is nested past the limit, without parsing it."""
     if b"\\" in text:
         text = text.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = text.translate(*_BRACKETS_AND_QUOTES).replace(b'""', b"")

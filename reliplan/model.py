@@ -13,6 +13,7 @@ from reliplan.control import UNWATCHED, Control
 from reliplan.errors import InputError
 from reliplan.examples import example
 from reliplan.job_error import overflow_as_refusal
+from reliplan.keywords import merged, with_keywords
 from reliplan.result import Result
 from reliplan.schema import Schema
 from reliplan.simulation import SimulationResult, Simulator
@@ -21,6 +22,11 @@ R_co = TypeVar("R_co", bound=Result, covariant=True, default=Result)
 Evaluation = TypeVar("Evaluation", bound=Result, covariant=True, default=Result)
 Optimum = TypeVar("Optimum", bound=Result, covariant=True, default=Result)
 Simulation = TypeVar("Simulation", bound=Result, covariant=True, default=Result)
+
+_USAGE = """\
+Give the fields as keywords, or `request` as a dict or a `{}`.
+Keywords replace the fields of `request`. `control` hears of progress and can cancel.
+Bad input raises `InputError`."""
 
 
 class EntryPoint(Protocol[R_co]):
@@ -53,17 +59,17 @@ class Operation(Generic[R_co]):
         return cast(type[Schema], get_type_hints(self.function)["request"])
 
     @cached_property
-    def result_type(self) -> type[Schema]:
-        return cast(type[Schema], get_type_hints(self.function)["return"])
+    def result_type(self) -> type[R_co]:
+        return cast(type[R_co], get_type_hints(self.function)["return"])
 
     @property
     def description(self) -> str:
         return inspect.getdoc(self.function) or ""
 
     def parse(self, document: Any) -> Schema:
-        """The request that a JSON document states."""
+        """Validate a JSON document, which needs none of the conversions of `model_validate`."""
         try:
-            return self.request_type.model_validate(document)
+            return cast(Schema, self.request_type.__pydantic_validator__.validate_python(document))
         except ValidationError as error:
             raise InputError.from_validation(error, document) from None
 
@@ -79,17 +85,17 @@ class Operation(Generic[R_co]):
         """Build the function that the operation's package exports."""
 
         def call(request: Any = None, control: Control = UNWATCHED, **fields: Any) -> R_co:
-            if fields or not isinstance(request, self.request_type):
-                request = self.parse({**dict(request or {}), **fields})
+            request = merged(self.request_type, request, fields)
             with overflow_as_refusal():
                 self.check_limits(request)
                 return self.run(request, control).with_request(request)
 
-        call.__name__ = call.__qualname__ = self.function.__name__
+        call.__name__ = call.__qualname__ = self.function.__name__.lstrip("_")
         # Pickle, and so a process pool, finds a function by its module and name.
         call.__module__ = ".".join(self.function.__module__.split(".")[:2])
-        call.__doc__ = self.description
-        return call
+        call.__doc__ = f"{self.description}\n\n{_USAGE.format(self.request_type.__name__)}"
+        call.__annotations__ = {"return": self.result_type}
+        return with_keywords(self.request_type)(call)
 
 
 @dataclass(frozen=True)
@@ -113,5 +119,5 @@ class Model(Generic[Evaluation, Optimum, Simulation]):
         return self.evaluate.entry_point(), self.optimize.entry_point(), self.simulate.entry_point()
 
     def example(self, operation: str) -> dict[str, Any]:
-        """A request that runs."""
+        """Return a request that runs."""
         return example(f"{self.name}.{operation}")

@@ -1,12 +1,17 @@
 """The base of every request and result, and the kinds of value they are made of."""
 
-from collections.abc import Iterable, Iterator
-from typing import Annotated, Any
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import from_json
 
-from reliplan.errors import Fault, InputError, Step
+from reliplan.errors import Fault, InputError, InputValidationError, Step
+from reliplan.field_help import with_fields, without_fields
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE as BOUNDARY_TOLERANCE
+from reliplan.plain_values import PLAIN_TYPES, plain
 
 # Wide enough for any unit, and narrow enough that products of several inputs stay finite.
 SMALLEST = 1e-30
@@ -15,26 +20,78 @@ MAX_NAME_LENGTH = 200
 MAX_TIME_LIMIT = 3600
 
 
-def _require_tag(schema: dict[str, Any]) -> None:
-    """A union's tag has a default for Python callers, but JSON must state it."""
+def _for_json_callers(schema: dict[str, Any]) -> None:
+    """Take out of a JSON schema what serves Python callers alone."""
+    if description := without_fields(schema.pop("description", "")):
+        schema["description"] = description
+    # A union's tag has a default in Python, but JSON must state it.
     tag = schema.get("properties", {}).get("type", {})
     if "const" in tag and tag.pop("default", None):
         schema["required"] = ["type", *schema.get("required", [])]
 
 
 class Schema(BaseModel):
-    """An immutable record that refuses unknown fields, NaN and infinities."""
+    """An immutable record that refuses unknown fields, NaN and infinities.
+
+    Its constructor and `model_validate` also take arrays, series, tuples and NumPy scalars. They
+    raise an `InputError` that is a pydantic `ValidationError` too.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
         use_attribute_docstrings=True,
-        json_schema_extra=_require_tag,
+        json_schema_extra=_for_json_callers,
     )
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        PLAIN_TYPES.add(cls)
+        if cls.model_fields:
+            cls.__doc__ = with_fields(inspect.cleandoc(cls.__doc__ or ""), cls)
+
+    @classmethod
+    def _from_python(cls, value: Any) -> Any:
+        """Convert what a Python caller gave to what is validated."""
+        return plain(value)
+
+    @classmethod
+    def _validated(cls, value: Any, validate: Callable[..., Self], **options: Any) -> Self:
+        try:
+            document = cls._from_python(value)
+        except RecursionError:
+            raise InputError("The input contains itself, or is nested too deeply") from None
+        try:
+            return validate(document, **options)
+        except ValidationError as error:
+            raise InputValidationError.from_validation(error, document) from None
+
+    # Type checkers keep pydantic's signatures.
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **fields):
+            self._validated(fields, self.__pydantic_validator__.validate_python, self_instance=self)
+
+        # Without this mark, pydantic would call `__init__` for each object within a document.
+        __init__.__pydantic_base_init__ = True
+
+        @classmethod
+        def model_validate(cls, obj, **options):
+            return cls._validated(obj, super().model_validate, **options)
+
+        @classmethod
+        def model_validate_json(cls, json_data, **options):
+            try:
+                return super().model_validate_json(json_data, **options)
+            except ValidationError as error:
+                document = None
+                with suppress(ValueError, TypeError):
+                    document = from_json(json_data)
+                raise InputValidationError.from_validation(error, document) from None
+
     def to_json(self) -> bytes:
-        """As `model_dump_json`, without the detour through text."""
+        """Serialise as `model_dump_json` does, without the detour through text."""
         return self.__pydantic_serializer__.to_json(self)
 
 

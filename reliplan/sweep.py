@@ -5,16 +5,19 @@ import json
 import math
 import operator
 import secrets
+from collections.abc import Callable
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 from pydantic import Field, JsonValue, WithJsonSchema, model_validator
 
 from reliplan.control import UNWATCHED, Canceled, Control, Silenced
 from reliplan.errors import Fault, InputError
 from reliplan.job_error import Failure, overflow_as_refusal
+from reliplan.kinds import KINDS
 from reliplan.model import Operation
-from reliplan.operations import KINDS, operation
+from reliplan.plain_values import as_document, plain
+from reliplan.registry import single_operation
 from reliplan.result import Result
 from reliplan.schema import Schema
 from reliplan.simulation import SimulationFields
@@ -30,12 +33,23 @@ if TYPE_CHECKING:
 else:
     OperationKind = StrEnum("OperationKind", {kind: kind for kind in KINDS})
     OperationKind.__doc__ = "A model and one of its operations, or an estimate."
-    AnyResult = functools.reduce(operator.or_, (operation(kind).result_type for kind in KINDS))
+    AnyResult = functools.reduce(
+        operator.or_, (single_operation(kind).result_type for kind in KINDS)
+    )
 
+T = TypeVar("T")
 AnyValue = Annotated[JsonValue, WithJsonSchema({})]
 
 
-class SweepFactor(Schema):
+class _HoldsDocuments(Schema):
+    """A sweep points into JSON, so objects such as a `Contract` are taken as their fields."""
+
+    @classmethod
+    def _from_python(cls, value: Any) -> Any:
+        return value if isinstance(value, cls) else as_document(plain(value))
+
+
+class SweepFactor(_HoldsDocuments):
     """An input field, and the values to try for it."""
 
     pointer: Annotated[str, Field(pattern=r"^(/([^~/]|~[01])*)+$", max_length=1000)]
@@ -48,7 +62,7 @@ class SweepFactor(Schema):
         return [step.replace("~1", "/").replace("~0", "~") for step in self.pointer.split("/")[1:]]
 
 
-class SweepRequest(Schema):
+class SweepRequest(_HoldsDocuments):
     """An operation, its input, and the fields to vary."""
 
     kind: OperationKind
@@ -77,7 +91,7 @@ class SweepRequest(Schema):
         return math.prod(len(factor.values) for factor in self.vary)
 
     def positions(self, point: int) -> list[int]:
-        """Which of each factor's values a point has."""
+        """Find which of each factor's values a point has."""
         positions = []
         for factor in reversed(self.vary):
             point, position = divmod(point, len(factor.values))
@@ -91,7 +105,7 @@ class SweepRequest(Schema):
         document = self.input
         for factor, value in zip(self.vary, self.values(point), strict=True):
             document = _replaced(document, factor.steps, value)
-        return operation(self.kind).parse(document)
+        return single_operation(self.kind).parse(document)
 
 
 class SweepPoint(Schema):
@@ -112,7 +126,7 @@ class SweepResult(Result):
     """Every combination, the first factor varying slowest."""
 
 
-def sweep(request: SweepRequest, control: Control = UNWATCHED) -> SweepResult:
+def _sweep(request: SweepRequest, control: Control = UNWATCHED) -> SweepResult:
     """Run an operation on every combination of the given input values.
 
     All points are validated first. A point that fails while it runs gets an `error`, and the
@@ -131,7 +145,7 @@ def run_point(request: SweepRequest, point: int, seed: int, control: Control) ->
             at_point = request.request_at(point)
             if isinstance(at_point, SimulationFields) and at_point.seed is None:
                 at_point = at_point.model_copy(update={"seed": seed})
-            result = operation(request.kind).run(at_point, control)
+            result = single_operation(request.kind).run(at_point, control)
     except Canceled:
         raise
     except Exception as error:
@@ -139,7 +153,16 @@ def run_point(request: SweepRequest, point: int, seed: int, control: Control) ->
     return SweepPoint(values=request.values(point), result=result, error=None)
 
 
+def check_sweep_limits(request: SweepRequest) -> None:
+    _at_each_point(request, single_operation(request.kind).check_limits)
+
+
 def sweep_seconds(request: SweepRequest) -> float:
+    """Check and estimate every point in one pass, since validating them is most of the work."""
+    return math.fsum(_at_each_point(request, single_operation(request.kind).seconds))
+
+
+def _at_each_point(request: SweepRequest, action: Callable[[Schema], T]) -> list[T]:
     longest = (max(len(json.dumps(value)) for value in factor.values) for factor in request.vary)
     size = len(json.dumps(request.input, separators=(",", ":"))) + sum(longest)
     if size * request.point_count > MAX_VALIDATED_BYTES:
@@ -148,19 +171,19 @@ def sweep_seconds(request: SweepRequest) -> float:
             f" {MAX_VALIDATED_BYTES:,} bytes in all",
             "vary",
         )
-    seconds = 0.0
+    found = []
     for point in range(request.point_count):
         try:
-            seconds += operation(request.kind).seconds(request.request_at(point))
+            found.append(action(request.request_at(point)))
         except InputError as error:
             raise InputError.of(
                 [_placed(fault, request, point) for fault in error.faults]
             ) from None
-    return seconds
+    return found
 
 
 def _placed(fault: Fault, request: SweepRequest, point: int) -> Fault:
-    """A point's fault, at the value that caused it or else in the input."""
+    """Place a point's fault at the value that caused it or else in the input."""
     path = [str(step) for step in fault.path]
     for index, (factor, at) in enumerate(zip(request.vary, request.positions(point), strict=True)):
         if path == factor.steps and fault.detail == "Unknown field":
@@ -172,7 +195,7 @@ def _placed(fault: Fault, request: SweepRequest, point: int) -> Fault:
 
 
 def _replaced(document: Any, steps: list[str], value: JsonValue) -> Any:
-    """A copy with the value in place, which shares all that is off the path."""
+    """Return a copy with the value in place. It shares all that is off the path."""
     if not steps:
         return value
     step, rest = steps[0], steps[1:]
@@ -185,4 +208,11 @@ def _replaced(document: Any, steps: list[str], value: JsonValue) -> Any:
     return copy
 
 
-OPERATION = Operation(sweep, sweep_seconds)
+class _SweepOperation(Operation[SweepResult]):
+    def seconds(self, request: Schema) -> float:
+        """Skip `check_limits`: the estimate validates each point, and checks it then."""
+        return self.estimate_seconds(request)
+
+
+OPERATION = _SweepOperation(_sweep, sweep_seconds, check_limits=check_sweep_limits)
+sweep = run_sweep = OPERATION.entry_point()

@@ -1,1 +1,1 @@
-"""The HTTP API, reports and the command line."""
+"""The HTTP API and the command line."""

@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from reliplan.errors import MAX_FAULTS, Fault, InputError
+from reliplan.errors import MAX_FAULTS, Fault, InputError, InputValidationError
 from reliplan.job_error import InputFault, input_faults
 from reliplan.schema import Schema
 from service.offload import OverloadedError
@@ -67,7 +67,8 @@ def _parameter_faults(error: RequestValidationError) -> InputError:
 
 async def _answer(request: Request, error: Exception) -> Response:
     match error:
-        case InputError():
+        # A request is parsed without constructors, so their errors are the service's own fault.
+        case InputError() if not isinstance(error, InputValidationError):
             return _refusal(error)
         case RequestValidationError():
             return _refusal(_parameter_faults(error))

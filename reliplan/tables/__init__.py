@@ -1,10 +1,11 @@
-"""Tables: from a CSV, TSV or XLSX file to the inputs of the models.
+"""Tables: from a CSV, TSV or XLSX file, or a data frame, to the inputs of the models.
 
 A file is read as people save it, and gives what the clean file would. What is skipped or assumed
-is told in `warnings`; what could be read in two ways is refused, with the option that settles it.
+is told in `warnings`; what could be read in two ways is refused, with the option that decides it.
 
-`text` and `workbook` turn bytes into rows of cells, `header` finds the columns, `table` finds the
-rows of data, `numbers` and `flags` read the cells, and `designs` and `lifetimes` build the result.
+`readers` takes what a Python caller gives. `text`, `workbook` and `frame` turn it into rows of
+cells, `header` finds the columns, `table` finds the rows of data, `numbers` and `flags` read the
+cells, and `designs` and `lifetimes` build the result.
 
 A fault's path is one of
 
@@ -16,8 +17,7 @@ A fault's path is one of
 or is empty for the file as a whole.
 """
 
-from reliplan.tables.designs import read_designs
-from reliplan.tables.lifetimes import read_lifetimes
+from reliplan.tables.readers import read_designs, read_lifetimes
 from reliplan.tables.types import (
     DesignsTable,
     DesignsTableOptions,

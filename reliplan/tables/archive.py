@@ -27,7 +27,7 @@ _OTHER_KINDS = {
 
 
 def is_workbook(data: bytes) -> bool:
-    """False for what may be text. Kinds of file that are known and not read are refused."""
+    """Tell a workbook from what may be text, and refuse other known kinds of file."""
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"The file is larger than the limit of {MAX_FILE_BYTES >> 20} MB")
     head = data[:1000]
@@ -42,7 +42,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def unpacked(data: bytes, control: Control) -> io.BytesIO:
-    """The archive without compression, so that no part can grow past the size that was checked."""
+    """Copy the archive uncompressed, so that no part can grow past the size that was checked."""
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(result, "w") as copy:
         parts = archive.infolist()

@@ -1,16 +1,22 @@
-"""Rows of cells: what text files and workbooks both become."""
+"""Rows of cells: what text files, workbooks and data frames all become."""
 
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from reliplan.errors import InputError
 
 MAX_ROWS = 250_000
 MAX_COLUMNS = 1000
 MAX_CELLS = 5_000_000
+
+
+class DataFrame(Protocol):
+    """A pandas data frame, told by a method so that pandas need not be installed."""
+
+    def itertuples(self) -> Any: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +29,7 @@ class Formatted:
 
 @dataclass(frozen=True, slots=True)
 class Unreadable:
-    """A workbook's cell that is neither text nor a number."""
+    """A cell that is neither text nor a number."""
 
     reason: str
 
@@ -46,7 +52,7 @@ class Grid:
 
     rows: list[Row]
     warnings: list[str]
-    # None for a workbook.
+    # None for a workbook or a data frame.
     delimiter: str | None = None
     # Whether characters outside ASCII may be wrong, because the encoding is not known.
     garbled: bool = False
@@ -78,14 +84,14 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def tidy(text: str) -> str:
-    """Text without what a reader cannot see, so that cells which look equal are equal."""
+    """Remove what a reader cannot see, so that cells which look equal are equal."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _CONTROL.sub(" ", _INVISIBLE.sub("", text)))
     return " ".join(text.split())
 
 
 def as_text(cell: Cell) -> str:
-    """A cell as a spreadsheet shows it, near enough for a name or a message."""
+    """Show a cell as a spreadsheet does, near enough for a name or a message."""
     match cell:
         case str():
             return cell

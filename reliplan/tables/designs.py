@@ -5,19 +5,17 @@ import re
 import unicodedata
 from typing import Any
 
-from pydantic import ValidationError
-
 from reliplan.control import UNWATCHED, Control
 from reliplan.design_selection import Component, Design
 from reliplan.design_selection.types import MAX_COMPONENTS, MAX_DESIGNS, MAX_DESIGNS_IN_ALL
 from reliplan.errors import InputError
 from reliplan.schema import MAX_NAME_LENGTH
-from reliplan.tables.cells import Row, Unreadable, as_text, quoted
+from reliplan.tables.cells import DataFrame, Row, Unreadable, as_text, quoted
 from reliplan.tables.header import Layout
+from reliplan.tables.measurement_units import known_unit
 from reliplan.tables.numbers import Kind, Quantity, parse, read_numbers
 from reliplan.tables.table import TOTAL, Table
 from reliplan.tables.types import DesignsTable, DesignsTableOptions, UncertaintyFamily
-from reliplan.tables.units import known_unit
 
 
 def _spreads(*names: str) -> list[str]:
@@ -60,14 +58,14 @@ _SPREADS = ("failure_rate_sd", "repair_time_sd")
 _MAYBE_SPREAD = re.compile(
     r"\b(sd|std|stdev|stddev|cv)\b|sigma|\u03c3|deviation|variance|uncertain"
 )
-# How far rounding may set a failure rate apart from one over the MTBF beside it.
+# The share by which a person's rounding may set a failure rate apart from 1 / the MTBF beside it.
 _ROUNDING = 0.05
 
 Values = dict[str, float | None]
 
 
 def read_designs(
-    data: bytes, options: DesignsTableOptions, control: Control = UNWATCHED
+    data: bytes | DataFrame, options: DesignsTableOptions, control: Control = UNWATCHED
 ) -> DesignsTable:
     """Read a parts list into the `components` of design selection.
 
@@ -139,7 +137,7 @@ def _check_spellings(table: Table, owners: dict[int, str]) -> None:
 
 
 def _owners(table: Table) -> dict[int, str]:
-    """Each row's component: its own, or the last one above. Notes and headings are skipped."""
+    """Find each row's component: its own, or the last one above. Notes and headings are skipped."""
     owners: dict[int, str] = {}
     inherited = []
     above: Row | None = None
@@ -194,7 +192,7 @@ def _review_unused(table: Table) -> None:
             )
             table.column_fault(fields[0], column, cause)
         else:
-            table.question(column, fields[0])
+            table.refuse_doubtful_column(column, fields[0])
     table.note_unused(unused)
 
 
@@ -250,8 +248,8 @@ def _design(
     }
     try:
         return Design.model_validate(stated)
-    except ValidationError as error:
-        for fault in InputError.from_validation(error, stated).faults:
+    except InputError as error:
+        for fault in error.faults:
             field = f"{fault.path[0]}{'_sd' if fault.path[-1] == 'sd' else ''}"
             field = "mtbf" if field == "failure_rate" and rate is None else field
             table.reject(row, field, fault.detail)

@@ -11,7 +11,7 @@ def _words(true: str, false: str) -> dict[str, bool]:
     return dict.fromkeys(true.split(","), True) | dict.fromkeys(false.split(","), False)
 
 
-# These answer the header's question, so their meaning turns with it.
+# Yes and no, which mean the opposite under `censored` of what they mean under `failed`.
 _ANSWERS = _words(
     "1,yes,y,true,t,x,✓,✔,ja,j,wahr,waar,oui,vrai,si,sí,sì,sim,verdadero,vero,да,истина,是",
     "0,no,n,false,nein,falsch,nee,onwaar,non,faux,não,falso,нет,ложь,否",
@@ -41,7 +41,7 @@ def is_outcome(cell: Cell) -> bool:
 
 
 def read_failed(table: Table, blank: bool | None) -> list[bool]:
-    """For each row, from the `failed` column, the `censored` column, or both if they agree."""
+    """Read whether each row is a failure, from `failed`, `censored`, or both if they agree."""
     fields = [field for field in ("failed", "censored") if field in table.columns]
     if not fields:
         if table.lacks("failed", "censored"):

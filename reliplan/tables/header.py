@@ -10,7 +10,7 @@ from openpyxl.utils import get_column_letter
 
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.tables.cells import Row, as_text, listed, quoted, tidy
-from reliplan.tables.units import known_unit
+from reliplan.tables.measurement_units import known_unit
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LONGEST_HEADER = 300
@@ -45,13 +45,13 @@ class Column:
 
 
 def key(header: str) -> str:
-    """A header without its case, spacing and punctuation."""
+    """Strip a header of its case, spacing and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 @lru_cache(maxsize=4096)
 def readings(header: str) -> list[tuple[str, str]]:
-    """The keys that a header may have, each with the unit that it leaves; the fullest first."""
+    """List a header's possible keys, each with the unit that it leaves; the fullest first."""
     text = unicodedata.normalize("NFKC", header)
     unit = " ".join(part.strip() for part in _BRACKETS.findall(text))
     words = _BRACKETS.sub(" ", text).replace("_", " ").replace("/", " /").split()
@@ -66,7 +66,7 @@ def readings(header: str) -> list[tuple[str, str]]:
 
 
 def parse_mapping(pairs: Sequence[str], layout: Layout) -> dict[str, str]:
-    """The header by field that the `column` option states; "" where there is to be no column."""
+    """Read the `column` option into a header for each field; "" says that it has no column."""
     mapping: dict[str, str] = {}
     fields = {key(field): field for field in layout.fields}
     for pair in pairs:
@@ -120,7 +120,7 @@ class Header:
 
     @property
     def score(self) -> tuple[int, int]:
-        """Greater for a likelier header. A title may match one field, but seldom two."""
+        """Score a likelier header higher. A title may match one field, but seldom two."""
         return -len(self.missing), min(len(self.columns), 2)
 
     def check(self, advice: str = "") -> None:
@@ -159,7 +159,7 @@ class Header:
 
 
 def _mapped(columns: list[Column], wanted: str) -> list[Column]:
-    """The columns with a stated header: as typed if any is, else by ever looser likeness."""
+    """Match a header: exactly, else but for case and spacing, else its unit too."""
     if not wanted:
         return []
     loose = key(wanted) or None

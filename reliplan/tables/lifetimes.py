@@ -2,13 +2,11 @@
 
 import re
 
-from pydantic import ValidationError
-
 from reliplan.control import UNWATCHED, Control
 from reliplan.errors import InputError
 from reliplan.estimation import LifetimeRecord
 from reliplan.estimation.types import MAX_RECORDS, MAX_UNITS
-from reliplan.tables.cells import Row
+from reliplan.tables.cells import DataFrame, Row
 from reliplan.tables.flags import is_flag, is_outcome, read_failed, word
 from reliplan.tables.header import Column, Layout, key
 from reliplan.tables.numbers import Kind, Quantity, parse, read_numbers
@@ -41,7 +39,7 @@ _MAYBE = {
 
 
 def read_lifetimes(
-    data: bytes, options: LifetimesTableOptions, control: Control = UNWATCHED
+    data: bytes | DataFrame, options: LifetimesTableOptions, control: Control = UNWATCHED
 ) -> LifetimesTable:
     """Read a log of failures and survivors into the `records` of a lifetime estimate.
 
@@ -80,8 +78,8 @@ def read_lifetimes(
             continue
         try:
             records.append(LifetimeRecord.model_validate({**stated, "failed": failed[index]}))
-        except ValidationError as error:
-            for fault in InputError.from_validation(error, stated).faults:
+        except InputError as error:
+            for fault in error.faults:
                 table.reject(row, str(fault.path[0]), fault.detail)
     table.refuse_faults()
     table.note(empty, "Skipped for a count of 0")
@@ -93,7 +91,7 @@ def read_lifetimes(
 
 
 def _may_be_time(table: Table, row: Row) -> bool:
-    """Words in the time column are a note only at the table's foot."""
+    """Tell a mistyped time from a note: words in the time column are a note only near the end."""
     return (
         table.cell(row, "time") != "" and row.number < table.rows[-min(5, len(table.rows))].number
     )
@@ -126,7 +124,7 @@ def _review_unused(table: Table) -> None:
     for field, pattern in _MAYBE.items():
         for column in unused if table.lacks(field) else ():
             if pattern.search(key(column.header)) and all(map(parse, table.sample(column))):
-                table.question(column, field)
+                table.refuse_doubtful_column(column, field)
     table.refuse_faults()
     table.note_unused(unused)
 

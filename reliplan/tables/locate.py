@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.tables.archive import is_workbook
-from reliplan.tables.cells import Grid, Source, listed, quoted
+from reliplan.tables.cells import DataFrame, Grid, Source, listed, quoted
+from reliplan.tables.frame import frame_source
 from reliplan.tables.header import Header, Layout
 from reliplan.tables.text import ENCODING_ADVICE, text_sources
 from reliplan.tables.types import TableOptions
@@ -16,9 +17,13 @@ SEARCHED_ROWS = 50
 
 
 def locate(
-    data: bytes, layout: Layout, mapping: Mapping[str, str], options: TableOptions, control: Control
+    data: bytes | DataFrame,
+    layout: Layout,
+    mapping: Mapping[str, str],
+    options: TableOptions,
+    control: Control,
 ) -> tuple[Grid, Header]:
-    """All rows of the likeliest reading of the file, and their checked header."""
+    """Return all rows of the likeliest reading of the file, and their checked header."""
 
     def header_of(grid: Grid) -> Header | None:
         control.check()
@@ -27,8 +32,11 @@ def locate(
             rows = [row for row in grid.rows if row.number == options.header_row]
         return max((Header(row, layout, mapping) for row in rows), key=_rank, default=None)
 
-    workbook = is_workbook(data)
-    sources = (workbook_sources if workbook else text_sources)(data, options, control)
+    workbook = isinstance(data, bytes) and is_workbook(data)
+    if isinstance(data, bytes):
+        sources = (workbook_sources if workbook else text_sources)(data, options, control)
+    else:
+        sources = [frame_source(data, control)]
     source = sources[0]
     if len(sources) > 1:
         most = options.header_row or SEARCHED_ROWS
@@ -53,7 +61,7 @@ def locate(
     advice = f". This is the sheet {quoted(source.name)}" if workbook else ""
     if grid.garbled:
         advice = f". The file is not UTF-8. {ENCODING_ADVICE}"
-    elif not workbook and not any(len(row.cells) > 1 for row in grid.rows[:SEARCHED_ROWS]):
+    elif grid.delimiter and not any(len(row.cells) > 1 for row in grid.rows[:SEARCHED_ROWS]):
         advice = ". The delimiter must be a comma, a semicolon, a tab or a pipe"
     header.check(advice)
     if header.row is grid.rows[-1]:
@@ -64,7 +72,10 @@ def locate(
 
 
 def _rank_source(source: Source, header: Header) -> tuple[int, ...]:
-    """Where a header such as "Time, h" reads as well unsplit, commas below it are in numbers."""
+    """Rank a delimiter by the header that it reveals.
+
+    If a header such as "Time, h" reads as well in one piece, the commas below are decimal marks.
+    """
     unsplit = any(re.search(r"[;|]|,(?! )", column.header) for column in header.columns.values())
     keeps_commas = bool(header.columns) and source.name != ","
     return *_rank(header), not unsplit, keeps_commas, len(header.all)

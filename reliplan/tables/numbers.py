@@ -8,9 +8,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from reliplan.tables.cells import Cell, Formatted, Row, Unreadable, quoted
+from reliplan.tables.measurement_units import PERCENT, is_currency, known_unit, unit_of_format
 from reliplan.tables.table import Table
 from reliplan.tables.types import DecimalMark
-from reliplan.tables.units import PERCENT, is_currency, known_unit, unit_of_format
 
 POINT, COMMA = DecimalMark.POINT, DecimalMark.COMMA
 
@@ -21,7 +21,7 @@ _PARTS = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?)(?P<exponent>[eE][+-]?[0-9]+)?(?:[.,]--?)?"
     r"(?P<after>[^0-9]*)"
 )
-# The usual cell, which needs no further thought: three decimals could be thousands.
+# The usual cell. Exactly three decimals are left out, since 1.234 could be over a thousand.
 _UNAMBIGUOUS = re.compile(r"[0-9]+(?P<fraction>\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _LONGEST = 80
 
@@ -65,7 +65,7 @@ class Reading(NamedTuple):
 
 
 def parse(cell: Cell) -> Reading | None:
-    """None for a cell that is no number."""
+    """Read a cell under both decimal marks. Return None if it is no number."""
     if isinstance(cell, Formatted):
         return Reading(cell.value, cell.value, unit_of_format(cell.format))
     if isinstance(cell, float):
@@ -102,7 +102,7 @@ def parse(cell: Cell) -> Reading | None:
 
 
 def read_numbers(table: Table, quantities: Mapping[str, Quantity]) -> dict[str, list[float | None]]:
-    """Each field's value in each row: None where the cell is blank or there is no column."""
+    """Read each field in each row: None where the cell is blank or there is no column."""
     columns = {
         field: _Column(table, field, quantity)
         for field, quantity in quantities.items()
@@ -140,7 +140,7 @@ class _Column:
         elif self._quantity.spread and str(cell).casefold() in ("-", "\u2013", "—", "n/a", "na"):
             return None
         elif re.search(r"\d[-/.]\w+[-/.]\d|\d:\d\d", str(cell)[:_LONGEST]):
-            self._fault(row, "is a date or a clock time, not a number. Enter an age or a duration")
+            self._fault(row, "is a date or a time of day, not a number. Enter an age or duration")
         else:
             self._fault(row, "is not a number")
         return Reading(math.nan, math.nan)

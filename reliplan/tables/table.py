@@ -1,16 +1,25 @@
-"""A table's rows of data, and what is found to say about them."""
+"""A table's rows of data, with the warnings and faults found in them."""
 
 import re
 from collections.abc import Callable, Iterator
 
 from reliplan.control import Control
 from reliplan.errors import MAX_FAULTS, Fault, InputError, refuse
-from reliplan.tables.cells import Cell, Row, Unreadable, as_text, listed, quoted, rows_named
+from reliplan.tables.cells import (
+    Cell,
+    DataFrame,
+    Row,
+    Unreadable,
+    as_text,
+    listed,
+    quoted,
+    rows_named,
+)
 from reliplan.tables.header import Column, Layout, parse_mapping
 from reliplan.tables.locate import locate
+from reliplan.tables.measurement_units import known_unit, same_unit
 from reliplan.tables.text import ENCODING_ADVICE
 from reliplan.tables.types import TableOptions
-from reliplan.tables.units import known_unit, same_unit
 
 TOTAL = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totaal|totale|sum|summe|gesamt|итого|合计|合計)( ?\(.*\))?:?",
@@ -24,7 +33,7 @@ class Table:
     """The rows below a header. Readers narrow `rows`, and add to `warnings` and the faults."""
 
     def __init__(
-        self, data: bytes, layout: Layout, options: TableOptions, control: Control
+        self, data: bytes | DataFrame, layout: Layout, options: TableOptions, control: Control
     ) -> None:
         self.options = options
         self.control = control
@@ -48,7 +57,7 @@ class Table:
             self.warnings.append(f"Column {self.columns[field]} was read as {field}.")
 
     def cell(self, row: Row, field: str) -> Cell:
-        """Blank also where the table has no such column."""
+        """Return a field's cell, which is blank if the table has no such column."""
         column = self.columns.get(field)
         return row.at(column.index) if column else ""
 
@@ -121,7 +130,7 @@ class Table:
         labels = [_first(row) for row in self.rows]
         while labels and (says(TOTAL, labels[-1]) or says(_STATISTIC, labels[-1])):
             labels.pop()
-        # "Average" may also be a value, such as a duty; then it is not confined to the foot.
+        # "Average" may also be a value in a column; then it occurs above the closing rows too.
         above_foot = set(labels)
 
         def mentions_total(row: Row) -> bool:
@@ -141,7 +150,7 @@ class Table:
         self.skip(is_total, "holding totals")
 
     def is_note(self, row: Row) -> bool:
-        """Whether a row is one cell of words, where it cannot be a value that lacks the others."""
+        """Tell whether a row is a note: one cell of words, in the first column or an unused one."""
         text = _first(row)
         if len(self.header.all) == 1 or row.cells.count("") != len(row.cells) - 1:
             return False
@@ -150,7 +159,7 @@ class Table:
         return free and isinstance(text, str) and not _HOLDS_NUMBER.search(text[:1000])
 
     def unused(self) -> list[Column]:
-        """The columns that hold something and belong to no field."""
+        """List the columns that hold something and belong to no field."""
         used = {column.index for column in self.columns.values()}
         filled = {
             index for row in self.each_row() for index, cell in enumerate(row.cells) if cell != ""
@@ -159,14 +168,14 @@ class Table:
         return [named[i] if i < len(named) else Column(i, "") for i in sorted(filled - used)]
 
     def sample(self, column: Column) -> list[Cell]:
-        """The first values of a column."""
+        """Return the first values of a column."""
         return [cell for row in self.rows[:1000] if (cell := row.at(column.index)) != ""]
 
     def lacks(self, *fields: str) -> bool:
-        """Whether these fields have no column, and the options do not say that this is right."""
+        """Tell whether these fields have no column, and the options do not confirm that."""
         return not any(field in self.columns or field in self.mapping for field in fields)
 
-    def question(self, column: Column, field: str) -> None:
+    def refuse_doubtful_column(self, column: Column, field: str) -> None:
         """Refuse to ignore a column that may hold a field, since the result would change."""
         self.column_fault(
             field,

@@ -22,7 +22,7 @@ ENCODING_ADVICE = (
     " cp1251 (Cyrillic), gbk or shift_jis, or save the file as CSV UTF-8"
 )
 
-# Above the rows of a sheet, all of which a spreadsheet may save though they are blank.
+# More than a sheet has rows, since a spreadsheet may save even the blank ones.
 _MAX_LINES = 1_100_000
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
@@ -48,7 +48,7 @@ _NOT_WESTERN = re.compile(
 
 
 def text_sources(data: bytes, options: TableOptions, control: Control) -> list[Source]:
-    """The file's rows under each delimiter that it might have."""
+    """Offer the file's rows under each delimiter that it might have."""
     text, warnings, garbled = _decode(data, options.encoding)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > 10:
         raise InputError("The file is neither text nor a workbook. Send CSV, TSV or XLSX")
@@ -66,7 +66,7 @@ def text_sources(data: bytes, options: TableOptions, control: Control) -> list[S
 
 
 def _decode(data: bytes, stated: str | None) -> tuple[str, list[str], bool]:
-    """The text, warnings, and whether its characters outside ASCII are in doubt."""
+    """Return the text, warnings, and whether its characters outside ASCII are in doubt."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding := marked or (_character_set(stated) if stated else _wide_encoding(data)):
         try:

@@ -1,7 +1,8 @@
 """Options and results of reading a table. Options arrive as text, in a query string."""
 
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -35,7 +36,7 @@ class UncertaintyFamily(StrEnum):
 
 
 class TableOptions(Schema):
-    """What settles a file that could be read in more than one way."""
+    """What decides how to read a file that could be read in more than one way."""
 
     column: Annotated[list[Annotated[str, Field(max_length=300)]], Field(max_length=20)] = []  # noqa: RUF012
     """`field:Header`, repeated: the column with that header holds that field. `field:` alone says
@@ -51,6 +52,15 @@ class TableOptions(Schema):
     """The name of a workbook's sheet. By default, the one visible sheet that has the columns."""
     header_row: Annotated[int, Field(ge=1, le=1_048_576)] | None = None
     """The number of the row with the headers, from 1. By default it is looked for."""
+
+    @classmethod
+    def _from_python(cls, value: Any) -> Any:
+        """Also take `column` as a dict from field to header, where None says that there is none."""
+        value = super()._from_python(value)
+        if isinstance(value, dict) and isinstance(column := value.get("column"), Mapping):
+            pairs = [f"{field}:{'' if name is None else name}" for field, name in column.items()]
+            return {**value, "column": pairs}
+        return value
 
 
 class DesignsTableOptions(TableOptions):

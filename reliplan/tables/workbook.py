@@ -35,7 +35,7 @@ from reliplan.tables.types import TableOptions
 
 _EXCEL_COLUMNS = 16_384
 _DATE = Unreadable(
-    "the cell is a date or a clock time. Enter a plain number or text, in the General format"
+    "the cell is a date or a time of day. Enter a plain number or text, in the General format"
 )
 _UNCALCULATED = Unreadable(
     "the cell is a formula whose value was not saved. Open the workbook in a spreadsheet program,"
@@ -44,7 +44,7 @@ _UNCALCULATED = Unreadable(
 
 
 def workbook_sources(data: bytes, options: TableOptions, control: Control) -> list[Source]:
-    """The sheet that the options name, or else every visible one."""
+    """List the sheet that the options name, or else every visible one."""
     with _refusing_damage():
         file = unpacked(data, control)
         book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -104,10 +104,10 @@ class _SheetParser(WorkSheetParser):
         self._formats: dict[int, tuple[str, bool]] = {}
 
     def parse_extensions(self, element: Any) -> None:
-        """Skipped: they hold no values, and openpyxl would warn of each."""
+        """Skip the extensions: they hold no values, and openpyxl would warn of each."""
 
     def parse_formatting(self, element: Any) -> None:
-        """Skipped, like the extensions."""
+        """Skip conditional formats, for the same reason."""
 
     def parse_row(self, row: Any) -> Any:
         if len(row) > _EXCEL_COLUMNS:

@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
             result = _run_here(kind, body, control)
     print(json.dumps(json.loads(result), indent=2), flush=True)
     if options.report or options.table:
-        from service import reports
+        from reliplan import reports
 
         for path, render in (
             (options.report, reports.render_html),
@@ -46,8 +46,7 @@ def _run_here(kind: str, body: bytes, control: Control) -> bytes:
     try:
         request = operation(kind).parse(read_json(body))
         with overflow_as_refusal():
-            # The estimate checks the size limits.
-            operation(kind).seconds(request)
+            operation(kind).check_limits(request)
             return operation(kind).run(request, control).to_json()
     except InputError as error:
         raise refusal([(fault.pointer, fault.detail) for fault in error.faults]) from None

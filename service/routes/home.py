@@ -10,8 +10,8 @@ from fastapi.responses import HTMLResponse
 
 from reliplan.examples import example_text
 from reliplan.operations import JOB_KINDS, MODELS, model
+from reliplan.reports import POLICY
 from service.context import context_of
-from service.reports import POLICY
 from service.templates import TEMPLATES
 
 router = APIRouter(include_in_schema=False)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from service import reports
+from reliplan import reports
 from service.context import Context, context_of, owner_of
 from service.job_types import ANY_JOB, JobPage, summary_of, up_to_result
 from service.offload import HEAVY

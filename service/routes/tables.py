@@ -10,6 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from reliplan import tables
 from reliplan.schema import Schema
+from reliplan.tables import designs, lifetimes
 from service.context import context_of
 from service.offload import HEAVY, THREADED
 from service.problems import documented
@@ -54,20 +55,20 @@ async def _read(request: Request, reader: Reader, options: Schema) -> Response:
 
 
 @router.post(
-    "/designs", response_model=tables.DesignsTable, **_described("designs", tables.read_designs)
+    "/designs", response_model=tables.DesignsTable, **_described("designs", designs.read_designs)
 )
 async def read_designs(
     request: Request, options: Annotated[tables.DesignsTableOptions, Query()]
 ) -> Response:
-    return await _read(request, tables.read_designs, options)
+    return await _read(request, designs.read_designs, options)
 
 
 @router.post(
     "/lifetimes",
     response_model=tables.LifetimesTable,
-    **_described("lifetimes", tables.read_lifetimes),
+    **_described("lifetimes", lifetimes.read_lifetimes),
 )
 async def read_lifetimes(
     request: Request, options: Annotated[tables.LifetimesTableOptions, Query()]
 ) -> Response:
-    return await _read(request, tables.read_lifetimes, options)
+    return await _read(request, lifetimes.read_lifetimes, options)

@@ -1,11 +1,9 @@
-"""The pages' templates. Whatever goes into them is escaped."""
+"""The first page's template, which shares the reports' styles and their escaping."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, PackageLoader
 
-TEMPLATES = Environment(
-    loader=PackageLoader("service"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
+from reliplan.reports import page
+
+TEMPLATES = page.TEMPLATES.overlay(
+    loader=ChoiceLoader([PackageLoader("service"), PackageLoader("reliplan.reports")])
 )

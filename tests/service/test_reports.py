@@ -10,9 +10,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from reliplan.examples import example
 from reliplan.operations import JOB_KINDS, MODELS
-from service.reports.report import Table
-from service.reports.spreadsheet import as_csv
-from service.reports.wording import number, percent
+from reliplan.reports.report import Table
+from reliplan.reports.spreadsheet import as_csv
+from reliplan.reports.wording import number, percent
 from tests.design_selection.catalogues import graded
 from tests.service.processes import PATIENCE, Service, lasting
 
@@ -142,7 +142,7 @@ def test_the_first_page_runs_each_question(page, service):
         page.press("#run", "Enter")
         expect(page.locator("#outcome")).to_be_visible()
         title = page.frame_locator("#report").locator("h1")
-        expect(title).to_have_text(f"{model.replace('-', ' ').capitalize()}: optimize")
+        expect(title).to_have_text(f"{model.replace('-', ' ').capitalize()} optimum")
 
 
 def test_the_first_page_shows_faults_and_progress_and_cancels(page, service):

@@ -12,10 +12,10 @@ from reliplan.design_selection import (
     evaluate,
 )
 from reliplan.design_selection.types import Catalogue
-from service.reports.contract import cost_plot, cost_table, penalty_risk, period_table, riskiest
-from service.reports.drawing import COLOURS, MOST_BARS, bars, legend
-from service.reports.report import Headline, Plot, Report, Table, figures
-from service.reports.wording import counted, listed, number, percent
+from reliplan.reports.contract import cost_plot, cost_table, penalty_risk, period_table, riskiest
+from reliplan.reports.drawing import COLOURS, MOST_BARS, bars, legend
+from reliplan.reports.report import Headline, Plot, Report, Table, quantities
+from reliplan.reports.wording import counted, listed, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,8 +30,10 @@ def _selection_in_words(result: Any) -> str:
 
 
 HEADLINES = {
-    "evaluate": Headline("Expected total cost", lambda result: result["cost"]["total"]),
-    "optimize": Headline(
+    DesignSelectionEvaluation: Headline(
+        "Expected total cost", lambda result: result["cost"]["total"]
+    ),
+    DesignSelectionOptimum: Headline(
         "Least expected total cost",
         lambda result: result["evaluation"] and result["evaluation"]["cost"]["total"],
         _selection_in_words,
@@ -39,7 +41,7 @@ HEADLINES = {
 }
 
 
-def evaluation(request: Catalogue, result: DesignSelectionEvaluation) -> Report:
+def evaluation(request: Catalogue | None, result: DesignSelectionEvaluation) -> Report:
     cost = f"These designs cost {number(result.cost.total)} over the contract, in expectation."
     return Report(
         f"{cost} {penalty_risk(result.periods)}",
@@ -50,14 +52,20 @@ def evaluation(request: Catalogue, result: DesignSelectionEvaluation) -> Report:
     )
 
 
-def optimum(request: DesignSelectionOptimizeRequest, result: DesignSelectionOptimum) -> Report:
+def optimum(
+    request: DesignSelectionOptimizeRequest | None, result: DesignSelectionOptimum
+) -> Report:
     if result.evaluation is None or result.selection is None:
+        if request is None:
+            nothing = quantities("Acquisition", ("Budget", None), ("Cheapest selection", None))
+            trust = "That is certain: even the cheapest designs together cost more."
+            return Report("No selection fits the budget.", trust, [nothing])
         least = sum(min(d.acquisition_cost for d in c.designs) for c in request.components)
         budget = request.acquisition_budget
         return Report(
             f"No selection fits the budget of {number(budget)}.",
             f"That is certain: the cheapest designs together cost {number(least)}.",
-            [figures("Acquisition", ("Budget", budget), ("Cheapest selection", least))],
+            [quantities("Acquisition", ("Budget", budget), ("Cheapest selection", least))],
         )
     found, base = result.evaluation, evaluation(request, result.evaluation)
     picks = [f"{design} for {name}" for name, design in result.selection.items()]
@@ -118,8 +126,11 @@ def _drivers(result: DesignSelectionEvaluation) -> Plot:
     return bars(title, "Share of the downtime (%)", "Component", [c.name for c in shown], series)
 
 
-def _with_curve(request: Catalogue, result: DesignSelectionEvaluation) -> PeriodResult:
+def _with_curve(request: Catalogue | None, result: DesignSelectionEvaluation) -> PeriodResult:
+    """Return the riskiest period, with its downtime curve if that can be had quickly."""
     period = riskiest(result.periods)
+    if period.downtime_curve or request is None:
+        return period
     alone = Period(
         length=request.contract.schedule()[period.period - 1].length,
         downtime_threshold=period.downtime_threshold,
@@ -132,17 +143,18 @@ def _with_curve(request: Catalogue, result: DesignSelectionEvaluation) -> Period
         selection={share.name: share.design for share in result.components},
         curves=True,
     )
-    if period.downtime_curve or MODEL.evaluate.seconds(again) > _CURVE_SECONDS:
+    if MODEL.evaluate.seconds(again) > _CURVE_SECONDS:
         return period
     return period.model_copy(update={"downtime_curve": evaluate(again).periods[0].downtime_curve})
 
 
-def _distribution(request: Catalogue, result: DesignSelectionEvaluation) -> Plot:
+def _distribution(request: Catalogue | None, result: DesignSelectionEvaluation) -> Plot:
     def draw(axes: "Axes") -> None:
         period = _with_curve(request, result)
         points = [(p.downtime, p.probability) for p in period.downtime_curve or ()]
         points = points or [(q.value, q.probability) for q in period.downtime_quantiles]
-        axes.plot(*zip(*points, strict=True), label="Downtime")
+        style, label = ("-", "Downtime") if period.downtime_curve else ("o:", "Its quantiles")
+        axes.plot(*zip(*points, strict=True), style, label=label)
         threshold, chance = period.downtime_threshold, percent(period.penalty_probability)
         label = f"Threshold {number(threshold)}: exceeded with chance {chance}"
         if threshold <= 3 * points[-1][0] or not points[-1][0]:
@@ -154,3 +166,6 @@ def _distribution(request: Catalogue, result: DesignSelectionEvaluation) -> Plot
 
     which = f" in period {riskiest(result.periods).period}" if len(result.periods) > 1 else ""
     return Plot(f"The downtime's distribution{which}", "Downtime", "Chance of at most this", draw)
+
+
+REPORTS = {DesignSelectionEvaluation: evaluation, DesignSelectionOptimum: optimum}

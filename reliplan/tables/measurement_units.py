@@ -1,4 +1,4 @@
-"""Units as headers and cells spell them. They are compared, never converted."""
+"""Units of measurement as headers and cells spell them. They are compared, never converted."""
 
 import re
 import unicodedata
@@ -44,7 +44,7 @@ PERCENT = "%"
 
 @lru_cache(maxsize=1024)
 def known_unit(text: str) -> str | None:
-    """The one name of a unit, such as "hours", "per years" or "$"; None if it is not known."""
+    """Give the one name of a unit, such as "hours", "per years" or "$"; None if it is not known."""
     text = unicodedata.normalize("NFKC", text).casefold().strip(" .").removeprefix("in ")
     if (per := _PER.fullmatch(text)) and _SPELLINGS.get(per[1]) in _TIMES:
         return f"per {_SPELLINGS[per[1]]}"
@@ -61,7 +61,7 @@ def same_unit(one: str, other: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def unit_of_format(format: str) -> str:
-    """The unit that a workbook's number format shows, or ""."""
+    """Give the unit that a workbook's number format shows, or ""."""
     format = re.sub(r"[_*].", "", format.split(";")[0])
     literal = r'"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\\(.)'
     bare = re.sub(literal, "", format)

@@ -1,6 +1,7 @@
 """The report on a sweep: its headline result against each factor."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.sweep import SweepFactor, SweepRequest
-from service.reports.drawing import COLOURS, legend, name_rows, rows_height
-from service.reports.report import Cell, Headline, Plot, Report, Table
-from service.reports.wording import counted, number, shortened
+from reliplan.reports.drawing import COLOURS, legend, legend_label, name_rows, rows_height
+from reliplan.reports.report import Cell, Headline, Plot, Report, Table, Worded
+from reliplan.reports.wording import cell_text, counted, number, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,20 +19,41 @@ if TYPE_CHECKING:
 _MOST_NAMED_VALUES = 25
 _MOST_LINES = 6
 _INFEASIBLE = "Not feasible"
-_UNSETTLED = "Not proven or not converged"
+_UNPROVEN = "Not proven or not converged"
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An input that was varied: its JSON Pointer, that pointer's steps, and its values."""
+
+    pointer: str
+    steps: Sequence[str]
+    values: Sequence[Any]
+
+
+def factors_of(points: Sequence[Sequence[Any]]) -> list[Factor]:
+    """Recover the factors from each point's values. Only the request has their names."""
+    factors = []
+    for index, values in enumerate(zip(*points, strict=True), start=1):
+        distinct = {json.dumps(value): value for value in values}
+        factors.append(Factor(f"factor {index}", [f"factor {index}"], list(distinct.values())))
+    return factors
 
 
 def _cell(value: Any) -> Cell:
+    if value is None:
+        return Worded("null", None)
     return value if isinstance(value, str | int | float) else json.dumps(value, ensure_ascii=False)
 
 
 def _label(value: Any) -> str:
-    return f"{value:,.6g}" if type(value) in (int, float) else str(_cell(value))
+    return f"{value:,.6g}" if type(value) in (int, float) else cell_text(_cell(value))
 
 
-def _names(factors: Sequence[SweepFactor]) -> list[str]:
-    """Each pointer's last steps in words: as few as tell the factors apart."""
-    for count in range(1, max(len(factor.steps) for factor in factors) + 1):
+def _names(factors: Sequence[Factor]) -> list[str]:
+    """Name each factor by its pointer's last steps: as few as tell the factors apart."""
+    names: list[str] = []
+    for count in range(1, max((len(factor.steps) for factor in factors), default=0) + 1):
         names = [" ".join(factor.steps[-count:]).replace("_", " ") for factor in factors]
         if len(set(names)) == len(names) and not any(name.isdecimal() for name in names):
             break
@@ -53,15 +74,15 @@ def _read(point: Any, headline: Headline) -> _Point:
     if (result := point["result"]) is None:
         return _Point(point["values"], remark=point["error"]["detail"], failed=True)
     remark = "" if result.get("feasible", True) else _INFEASIBLE
-    # Design selection alone knows a budget to be too small without a search to prove it.
+    # Design selection, the result with `switches`, needs no search to prove a budget too small.
     certain = remark and "switches" in result
     if not (certain or (result.get("optimal", True) and result.get("converged", True))):
-        remark = _UNSETTLED
+        remark = _UNPROVEN
     decision = headline.decision(result) if headline.decision else None
     return _Point(point["values"], headline.value(result), decision, remark)
 
 
-def sweep_report(request: SweepRequest, outcomes: Iterable[Any], headline: Headline) -> Report:
+def sweep_report(factors: Sequence[Factor], outcomes: Iterable[Any], headline: Headline) -> Report:
     points = [_read(outcome, headline) for outcome in outcomes]
     notes: dict[str, list[Cell]] = {
         "Decision": [p.decision for p in points],
@@ -72,11 +93,13 @@ def sweep_report(request: SweepRequest, outcomes: Iterable[Any], headline: Headl
         [*map(_cell, point.values), point.headline, *texts]
         for point, *texts in zip(points, *notes.values(), strict=True)
     ]
-    table = Table("Every point", [*_names(request.vary), headline.label, *notes], rows)
+    table = Table("Every point", [*_names(factors), headline.label, *notes], rows)
     grid = np.array([point.headline for point in points], dtype=float)
-    grid = grid.reshape([len(factor.values) for factor in request.vary])
-    axes = () if np.isnan(grid).all() else range(grid.ndim)
-    plots = [_against(request.vary, axis, grid, headline.label) for axis in axes]
+    shape, plots = [len(factor.values) for factor in factors], []
+    # Factors that were recovered from the points lack any value that was listed twice.
+    if math.prod(shape) == len(points) and not np.isnan(grid).all():
+        grid = grid.reshape(shape)
+        plots = [_against(factors, axis, grid, headline.label) for axis in range(grid.ndim)]
     return Report(_conclusion(points, headline.label), _trust(points), [table], plots)
 
 
@@ -102,13 +125,13 @@ def _conclusion(points: Sequence[_Point], label: str) -> str:
 def _trust(points: Sequence[_Point]) -> str:
     doubts = {
         "failed": sum(point.failed for point in points),
-        "ended without proof or convergence": sum(point.remark == _UNSETTLED for point in points),
+        "ended without proof or convergence": sum(point.remark == _UNPROVEN for point in points),
     }
     told = [f"{counted(count, 'point')} {what}." for what, count in doubts.items() if count]
     return " ".join(told) or "Every point ran to its end, with its operation's stated accuracy."
 
 
-def _against(factors: Sequence[SweepFactor], axis: int, grid: Floats, label: str) -> Plot:
+def _against(factors: Sequence[Factor], axis: int, grid: Floats, label: str) -> Plot:
     factor, others = factors[axis], [*factors[:axis], *factors[axis + 1 :]]
     table = np.ma.masked_invalid(np.moveaxis(grid, axis, 0).reshape(len(factor.values), -1))
     names = _names(factors)
@@ -132,7 +155,7 @@ def _against(factors: Sequence[SweepFactor], axis: int, grid: Floats, label: str
         x, y, style = places[order], table[order], "o-" if len(places) <= 30 else "-"
         if len(others) == 1 and table.shape[1] <= _MOST_LINES:
             for column, value in enumerate(others[0].values):
-                text = f"{shortened(names[0], 24)} {shortened(_label(value), 20)}"
+                text = f"{legend_label(names[0], 24)} {shortened(_label(value), 20)}"
                 axes.plot(x, y[:, column], style, markersize=4, label=text)
         else:
             axes.plot(x, y.mean(axis=1), style, markersize=4, label="Mean over the other factors")

@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING
 
 from reliplan.belief import Belief
 from reliplan.redesign_investment import RedesignInvestmentEvaluation, RedesignInvestmentOptimum
+from reliplan.reports.drawing import bars, legend, mark, whole_ticks
+from reliplan.reports.report import NEVER, Headline, Plot, Report, Table, quantities
+from reliplan.reports.wording import number, percent
 from reliplan.schema import Schema
-from service.reports.drawing import bars, legend, mark, whole_ticks
-from service.reports.report import Headline, Plot, Report, Table, figures
-from service.reports.wording import number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HEADLINES = {
-    "evaluate": Headline("Expected cost", lambda result: result["expected_cost"]),
-    "optimize": Headline(
+    RedesignInvestmentEvaluation: Headline("Expected cost", lambda result: result["expected_cost"]),
+    RedesignInvestmentOptimum: Headline(
         "Least expected cost",
         lambda result: result["expected_cost"],
         lambda result: _in_words(result["level"]),
@@ -32,21 +32,21 @@ def _in_words(level: float) -> str:
 
 def _belief(belief: Belief) -> Table:
     rows = ("Expected failure rate", belief.mean), ("Shape", belief.shape), ("Rate", belief.rate)
-    return figures("The belief now", *rows)
+    return quantities("The belief now", *rows)
 
 
 def _costs(title: str, costs: dict[str, float]) -> Plot:
     return bars(title, "Expected cost, present value", "", list(costs), {"": list(costs.values())})
 
 
-def evaluation(request: Schema, result: RedesignInvestmentEvaluation) -> Report:
+def evaluation(request: Schema | None, result: RedesignInvestmentEvaluation) -> Report:
     rest = result.expected_cost - result.redesign_cost
     parts = {"Redesigns": result.redesign_cost, "Repairs and net penalties": rest}
     return Report(
         f"This plan costs {number(result.expected_cost)} in expectation, from now on.",
         f"That is accurate to about {number(result.error_bound, 1)}.",
         [
-            figures("Expected cost", *parts.items(), ("Total", result.expected_cost)),
+            quantities("Expected cost", *parts.items(), ("Total", result.expected_cost)),
             _belief(result.belief),
         ],
         [_costs("Where the money goes", parts)],
@@ -54,7 +54,7 @@ def evaluation(request: Schema, result: RedesignInvestmentEvaluation) -> Report:
     )
 
 
-def optimum(request: Schema, result: RedesignInvestmentOptimum) -> Report:
+def optimum(request: Schema | None, result: RedesignInvestmentOptimum) -> Report:
     saving = (
         f", {percent(result.saving)} less than with one redesign now"
         if result.saving and result.saving > 1e-4
@@ -68,7 +68,7 @@ def optimum(request: Schema, result: RedesignInvestmentOptimum) -> Report:
         [
             [
                 rule.period,
-                *("never" if x is None else x for x in (rule.start_above, rule.full_above)),
+                *(NEVER if x is None else x for x in (rule.start_above, rule.full_above)),
             ]
             for rule in result.policy
         ],
@@ -106,3 +106,6 @@ def _regions(result: RedesignInvestmentOptimum) -> Plot:
         legend(axes, 4)
 
     return Plot("What to do in each period", "Period", "Expected failure rate", draw)
+
+
+REPORTS = {RedesignInvestmentEvaluation: evaluation, RedesignInvestmentOptimum: optimum}

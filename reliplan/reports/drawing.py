@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from service.reports.report import Plot
-from service.reports.wording import number, shortened
+from reliplan.reports.report import Plot
+from reliplan.reports.wording import number, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,12 +17,17 @@ MOST_BARS = 20
 
 
 def legend(axes: "Axes", columns: int = 3) -> None:
-    """Above the plot, where it hides nothing."""
+    """Put the legend above the plot, where it hides nothing."""
     axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 
+def legend_label(name: str, most: int) -> str:
+    """Shorten a user's name. Matplotlib would drop one that starts with an underscore."""
+    return shortened(name, most).replace("_", "\u200b_", name.startswith("_"))
+
+
 def name_rows(axes: "Axes", names: Sequence[str]) -> None:
-    """One row for each name, the first on top."""
+    """Label a row with each name, the first on top."""
     axes.set_yticks(range(len(names)), [shortened(name) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(False, axis="y")
@@ -33,12 +38,12 @@ def rows_height(count: int, per_row: float = 0.24) -> float:
 
 
 def whole_ticks(axes: "Axes") -> None:
-    """For periods along the x axis."""
+    """Put ticks at whole numbers only, for periods along the x axis."""
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
 def mark(axes: "Axes", x: float, y: float, label: str) -> None:
-    """The chosen point."""
+    """Mark the chosen point with a star."""
     axes.plot([x], [y], "*", color="black", markersize=12, label=label, zorder=5, clip_on=False)
 
 
@@ -49,7 +54,7 @@ def bars(
     names: Sequence[str],
     series: Mapping[str, Sequence[float]],
 ) -> Plot:
-    """Horizontal bars, a group for each name, with their values written beside them."""
+    """Plot horizontal bars, a group for each name, with their values written beside them."""
 
     def draw(axes: "Axes") -> None:
         thickness = 0.8 / len(series)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from reliplan.contract import PeriodResult
+from reliplan.reports.drawing import bars
+from reliplan.reports.report import Plot, Table
+from reliplan.reports.wording import percent
 from reliplan.schema import Schema
-from service.reports.drawing import bars
-from service.reports.report import Plot, Table
-from service.reports.wording import percent
 
 
 def _parts(cost: Schema) -> dict[str, float]:
-    """The parts that add up to the total: the bonus counts against it."""
+    """Return the parts that add up to the total: the bonus counts against it."""
     parts = {name.capitalize(): value for name, value in cost if name != "total"}
     return {**parts, "Bonus": -parts["Bonus"]}
 

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 
-from service.reports.report import Cell, Table
+from reliplan.reports.report import Cell, Table, Worded
+from reliplan.reports.wording import cell_text
 
 # Text that a spreadsheet would run as a formula, or turn into another number or a date.
 _NOT_TAKEN_AS_TEXT = re.compile(
@@ -16,8 +17,8 @@ _NOT_TAKEN_AS_TEXT = re.compile(
 
 
 def _cell(value: Cell) -> Cell:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
+    if isinstance(value, bool | Worded):
+        value = cell_text(value)
     if isinstance(value, str) and _NOT_TAKEN_AS_TEXT.match(value):
         return f"'{value}"
     return value

@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
+from reliplan.reports.drawing import COLOURS, legend, mark
+from reliplan.reports.report import Headline, Plot, Report, Table, Worded, quantities
+from reliplan.reports.wording import counted, distribution, listed, number, percent
 from reliplan.schema import Schema
 from reliplan.standby_design import (
     StandbyDesignEvaluation,
     StandbyDesignOptimizeRequest,
     StandbyDesignOptimum,
 )
-from service.reports.drawing import COLOURS, legend, mark
-from service.reports.report import Headline, Plot, Report, Table, figures
-from service.reports.wording import counted, distribution, listed, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +31,10 @@ def _choices(result: Any) -> str:
 
 
 HEADLINES = {
-    "evaluate": Headline(_MEASURES["reliability"], lambda result: result["reliability"]),
-    "optimize": Headline(
+    StandbyDesignEvaluation: Headline(
+        _MEASURES["reliability"], lambda result: result["reliability"]
+    ),
+    StandbyDesignOptimum: Headline(
         "Largest weighted shortfall", lambda result: result["attainment"], _choices
     ),
 }
@@ -46,7 +48,7 @@ def _outcome(result: StandbyDesignEvaluation) -> str:
     )
 
 
-def evaluation(request: Schema, result: StandbyDesignEvaluation) -> Report:
+def evaluation(request: Schema | None, result: StandbyDesignEvaluation) -> Report:
     def draw(axes: "Axes") -> None:
         curve = result.reliability_curve
         axes.plot([p.time for p in curve], [p.reliability for p in curve], label="Reliability")
@@ -58,7 +60,7 @@ def evaluation(request: Schema, result: StandbyDesignEvaluation) -> Report:
         _outcome(result),
         f"The numerical error is estimated at {number(result.error_estimate, 1)}.",
         [
-            figures(
+            quantities(
                 "The system", *((label, getattr(result, name)) for name, label in _MEASURES.items())
             )
         ],
@@ -67,13 +69,13 @@ def evaluation(request: Schema, result: StandbyDesignEvaluation) -> Report:
     )
 
 
-def optimum(request: StandbyDesignOptimizeRequest, result: StandbyDesignOptimum) -> Report:
-    goals = {name: goal for name, goal in request.goals if goal}
+def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignOptimum) -> Report:
+    goals = {name: goal for name, goal in request.goals if goal} if request else {}
     rows = [
         [
             _MEASURES[name],
             goal.target,
-            goal.weight or "hard limit",
+            goal.weight or Worded("hard limit", 0.0),
             getattr(result.evaluation, name, None),
         ]
         for name, goal in goals.items()
@@ -106,17 +108,17 @@ def optimum(request: StandbyDesignOptimizeRequest, result: StandbyDesignOptimum)
     )
     return Report(
         f"Choose {listed(picks) if len(picks) <= 5 else 'the options'}, as listed below."
-        f" {base.decision}",
+        f" {base.conclusion}",
         f"Its largest weighted shortfall from a goal, {number(result.attainment)}, {proof}."
         f" {base.trust}",
-        [design, against_goals],
-        [*base.plots, *_fronts(result, list(goals))],
+        [design, against_goals, *base.tables],
+        [*base.plots, *_fronts(result, list(goals or _MEASURES))],
         [*result.warnings, *base.warnings],
     )
 
 
 def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
-    """The front in each other goal against the first."""
+    """Plot the Pareto front in each other goal against the first."""
     front, across = result.front or [], goals[0] if len(goals) > 1 else "cost"
 
     def plot(up: str) -> Plot:
@@ -138,3 +140,6 @@ def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
         return Plot(title, _MEASURES[across], _MEASURES[up], draw)
 
     return [plot(up) for up in goals if up != across] if front else []
+
+
+REPORTS = {StandbyDesignEvaluation: evaluation, StandbyDesignOptimum: optimum}

@@ -8,17 +8,25 @@ import numpy as np
 
 from reliplan.failure_mode_removal import FailureModeRemovalEvaluation, FailureModeRemovalOptimum
 from reliplan.failure_mode_removal.types import ActionMap
+from reliplan.reports.drawing import (
+    COLOURS,
+    MOST_BARS,
+    bars,
+    legend,
+    legend_label,
+    mark,
+    whole_ticks,
+)
+from reliplan.reports.report import NEVER, Cell, Headline, Plot, Report, Table, quantities
+from reliplan.reports.wording import listed, number, percent, shortened
 from reliplan.schema import Schema
-from service.reports.drawing import COLOURS, MOST_BARS, bars, legend, mark, whole_ticks
-from service.reports.report import Cell, Headline, Plot, Report, Table, figures
-from service.reports.wording import listed, number, percent, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HEADLINES = {
-    "evaluate": Headline("Expected cost", lambda result: result["expected_cost"]),
-    "optimize": Headline(
+    FailureModeRemovalEvaluation: Headline("Expected cost", lambda result: result["expected_cost"]),
+    FailureModeRemovalOptimum: Headline(
         "Least expected cost",
         lambda result: result["expected_cost"],
         lambda result: _in_words(result["remove"], 100),
@@ -33,7 +41,7 @@ def _in_words(remove: Sequence[str], most: int = 6) -> str:
     return f"Remove {listed(remove, most)} now" if remove else "Remove no failure mode now"
 
 
-def evaluation(request: Schema, result: FailureModeRemovalEvaluation) -> Report:
+def evaluation(request: Schema | None, result: FailureModeRemovalEvaluation) -> Report:
     rest = result.expected_cost - result.removal_cost
     parts = ("Removals", result.removal_cost), ("Repairs and net penalties", rest)
     beliefs: list[list[Cell]] = [
@@ -45,14 +53,14 @@ def evaluation(request: Schema, result: FailureModeRemovalEvaluation) -> Report:
         f"This plan costs {number(result.expected_cost)} in expectation, from now on.",
         "The cost of a fixed plan has a closed form.",
         [
-            figures("Expected cost", *parts, ("Total", result.expected_cost)),
+            quantities("Expected cost", *parts, ("Total", result.expected_cost)),
             Table("The beliefs now", ["Mode", "Expected failure rate", "Shape", "Rate"], beliefs),
         ],
         [bars("The modes that fail most", "Expected failure rate", "Mode", ranked, rates)],
     )
 
 
-def optimum(request: Schema, result: FailureModeRemovalOptimum) -> Report:
+def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report:
     trust = (
         f"This policy is optimal, and its cost accurate to about {number(result.error_bound, 1)}."
     )
@@ -73,7 +81,7 @@ def optimum(request: Schema, result: FailureModeRemovalOptimum) -> Report:
         [
             name,
             result.beliefs[name].mean,
-            "never" if limit is None else limit,
+            NEVER if limit is None else limit,
             name in result.remove,
         ]
         for name, limit in limits.items()
@@ -107,7 +115,7 @@ def _thresholds(result: FailureModeRemovalOptimum) -> Plot:
             periods = [entry.period for entry in mode.periods]
             limits = np.array([entry.remove_above for entry in mode.periods], dtype=float)
             style = ".-" if len(periods) <= 30 else "-"
-            axes.plot(periods, limits, style, color=colour, label=shortened(mode.mode, 26))
+            axes.plot(periods, limits, style, color=colour, label=legend_label(mode.mode, 26))
             axes.plot(periods[0], result.beliefs[mode.mode].mean, "*", color=colour, markersize=11)
         axes.plot([], [], "*", color="black", markersize=11, label="Its expected rate now")
         if axes.dataLim.y1 > 20 * axes.dataLim.y0 > 0:
@@ -116,7 +124,7 @@ def _thresholds(result: FailureModeRemovalOptimum) -> Plot:
         legend(axes)
 
     some = f": the {_MOST_LINES} nearest of {len(ranked)}" if len(ranked) > _MOST_LINES else ""
-    title = f"The rate above which a mode goes even when it stands alone{some}"
+    title = f"The rate above which removing a mode pays, even if no other is left{some}"
     return Plot(title, "Period", "Expected failure rate", draw, height=3.8)
 
 
@@ -145,3 +153,6 @@ def _map(found: ActionMap, result: FailureModeRemovalOptimum) -> Plot:
         draw,
         4.6,
     )
+
+
+REPORTS = {FailureModeRemovalEvaluation: evaluation, FailureModeRemovalOptimum: optimum}

@@ -8,11 +8,11 @@ from reliplan.reliability_allocation import (
     ReliabilityAllocationOptimizeRequest,
     ReliabilityAllocationOptimum,
 )
+from reliplan.reports.contract import cost_plot, cost_table, period_table
+from reliplan.reports.drawing import legend, name_rows, rows_height, whole_ticks
+from reliplan.reports.report import Headline, Plot, Report, Table
+from reliplan.reports.wording import counted, listed, number, percent
 from reliplan.schema import Schema
-from service.reports.contract import cost_plot, cost_table, period_table
-from service.reports.drawing import legend, name_rows, rows_height, whole_ticks
-from service.reports.report import Headline, Plot, Report, Table
-from service.reports.wording import counted, listed, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +20,12 @@ if TYPE_CHECKING:
 _MOST_RANGES = 40
 
 HEADLINES = {
-    "evaluate": Headline("Expected total cost", lambda result: result["cost"]["total"]),
-    "optimize": Headline("Least expected total cost", lambda r: r["evaluation"]["cost"]["total"]),
+    ReliabilityAllocationEvaluation: Headline(
+        "Expected total cost", lambda result: result["cost"]["total"]
+    ),
+    ReliabilityAllocationOptimum: Headline(
+        "Least expected total cost", lambda r: r["evaluation"]["cost"]["total"]
+    ),
 }
 
 
@@ -32,7 +36,7 @@ def _outcome(result: ReliabilityAllocationEvaluation) -> str:
     )
 
 
-def evaluation(request: Schema, result: ReliabilityAllocationEvaluation) -> Report:
+def evaluation(request: Schema | None, result: ReliabilityAllocationEvaluation) -> Report:
     columns = ["Component", "Failure rate", "Lowest", "Highest", "Unit cost", "Production"]
     rates = Table(
         "The failure rates",
@@ -49,25 +53,27 @@ def evaluation(request: Schema, result: ReliabilityAllocationEvaluation) -> Repo
 
 
 def optimum(
-    request: ReliabilityAllocationOptimizeRequest, result: ReliabilityAllocationOptimum
+    request: ReliabilityAllocationOptimizeRequest | None, result: ReliabilityAllocationOptimum
 ) -> Report:
     base, steps = evaluation(request, result.evaluation), []
     search = "For these rates, no other division of the threshold costs less."
-    if request.decide != "thresholds":
+    # Without the request, a search for rates shows in its starts; a division leaves no trace.
+    decide = request.decide if request else "both" if result.starts else "thresholds"
+    if decide != "thresholds":
         rates = [f"{number(rate, 3)} for {name}" for name, rate in result.failure_rates.items()]
         steps.append(f"aim at failure rates of {listed(rates, 4)}")
         search = (
             f"This is the best of {counted(result.starts, 'local search')}, not a proven optimum."
         )
-    if request.decide != "rates":
+    if decide != "rates":
         shares = [number(threshold) for threshold in result.downtime_thresholds]
         steps.append(f"divide the downtime threshold into {listed(shares)}")
     decision = ", and ".join(steps)
     return replace(
         base,
-        decision=f"{decision[0].upper()}{decision[1:]}. {base.decision}",
+        conclusion=f"{decision[0].upper()}{decision[1:]}. {base.conclusion}",
         trust=f"{search if result.converged else 'The search did not converge.'} {base.trust}",
-        plots=[*base.plots, *[_division(result.evaluation)] * (request.decide != "rates")],
+        plots=[*base.plots, *[_division(result.evaluation)] * (decide != "rates")],
         warnings=[*result.warnings, *base.warnings],
     )
 
@@ -105,3 +111,6 @@ def _division(result: ReliabilityAllocationEvaluation) -> Plot:
         legend(axes)
 
     return Plot("The division of the threshold", "Period", "Downtime", draw)
+
+
+REPORTS = {ReliabilityAllocationEvaluation: evaluation, ReliabilityAllocationOptimum: optimum}

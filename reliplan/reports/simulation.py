@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from reliplan.reports.drawing import COLOURS, bars, legend
+from reliplan.reports.report import Headline, Plot, Report, Table, quantities
+from reliplan.reports.wording import counted, listed, number, percent
 from reliplan.schema import Schema
 from reliplan.simulation import CostSimulationResult, Measure, SimulationResult
-from service.reports.drawing import COLOURS, bars, legend
-from service.reports.report import Headline, Plot, Report, Table, figures
-from service.reports.wording import counted, listed, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ def simulation_report(result: SimulationResult) -> Report:
     if isinstance(result, CostSimulationResult):
         spread = [(f"{percent(q.probability)} quantile", q.value) for q in result.cost_quantiles]
         spread.append(("Mean of the dearest 5%", result.cost_cvar_95))
-        tables.append(figures("How high the total cost can be", *spread))
+        tables.append(quantities("How high the total cost can be", *spread))
         names, values = zip(*spread, strict=True)
         plots.append(bars("How high the total cost can be", "Total cost", "", names, {"": values}))
     return Report(

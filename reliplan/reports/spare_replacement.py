@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+from reliplan.reports.drawing import COLOURS, bars, legend, line, mark
+from reliplan.reports.report import Headline, Plot, Report, Table, quantities
+from reliplan.reports.wording import number, percent
 from reliplan.schema import Schema
 from reliplan.spare_replacement import (
     SpareReplacementEvaluateRequest,
@@ -9,16 +12,13 @@ from reliplan.spare_replacement import (
     SpareReplacementOptimum,
 )
 from reliplan.spare_replacement.types import FailureSwitchingOptimum, PreventiveSwitchingOptimum
-from service.reports.drawing import COLOURS, bars, legend, line, mark
-from service.reports.report import Headline, Plot, Report, Table
-from service.reports.wording import number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Strategy = FailureSwitchingOptimum | PreventiveSwitchingOptimum
 
-_FIGURES = (
+_QUANTITIES = (
     "cost_rate",
     "cycle_length",
     "downtime",
@@ -31,8 +31,8 @@ _FIGURES = (
 )
 
 HEADLINES = {
-    "evaluate": Headline("Cost rate", lambda result: result["cost_rate"]),
-    "optimize": Headline(
+    SpareReplacementEvaluation: Headline("Cost rate", lambda result: result["cost_rate"]),
+    SpareReplacementOptimum: Headline(
         "Least cost rate",
         lambda result: result[result["best"]]["evaluation"]["cost_rate"],
         lambda result: _in_words(result[result["best"]]["policy"]),
@@ -53,11 +53,15 @@ def _in_words(policy: dict[str, Any]) -> str:
     return f"{switch}, and have new units arrive at time {number(policy['cycle'])}"
 
 
-def _outcome(policy: Schema, result: SpareReplacementEvaluation) -> str:
+def _cost(result: SpareReplacementEvaluation) -> str:
     return (
-        f"{_in_words(dict(policy))}. That costs {number(result.cost_rate)} per unit of time,"
-        f" with the system running {percent(result.availability)} of the time."
+        f"costs {number(result.cost_rate)} per unit of time, with the system running"
+        f" {percent(result.availability)} of the time"
     )
+
+
+def _outcome(policy: Schema, result: SpareReplacementEvaluation) -> str:
+    return f"{_in_words(dict(policy))}. That {_cost(result)}."
 
 
 def _accuracy(result: SpareReplacementEvaluation) -> str:
@@ -70,7 +74,9 @@ def _table(*policies: tuple[Schema, SpareReplacementEvaluation]) -> Table:
         [_words(name), *(policy.get(name) for policy in stated)]
         for name in ("cycle", "switch_time")
     ]
-    rows += [[_words(name), *(getattr(found, name) for _, found in policies)] for name in _FIGURES]
+    rows += [
+        [_words(name), *(getattr(found, name) for _, found in policies)] for name in _QUANTITIES
+    ]
     return Table("Per cycle", ["Quantity", *(_words(policy["type"]) for policy in stated)], rows)
 
 
@@ -87,19 +93,17 @@ def _plots(result: SpareReplacementEvaluation) -> list[Plot]:
 
 
 def evaluation(
-    request: SpareReplacementEvaluateRequest, result: SpareReplacementEvaluation
+    request: SpareReplacementEvaluateRequest | None, result: SpareReplacementEvaluation
 ) -> Report:
-    table = _table((request.policy, result))
-    return Report(
-        _outcome(request.policy, result),
-        _accuracy(result),
-        [table],
-        _plots(result),
-        result.warnings,
-    )
+    if request is None:
+        conclusion = f"This policy {_cost(result)}."
+        table = quantities("Per cycle", *((_words(n), getattr(result, n)) for n in _QUANTITIES))
+    else:
+        conclusion, table = _outcome(request.policy, result), _table((request.policy, result))
+    return Report(conclusion, _accuracy(result), [table], _plots(result), result.warnings)
 
 
-def optimum(request: Schema, result: SpareReplacementOptimum) -> Report:
+def optimum(request: Schema | None, result: SpareReplacementOptimum) -> Report:
     strategies: tuple[Strategy, ...] = result.failure_switching, result.preventive_switching
     best = next(strategy for strategy in strategies if strategy.policy.type == result.best)
 
@@ -131,3 +135,6 @@ def optimum(request: Schema, result: SpareReplacementOptimum) -> Report:
         ],
         [*result.warnings, *best.evaluation.warnings],
     )
+
+
+REPORTS = {SpareReplacementEvaluation: evaluation, SpareReplacementOptimum: optimum}

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from reliplan.distributions import Distribution
+from reliplan.reports.report import Cell, Worded
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """Whole units for a large number, else `digits` significant ones."""
+    """Round to `digits` significant digits, but keep all of those before the decimal point."""
     if value is None:
         return "none"
     if 10 ** (digits - 1) <= abs(value) < 1e13:
@@ -15,6 +16,14 @@ def number(value: float | None, digits: int = 4) -> str:
     while 0.9 < value < 1 and f"{value:.{digits}g}" == "1" and digits < 12:
         digits += 1
     return f"{value + 0.0:,.{digits}g}"
+
+
+def cell_text(cell: Cell) -> str:
+    if isinstance(cell, Worded):
+        return cell.words
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "" if cell is None else cell if isinstance(cell, str) else number(cell)
 
 
 def percent(share: float) -> str:
@@ -27,23 +36,26 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(items: Sequence[str], most: int = 6) -> str:
-    """'a, b and c', or 'a, b and 7 more'."""
+    """Join as 'a, b and c', or 'a, b and 7 more'."""
     shown = (
         list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"]
     )
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def printable(text: str) -> str:
+    """Blank out line breaks and control characters, which a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def shortened(name: str, most: int = 34) -> str:
-    """A label that fits beside a plot. The end stays, since that is where names often differ."""
-    name = "".join(c if c.isprintable() else " " for c in name)
-    # Matplotlib leaves a label out of the legend if it starts with an underscore.
-    name = f"\u200b{name}" if name.startswith("_") else name
+    """Cut the middle out of a long name. The end stays, since that is where names often differ."""
+    name = printable(name)
     return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
 
 
 def distribution(stated: Distribution) -> str:
-    """'weibull (scale 3, shape 2)'."""
+    """Describe a distribution as 'weibull (scale 3, shape 2)'."""
     if isinstance(stated, float):
         return number(stated)
     fields = (

@@ -6,34 +6,36 @@ import numpy as np
 
 from reliplan.distributions import law_of
 from reliplan.estimation import FailureRateEstimate, LifetimeEstimate
+from reliplan.reports.drawing import MOST_BARS, legend, name_rows, rows_height
+from reliplan.reports.report import Cell, Headline, Plot, Report, Table
+from reliplan.reports.wording import counted, distribution, number, percent
 from reliplan.schema import Schema
-from service.reports.drawing import MOST_BARS, legend, name_rows, rows_height
-from service.reports.report import Cell, Headline, Plot, Report, Table
-from service.reports.wording import counted, distribution, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HEADLINES = {
-    "lifetime": Headline(
+    LifetimeEstimate: Headline(
         "Mean life of the best fit",
         lambda r: next(
             i["estimate"] for i in r["fits"][0]["intervals"] if i["parameter"] == "mean"
         ),
         lambda result: result["fits"][0]["family"],
     ),
-    "failure-rate": Headline("Rate of the first group", lambda r: r["groups"][0]["belief"]["mean"]),
+    FailureRateEstimate: Headline(
+        "Rate of the first group", lambda r: r["groups"][0]["belief"]["mean"]
+    ),
 }
 
 
-def lifetime(request: Schema, result: LifetimeEstimate) -> Report:
+def lifetime(request: Schema | None, result: LifetimeEstimate) -> Report:
     def draw(axes: "Axes") -> None:
         curve = result.survival_curve
         times, survival = [p.time for p in curve], [p.survival for p in curve]
         axes.step(times, survival, where="post", color="black", label="Kaplan-Meier")
         ages = np.linspace(times[0], times[-1], 200)
         for fit in result.fits:
-            # Like the records' own curve, given survival to the earliest entry.
+            # Conditional on survival to the earliest entry, as the Kaplan-Meier curve is.
             logs = law_of(fit.distribution).log_sf(ages)
             axes.plot(ages, np.exp(logs - logs[0]), label=fit.family.capitalize())
         legend(axes, 5)
@@ -66,7 +68,7 @@ def lifetime(request: Schema, result: LifetimeEstimate) -> Report:
     )
 
 
-def failure_rate(request: Schema, result: FailureRateEstimate) -> Report:
+def failure_rate(request: Schema | None, result: FailureRateEstimate) -> Report:
     ranked = sorted(result.groups, key=lambda group: -group.belief.mean)
     shown = ranked[:MOST_BARS]
 
@@ -88,3 +90,6 @@ def failure_rate(request: Schema, result: FailureRateEstimate) -> Report:
         [Plot("The highest rates", "Failure rate", "Group", draw, rows_height(len(shown) + 1))],
         result.warnings,
     )
+
+
+REPORTS = {LifetimeEstimate: lifetime, FailureRateEstimate: failure_rate}
