@@ -111,3 +111,26 @@ LOG_SHAPE_ACCURACY = 1e-9
 LIKELIHOOD_ROOT_ACCURACY = 1e-11
 
 # Standby design
+
+# Of systems whose lifetimes are all exponential or generalized Erlang.
+MARKOV_ACCURACY = 1e-8
+# What sampling a network aims for, as an error of about three standard errors.
+SAMPLING_ACCURACY = 5e-5
+# Of a fitted curve, where `ACCURACY` is promised.
+CURVE_TOLERANCE = 1e-7
+# Of a curve that must give `MARKOV_ACCURACY`, or an error below `BOUNDARY_TOLERANCE` for a proof.
+FINE_CURVE_TOLERANCE = 3e-11
+# Of a curve whose variance is small beside its squared mean. Rounding allows no finer one.
+FINEST_CURVE_TOLERANCE = 1e-12
+# The rounding error of an interpolating polynomial, relative to its largest value.
+POLYNOMIAL_ROUNDING = 2e-15
+# A panel this narrow, relative to its time, holds a jump or a pole and is not split.
+NARROWEST_PANEL = 1e-11
+# The error that is accepted for smoothing over hundreds of small jumps.
+JUMP_SMOOTHING = 1e-5
+# Curves keep their relative accuracy down to this probability at most; absolute.
+LEAST_FLOOR = 1e-30
+# A lifetime's survival function is taken as 0 from where it is this small; absolute.
+NEGLIGIBLE_SURVIVAL = 1e-70
+# A bound in the search is weakened by this much, which is more than its rounding error.
+BOUND_MARGIN = 1e-11

@@ -13,9 +13,10 @@ Goal attainment, with targets b and weights w, minimises
 
     z = max((C - b1) / w1, (b2 - E T) / w2, (Var T - b3) / w3, (b4 - R) / w4).
 
-Small blocks of exponential phases are Markov chains; all others combine their members' survival
-functions, so the work grows with the number of blocks and not with their joint states. The search
-prunes only by bounds that hold for every completion of a design.
+`blocks` is the structure as callers state it, and `structure` its simplest form. `evaluation`
+solves one system block by block, so the work grows with the number of blocks and not with their
+joint states. `search` chooses the components, and prunes only by bounds that hold for every
+completion of a design.
 
 Source: Azaron, Katagiri, Kato and Sakawa, "A multi-objective discrete reliability optimization
 problem for dissimilar-unit standby systems".
@@ -32,6 +33,7 @@ from reliplan.standby_design.blocks import (
     StandbyBlock,
 )
 from reliplan.standby_design.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.standby_design.limits import check_choices, check_system
 from reliplan.standby_design.optimize import optimize as _optimize, optimize_seconds
 from reliplan.standby_design.simulate import Missions, simulate as _simulate, simulate_seconds
 from reliplan.standby_design.types import (
@@ -53,9 +55,9 @@ from reliplan.standby_design.types import (
 MODEL = Model(
     name="standby-design",
     question="Which components should a system with standby spares have, if nothing is repaired?",
-    evaluate=Operation(_evaluate, evaluate_seconds),
-    optimize=Operation(_optimize, optimize_seconds),
-    simulate=Operation(_simulate, simulate_seconds, Missions),
+    evaluate=Operation(_evaluate, evaluate_seconds, check_limits=check_system),
+    optimize=Operation(_optimize, optimize_seconds, check_limits=check_choices),
+    simulate=Operation(_simulate, simulate_seconds, Missions, check_limits=check_system),
 )
 evaluate, optimize, simulate = MODEL.entry_points()
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.standby_design.solver import Solution, Solver, check_networks
+from reliplan.standby_design.evaluation.run_time import RunTime
+from reliplan.standby_design.evaluation.solver import Solution, Solver
 from reliplan.standby_design.structure import Node, reduced
 from reliplan.standby_design.types import (
     StandbyDesignEvaluateRequest,
@@ -20,10 +21,11 @@ _CURVE_POINTS = 101
 def evaluate(
     request: StandbyDesignEvaluateRequest, control: Control = UNWATCHED
 ) -> StandbyDesignEvaluation:
-    """Find a system's cost, the mean and variance of its lifetime, and its reliability.
+    """Find a system's cost, the mean and variance of its lifetime, and its chance of failing.
 
-    Exponential and generalized Erlang lifetimes are good to 1e-8, and all others to 1e-4. Where a
-    large network keeps that out of reach, `warnings` says so.
+    Exponential and generalized Erlang lifetimes are good to a relative 1e-8, and all others to
+    1e-4, also for an unreliability as small as 1e-15. Where a large network keeps that out of
+    reach, `warnings` says so.
     """
     root, solution = solve(request, control)
     names = [component.name for component in request.components]
@@ -32,33 +34,29 @@ def evaluate(
 
 
 def evaluate_seconds(request: StandbyDesignEvaluateRequest) -> float:
-    root, solver = _prepare(request, UNWATCHED)
-    return 6e-4 + solver.seconds(root)
+    root = reduced(request.structure, [component.name for component in request.components])
+    # A small unreliability takes a second pass.
+    return 6e-4 + 2 * RunTime([component.lifetime for component in request.components]).seconds(
+        root
+    )
 
 
 def solve(request: StandbyDesignEvaluateRequest, control: Control) -> tuple[Node, Solution]:
-    root, solver = _prepare(request, control)
-    return root, solver.solve(root)
-
-
-def _prepare(request: StandbyDesignEvaluateRequest, control: Control) -> tuple[Node, Solver]:
     root = reduced(request.structure, [component.name for component in request.components])
     lifetimes = [component.lifetime for component in request.components]
-    solver = Solver(lifetimes, request.mission_time, control)
-    check_networks(root, solver.chains)
-    return root, solver
+    return root, Solver(lifetimes, request.mission_time, control).solve(root)
 
 
 def describe(
     solution: Solution, root: Node, names: Sequence[str], cost: float, mission: float
 ) -> StandbyDesignEvaluation:
-    """The result of a solved system."""
-    mean, variance = solution.life.moments
+    """Return the result of a solved system."""
+    mean, variance, _ = solution.lifetime.moments
     curve = _curve(solution, mission)
     warnings = []
     if solution.error > solution.promised:
         warnings.append(
-            f"The numerical error is about {solution.error:.1g}, not the usual"
+            f"The relative numerical error is about {solution.error:.1g}, not the usual"
             f" {solution.promised:.0g}: a network is too large, or there are too many discrete"
             " outcomes, to follow exactly."
         )
@@ -70,7 +68,8 @@ def describe(
         cost=cost,
         mttf=mean,
         variance=variance,
-        reliability=solution.life.reliability,
+        reliability=solution.mission.reliability,
+        unreliability=solution.mission.unreliability,
         mission_time=mission,
         reliability_curve=curve,
         method=solution.method,
@@ -80,20 +79,20 @@ def describe(
 
 
 def _curve(solution: Solution, mission: float) -> list[SystemReliabilityPoint]:
-    life = solution.life
-    mean, variance = life.moments
+    reliability = solution.mission.reliability
+    mean, variance, _ = solution.lifetime.moments
     bulk = min(1.05 * mean + 4 * math.sqrt(variance), 10 * mean)
     times = np.linspace(0, bulk, _CURVE_POINTS)
     if 1.1 * mission > bulk:
         times = np.append(times, np.linspace(bulk, 1.1 * mission, 11))
     times = np.union1d(times[np.abs(times - mission) > 1e-6 * mission], [mission])
-    survival = life.sf(times)
+    survival = solution.lifetime.probability(times)
     # Rounding must not make the curve rise, nor miss the reliability that is reported.
     survival = np.where(
         times <= mission,
-        np.maximum(survival, life.reliability),
-        np.minimum(survival, life.reliability),
+        np.maximum(survival, reliability),
+        np.minimum(survival, reliability),
     )
-    survival[times == mission] = life.reliability
+    survival[times == mission] = reliability
     points = zip(times.tolist(), np.minimum.accumulate(survival).tolist(), strict=True)
     return [SystemReliabilityPoint(time=time, reliability=value) for time, value in points]

@@ -1,4 +1,4 @@
-"""Directed graphs, as lists of (tail, head)."""
+"""Breadth-first search in directed graphs, which are lists of (tail, head)."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
@@ -10,7 +10,7 @@ Vertex = TypeVar("Vertex", bound=Hashable)
 def reachable(
     links: Iterable[tuple[Vertex, Vertex]], start: Vertex, avoiding: Vertex | None = None
 ) -> dict[Vertex, Vertex]:
-    """The vertices that `start` leads to, nearest first, each with the one before it."""
+    """Return the vertices that `start` leads to, nearest first, each with the one before it."""
     heads = defaultdict(list)
     for tail, head in links:
         heads[tail].append(head)

@@ -7,22 +7,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.control import UNWATCHED, Control
-from reliplan.distributions import Distribution, GeneralizedErlang
-from reliplan.standby_design.appraisal import Appraiser
-from reliplan.standby_design.candidates import Candidates, count_candidates
-from reliplan.standby_design.clock import Clock
+from reliplan.control import UNWATCHED, Control, Deadline, TimeLimit
 from reliplan.standby_design.evaluate import describe
-from reliplan.standby_design.front import Front, find_front, spread
-from reliplan.standby_design.goals import RELIABILITY, SIGNS, Goals, Incumbent
-from reliplan.standby_design.search import prove
-from reliplan.standby_design.solver import Solver, check_networks, phase_rates
-from reliplan.standby_design.space import Space
-from reliplan.standby_design.structure import Node, reduced
+from reliplan.standby_design.evaluation.run_time import RunTime
+from reliplan.standby_design.evaluation.solver import complementary
+from reliplan.standby_design.limits import slowest_lifetime
+from reliplan.standby_design.search.batch_evaluation import BatchEvaluator
+from reliplan.standby_design.search.branch_and_bound import prove
+from reliplan.standby_design.search.candidates import Candidates, count_candidates
+from reliplan.standby_design.search.close_calls import doubt_about_answer, doubt_about_front
+from reliplan.standby_design.search.design_space import DesignSpace
+from reliplan.standby_design.search.goals import Goals, Incumbent
+from reliplan.standby_design.search.pareto_front import Front, find_front, spread
+from reliplan.standby_design.search.scores import HAZARD, hazard_of
+from reliplan.standby_design.structure import reduced
 from reliplan.standby_design.types import (
     ChosenComponent,
     FrontDesign,
-    OpenComponent,
     StandbyDesignOptimizeRequest,
     StandbyDesignOptimum,
 )
@@ -30,7 +31,7 @@ from reliplan.standby_design.types import (
 _MAX_LISTED_COMPONENTS = 20_000
 # The share of the time limit that the proof may use when a front is to follow.
 _PROOF_SHARE = 0.7
-# Past the time limit, for the measures of the front's designs that no goal asked about.
+# Checks of numerical error, and the front's other measures, may take this long past the limit.
 _GRACE_SECONDS = 1.0
 
 
@@ -41,79 +42,79 @@ def optimize(
 
     The answer minimises the largest shortfall from a goal over its weight, and no other design
     beats it on all stated goals. When the time limit ends the proof, it is the best design found.
+    `optimal` is also false if the numerical error could change the verdict.
     """
-    clock = Clock(control, request.time_limit)
-    root, goals = _checked(request)[0], Goals.of(request.goals)
+    limit, goals = TimeLimit(request.time_limit, control), Goals.of(request.goals)
+    root = reduced(request.structure, [component.name for component in request.components])
     matters = set(root.components)
-    candidates = [Candidates(c, i in matters, clock) for i, c in enumerate(request.components)]
-    appraiser = Appraiser(root, candidates, request.mission_time, clock)
-    space = Space(appraiser, goals.stated, table_seconds=request.time_limit / 4)
-    best = _first_designs(space, goals, clock)
-    seconds = clock.deadline.remaining * (_PROOF_SHARE if request.pareto else 1)
-    optimal = clock.finishes(seconds, lambda: prove(space, best)) or space.count == 1
-    if best.design is None and not optimal:
-        optimal = clock.finishes(clock.deadline.remaining, lambda: prove(space, best))
+    candidates = [Candidates(c, i in matters, limit) for i, c in enumerate(request.components)]
+    evaluator = BatchEvaluator(root, candidates, request.mission_time, limit)
+    space, best = DesignSpace(evaluator, goals.stated, limit), Incumbent(goals)
+    end = _first_designs(space, best)
+    share = _PROOF_SHARE if request.pareto else 1
+    proven = prove(space, best, share * end.remaining) or space.count == 1
+    if best.design is None and not proven:
+        proven = prove(space, best, end.remaining)
     front = None
     if request.pareto and best.design is not None:
-        clock.message = "Finding the Pareto front"
-        front = find_front(space, best, optimal, request.front_size, clock)
+        limit.report(0, "Finding the Pareto front")
+        front = find_front(space, best, proven, request.front_size, end)
         best.offer(front.designs, front.scores)
-        optimal |= front.complete
-    clock.message = "Evaluating the answer"
-    return _optimum(request, space, best, optimal, front, clock)
+        proven |= front.complete
+    limit.report(0, "Evaluating the answer")
+    if proven:
+        doubt = doubt_about_answer(space, best, end.remaining + _GRACE_SECONDS)
+    elif best.design is None:
+        doubt = "The time ran out before a design within the hard limits was found or ruled out."
+    else:
+        doubt = "The time ran out before every other design was ruled out."
+    return _optimum(request, space, best, doubt, front, end)
 
 
 def optimize_seconds(request: StandbyDesignOptimizeRequest) -> float:
-    root, solver, count = _checked(request)
-    return 0.02 + 3e-6 * count + 3 * solver.seconds(root)
-
-
-def _checked(request: StandbyDesignOptimizeRequest) -> tuple[Node, Solver, int]:
-    count = count_candidates(request.components)
     root = reduced(request.structure, [component.name for component in request.components])
-    solver = Solver([_slowest(c) for c in request.components], request.mission_time, UNWATCHED)
-    check_networks(root, solver.chains)
-    return root, solver, count
+    one_design = RunTime([slowest_lifetime(c) for c in request.components]).seconds(root)
+    return 0.02 + 3e-6 * count_candidates(request.components) + 3 * one_design
 
 
-def _slowest(component: OpenComponent) -> Distribution:
-    """The kind of lifetime that takes longest to solve: one without phases, or with the most."""
-    lifetimes = [option.lifetime for option in component.options]
-    lifetimes += [GeneralizedErlang(rates=[1.0] * len(grid.phases)) for grid in component.grids]
-    return max(lifetimes, key=lambda lifetime: len(phase_rates(lifetime)) or math.inf)
+def _first_designs(space: DesignSpace, best: Incumbent) -> Deadline:
+    """Offer the cheapest design and the longest-lived, so that the shortest limit has an answer.
 
-
-def _first_designs(space: Space, goals: Goals, clock: Clock) -> Incumbent:
-    """The cheapest design and the longest-lived one, so that the shortest limit has an answer."""
-    best = Incumbent(goals)
-    cheapest = np.array([candidates.costs.argmin() for candidates in space.appraiser.candidates])
+    Return when the search must end, if the answer is to be evaluated in time.
+    """
+    evaluator = space.evaluator
 
     def offer(choices: Integers) -> None:
         designs = np.array([choices], np.int32)
         best.offer(designs, space.scores(designs))
 
     started = time.monotonic()
-    offer(cheapest)
-    # The answer is evaluated too, with all its measures, and again if its reliability is remote.
-    estimated = space.appraiser.slowest.seconds(space.appraiser.root)
-    clock.set_aside(2 * max(time.monotonic() - started, estimated))
-    if best.design is None:
+    offer(np.array([candidates.costs.argmin() for candidates in evaluator.candidates]))
+    # The answer is evaluated with all its measures, which may take a pass for each tail.
+    one_pass = max(time.monotonic() - started, evaluator.run_time.seconds(evaluator.root))
+    end = _sooner(space.limit, 2 * one_pass)
+    with space.limit.enforced(math.inf if best.design is None else max(end.remaining / 4, 0.2)):
         offer(space.sizes - 1)
-    else:
-        clock.finishes(max(clock.deadline.remaining / 4, 0.2), lambda: offer(space.sizes - 1))
-    return best
+    return end
+
+
+def _sooner(limit: Deadline, seconds: float) -> Deadline:
+    """Return a deadline so much earlier, but one that keeps at least half of the time left."""
+    left = limit.remaining
+    return Deadline(max(left - seconds, left / 2)) if left else limit
 
 
 def _optimum(
     request: StandbyDesignOptimizeRequest,
-    space: Space,
+    space: DesignSpace,
     best: Incumbent,
-    optimal: bool,
+    doubt: str | None,
     front: Front | None,
-    clock: Clock,
+    end: Deadline,
 ) -> StandbyDesignOptimum:
+    """`doubt` says why the verdict is not proven, if it is not."""
+    optimal, warnings = doubt is None, [doubt] if doubt else []
     if best.design is None:
-        unsure = "The time ran out before a design within the hard limits was found or ruled out."
         return StandbyDesignOptimum(
             feasible=False,
             components=None,
@@ -123,25 +124,29 @@ def _optimum(
             front=[] if request.pareto else None,
             front_thinned=not optimal if request.pareto else None,
             front_proven=optimal if request.pareto else None,
-            warnings=[] if optimal else [unsure],
+            warnings=warnings,
         )
-    appraiser = space.appraiser
-    components = _chosen(appraiser.candidates, best.design)
-    evaluation = describe(
-        appraiser.solver(best.design).solve(appraiser.root),
-        appraiser.root,
-        [component.name for component in components],
-        math.fsum(component.cost for component in components),
-        request.mission_time,
-    )
-    measures = evaluation.cost, evaluation.mttf, evaluation.variance, evaluation.reliability
-    answer = _front_design(components, SIGNS * measures, best.goals)
-    warnings = [] if optimal else ["The time ran out before every other design was ruled out."]
-    listed = None
+    evaluator = space.evaluator
+    components = _chosen(evaluator.candidates, best.design)
+    solution = evaluator.solver(best.design).solve(evaluator.root)
+    names, cost = [c.name for c in components], math.fsum(c.cost for c in components)
+    evaluation = describe(solution, evaluator.root, names, cost, request.mission_time)
+    chances = solution.mission.reliability, solution.mission.unreliability
+    hazard = hazard_of(*np.array(chances[::-1]))
+    scores = np.array([cost, -evaluation.mttf, evaluation.variance, hazard])
+    answer = _front_design(components, scores, chances, best.goals)
+    listed = thinned = front_proven = None
     if front:
+        front_doubt = None
+        if front.proven:
+            front_doubt = doubt_about_front(
+                space, best.goals, front, end.remaining + _GRACE_SECONDS
+            )
         size = min(request.front_size, _MAX_LISTED_COMPONENTS // len(components))
-        listed = _listed(space, front, best, answer, size, clock)
-        warnings += _front_warnings(front, len(listed))
+        listed = _listed(space, front, best, answer, size, end)
+        thinned = bool(front_doubt) or not front.complete or len(listed) < len(front.scores)
+        front_proven = front.proven and not front_doubt
+        warnings += _front_warnings(front, len(listed)) + ([front_doubt] if front_doubt else [])
     return StandbyDesignOptimum(
         feasible=True,
         components=components,
@@ -149,8 +154,8 @@ def _optimum(
         attainment=answer.attainment,
         optimal=optimal,
         front=listed,
-        front_thinned=front and not (front.complete and len(listed or ()) == len(front.scores)),
-        front_proven=front and front.proven,
+        front_thinned=thinned,
+        front_proven=front_proven,
         warnings=warnings,
     )
 
@@ -159,39 +164,40 @@ def _chosen(candidates: Sequence[Candidates], design: Integers) -> list[ChosenCo
     return [own.chosen(index) for own, index in zip(candidates, design.tolist(), strict=True)]
 
 
-def _front_design(components: list[ChosenComponent], scores: Floats, goals: Goals) -> FrontDesign:
-    cost, mttf, variance, reliability = np.abs(scores).tolist()
+def _front_design(
+    components: list[ChosenComponent], scores: Floats, chances: tuple[float, float], goals: Goals
+) -> FrontDesign:
+    cost, mttf, variance, _ = np.abs(scores).tolist()
     return FrontDesign(
         components=components,
         cost=cost,
         mttf=mttf,
         variance=variance,
-        reliability=reliability,
+        reliability=chances[0],
+        unreliability=chances[1],
         attainment=float(goals.attainment(scores)),
     )
 
 
 def _listed(
-    space: Space, front: Front, best: Incumbent, answer: FrontDesign, size: int, clock: Clock
+    space: DesignSpace, front: Front, best: Incumbent, answer: FrontDesign, size: int, end: Deadline
 ) -> list[FrontDesign]:
-    """Designs spread over the front, with the answer in the place of the one that equals it."""
+    """List designs spread over the front, with the answer in place of the one that equals it."""
     stated = best.goals.stated
     away = np.abs(front.scores - best.scores) / (np.abs(best.scores) + 1e-100)
     own = int(away[:, stated].sum(axis=1).argmin())
-    rows, listed = spread(front.scores[:, stated], size, own)[1:], [answer]
-
-    def complete() -> None:
+    rows, listed = spread(best.goals.levels(front.scores)[:, stated], size, own)[1:], [answer]
+    with space.limit.enforced(end.remaining + _GRACE_SECONDS):
         for part in np.array_split(rows, 1 + len(rows) // 8) if len(rows) else ():
             designs, scores = front.designs[part], front.scores[part]
             if not space.wants_moments:
                 space.fill_moments(designs, scores)
-            if not stated[RELIABILITY]:
-                space.fill_reliability(designs, scores)
+            if not stated[HAZARD]:
+                space.fill_hazard(designs, scores)
             for design, row in zip(designs, scores, strict=True):
-                components = _chosen(space.appraiser.candidates, design)
-                listed.append(_front_design(components, row, best.goals))
-
-    clock.finishes(clock.deadline.remaining + _GRACE_SECONDS, complete)
+                components = _chosen(space.evaluator.candidates, design)
+                chances = complementary(math.exp(-row[HAZARD]), -math.expm1(-row[HAZARD]))
+                listed.append(_front_design(components, row, chances, best.goals))
     return sorted(listed, key=lambda design: (design.cost, -design.mttf))
 
 

@@ -1,4 +1,4 @@
-"""A system played out: draw each component's lifetime, and combine them as the blocks say."""
+"""Monte Carlo simulation: each component's lifetime is drawn, and combined as the blocks say."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.distributions import GeneralizedErlang, sample
+from reliplan.distributions import phase_rates, sample
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
 from reliplan.standby_design.blocks import (
@@ -17,7 +17,7 @@ from reliplan.standby_design.blocks import (
     StandbyBlock,
 )
 from reliplan.standby_design.evaluate import evaluate_seconds, solve
-from reliplan.standby_design.lives import Life
+from reliplan.standby_design.evaluation.lifetime import Lifetime
 from reliplan.standby_design.types import (
     StandbyDesignMeasures,
     StandbyDesignSimulateRequest,
@@ -41,12 +41,11 @@ def simulate_seconds(request: StandbyDesignSimulateRequest) -> float:
 
 def _draws_per_sample(request: StandbyDesignSimulateRequest) -> float:
     lifetimes = [component.lifetime for component in request.components]
-    return 2 + sum(len(x.rates) if isinstance(x, GeneralizedErlang) else 1 for x in lifetimes)
+    return 2 + sum(len(phase_rates(lifetime)) or 1 for lifetime in lifetimes)
 
 
 class Missions(Simulator[StandbyDesignSimulation]):
     def __init__(self, request: StandbyDesignSimulateRequest, control: Control) -> None:
-        evaluate_seconds(request)
         self._request = request
         self._lifetimes = {component.name: component.lifetime for component in request.components}
         self.chunk_size = chunk_size_for(_draws_per_sample(request))
@@ -88,8 +87,8 @@ class Missions(Simulator[StandbyDesignSimulation]):
 
     def result(self, tally: Tally, seed: int, control: Control) -> StandbyDesignSimulation:
         solution = solve(self._request, Silenced(control))[1]
-        life, error = solution.life, solution.error
-        mean, variance = life.moments
+        life, error, reliability = solution.lifetime, solution.error, solution.mission.reliability
+        mean, variance, _ = life.moments
         scaled = tally.variance("scaled", "squares")
         spread = Estimate(*(x and x * self._unit**2 for x in (scaled.value, scaled.standard_error)))
         unseen_mean, unseen_variance = _unseen(life, tally.count)
@@ -97,9 +96,9 @@ class Missions(Simulator[StandbyDesignSimulation]):
         second_order = 16 * variance / tally.count + 1e-12 * mean**2
         # A draw within rounding of the mission time counts as failed, whether it is an atom or not.
         beyond = max(
-            self._request.mission_time * (1 + BOUNDARY_TOLERANCE), life.precision.resolution
+            self._request.mission_time * (1 + BOUNDARY_TOLERANCE), life.settings.resolution
         )
-        close_calls = max(life.reliability - float(life.sf(np.array([beyond]))[0]), 0.0)
+        on_boundary = max(reliability - float(life.probability(np.array([beyond]))[0]), 0.0)
         return StandbyDesignSimulation(
             seed=seed,
             samples=tally.count,
@@ -108,20 +107,18 @@ class Missions(Simulator[StandbyDesignSimulation]):
                 variance=spread.against(
                     variance, error * variance + unseen_variance + second_order
                 ),
-                reliability=tally.proportion("outlasts").against(
-                    life.reliability, error + close_calls
-                ),
+                reliability=tally.proportion("outlasts").against(reliability, error + on_boundary),
             ),
         )
 
 
-def _unseen(life: Life, samples: int) -> tuple[float, float]:
-    """The parts of the mean and the variance that come from tails too rare for the samples.
+def _unseen(life: Lifetime, samples: int) -> tuple[float, float]:
+    """Return the parts of the mean and the variance that come from tails too rare for the samples.
 
     A run that meets none of a heavy tail is short by that much, and its standard error cannot
     show it.
     """
-    mean, _ = life.moments
+    mean = life.moments.mean
     times, survival = life.curve.table(16)
     chances, away = -np.diff(survival), (times[1:] + times[:-1]) / 2 - mean
     rare = min(5 / samples, 0.01)
@@ -130,7 +127,7 @@ def _unseen(life: Life, samples: int) -> tuple[float, float]:
 
 
 def _shortest_path(network: NetworkBlock, lengths: list[Floats], control: Control) -> Floats:
-    """Bellman and Ford's method, on all samples at once."""
+    """Apply the Bellman-Ford method to all samples at once."""
     reached = {network.source: np.zeros_like(lengths[0])}
     leaving: dict[str, list[tuple[str, Floats]]] = {}
     for arc, length in zip(network.arcs, lengths, strict=True):

@@ -1,10 +1,14 @@
-"""A structure in its simplest form: blocks merged, and networks taken apart as far as they go."""
+"""A structure as a tree of blocks, with networks simplified by series-parallel reduction.
+
+Blocks of a kind are merged, and a network is also cut at the vertices that every path passes.
+`Node` lists the kinds of block, so the type checker finds every method that a new kind needs.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from reliplan.errors import InputError, Step
 from reliplan.standby_design.blocks import (
@@ -16,13 +20,13 @@ from reliplan.standby_design.blocks import (
 )
 from reliplan.standby_design.graph import reachable
 
-# Taking a network apart nests blocks, and the numerics recurse on them.
+# Reducing a network nests blocks, and the numerics recurse on them.
 MAX_REDUCED_DEPTH = 120
 SOURCE, SINK = 0, 1
 
 
 @dataclass(eq=False)
-class Node:
+class _Block:
     """A block. `components` are the positions of those that bear on its lifetime."""
 
     members: Sequence["Node"]
@@ -40,13 +44,15 @@ class Node:
             )
 
 
-class Leaf(Node):
+class Leaf(_Block):
+    """A component."""
+
     def __init__(self, index: int) -> None:
         self.members, self.components, self.depth, self.index = (), [index], 0, index
 
 
 @dataclass(eq=False)
-class Vote(Node):
+class KOutOfN(_Block):
     """Members that run at once, `needed` of which must work: series, parallel and k of n."""
 
     needed: int
@@ -57,17 +63,22 @@ class Vote(Node):
 
 
 @dataclass(eq=False)
-class Standby(Node):
+class Standby(_Block):
+    """Members that run in turn. `switch` is the chance that each takeover works."""
+
     switch: float
 
 
 @dataclass(eq=False)
-class Network(Node):
+class Network(_Block):
     """Member i lies on `links[i]`. Vertices are numbered from `SOURCE` and `SINK` on."""
 
     links: list[tuple[int, int]]
-    # Where the caller wrote it.
+    # Where it stands in the request.
     path: tuple[Step, ...]
+
+
+Node: TypeAlias = Leaf | KOutOfN | Standby | Network
 
 
 class _Arc(NamedTuple):
@@ -76,8 +87,14 @@ class _Arc(NamedTuple):
     node: Node
 
 
+def nodes_of(node: Node) -> Iterator[Node]:
+    yield node
+    for member in node.members:
+        yield from nodes_of(member)
+
+
 def reduced(block: Block, names: Sequence[str]) -> Node:
-    """The tree of a stated structure, whose leaves index `names`."""
+    """Return the tree of a stated structure, whose leaves index `names`."""
     return _convert(block, {name: index for index, name in enumerate(names)}, ("structure",))
 
 
@@ -89,25 +106,25 @@ def _convert(block: Block, positions: Mapping[str, int], path: tuple[Step, ...])
             _Arc(arc.tail, arc.head, _convert(arc.block, positions, (*path, "arcs", i, "block")))
             for i, arc in enumerate(block.arcs)
         ]
-        return _take_apart(arcs, block.source, block.sink, path)
+        return _decompose(arcs, block.source, block.sink, path)
     members = [_convert(b, positions, (*path, "blocks", i)) for i, b in enumerate(block.blocks)]
     if isinstance(block, StandbyBlock):
         return _standby(members, block.switch_reliability)
     if isinstance(block, KOfNBlock):
-        return _vote(members, block.k)
-    return _vote(members, 1 if isinstance(block, ParallelBlock) else len(members))
+        return _k_out_of_n(members, block.k)
+    return _k_out_of_n(members, 1 if isinstance(block, ParallelBlock) else len(members))
 
 
-def _vote(members: Sequence[Node], needed: int) -> Node:
+def _k_out_of_n(members: Sequence[Node], needed: int) -> Node:
     if len(members) == 1:
         return members[0]
     series, flat = needed == len(members), list[Node]()
     for member in members:
-        alike = isinstance(member, Vote) and (
+        alike = isinstance(member, KOutOfN) and (
             member.is_series if series else needed == member.needed == 1
         )
         flat += member.members if alike else [member]
-    return Vote(flat, len(flat) if series else needed)
+    return KOutOfN(flat, len(flat) if series else needed)
 
 
 def _standby(members: Sequence[Node], switch: float = 1) -> Node:
@@ -120,18 +137,18 @@ def _standby(members: Sequence[Node], switch: float = 1) -> Node:
     return Standby(flat, switch)
 
 
-def _take_apart(arcs: list[_Arc], source: str, sink: str, path: tuple[Step, ...]) -> Node:
+def _decompose(arcs: list[_Arc], source: str, sink: str, path: tuple[Step, ...]) -> Node:
     arcs = _joined([a for a in arcs if a.head != source and a.tail != sink], source, sink)
     while len(useful := _useful(arcs, source, sink)) < len(arcs):
         arcs = _joined(useful, source, sink)
     if len(arcs) == 1:
         return arcs[0].node
     for parts, combine in (
-        (_branches(arcs, source, sink), lambda nodes: _vote(nodes, len(nodes))),
+        (_branches(arcs, source, sink), lambda nodes: _k_out_of_n(nodes, len(nodes))),
         (_stages(arcs, source, sink), _standby),
     ):
         if len(parts) > 1:
-            return combine([_take_apart(*part, path) for part in parts])
+            return combine([_decompose(*part, path) for part in parts])
     nearest_first = reachable([arc[:2] for arc in arcs], source, avoiding=sink)
     numbers = dict(zip(nearest_first, count(SINK))) | {source: SOURCE, sink: SINK}
     arcs.sort(key=lambda arc: numbers[arc.tail])
@@ -146,7 +163,7 @@ def _joined(arcs: list[_Arc], source: str, sink: str) -> list[_Arc]:
         for arc in arcs:
             if arc.tail != arc.head:
                 bundles[arc.tail, arc.head].append(arc.node)
-        merged = [_Arc(*link, _vote(nodes, len(nodes))) for link, nodes in bundles.items()]
+        merged = [_Arc(*link, _k_out_of_n(nodes, len(nodes))) for link, nodes in bundles.items()]
         entering, leaving = defaultdict(list), defaultdict(list)
         for arc in merged:
             entering[arc.head].append(arc)
@@ -165,7 +182,7 @@ def _joined(arcs: list[_Arc], source: str, sink: str) -> list[_Arc]:
 
 
 def _useful(arcs: list[_Arc], source: str, sink: str) -> list[_Arc]:
-    """Without the arcs that lie on no path, or only on paths that meet one of their ends twice."""
+    """Drop the arcs that lie on no path, or only on paths that meet one of their ends twice."""
     forward = [(arc.tail, arc.head) for arc in arcs]
     backward = [(arc.head, arc.tail) for arc in arcs]
     before = {head: reachable(forward, source, head) for head in {arc.head for arc in arcs}}
@@ -174,7 +191,7 @@ def _useful(arcs: list[_Arc], source: str, sink: str) -> list[_Arc]:
 
 
 def _branches(arcs: list[_Arc], source: str, sink: str) -> list[tuple[list[_Arc], str, str]]:
-    """The parts that share nothing but the source and the sink."""
+    """Return the parts that share nothing but the source and the sink."""
     inner = [arc[:2] for arc in arcs if arc.tail != source and arc.head != sink]
     inner += [(head, tail) for tail, head in inner]
     branch_of: dict[str, str] = {}
@@ -188,7 +205,7 @@ def _branches(arcs: list[_Arc], source: str, sink: str) -> list[tuple[list[_Arc]
 
 
 def _stages(arcs: list[_Arc], source: str, sink: str) -> list[tuple[list[_Arc], str, str]]:
-    """The parts between the vertices that every path passes."""
+    """Return the parts between the vertices that every path passes."""
     links = [(arc.tail, arc.head) for arc in arcs]
     stages, start, done = [], source, set[str]()
     for vertex in list(reachable(links, source))[1:]:

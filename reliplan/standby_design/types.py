@@ -228,6 +228,9 @@ class StandbyDesignEvaluation(Result):
     """The variance of the lifetime, in that unit squared."""
     reliability: float
     """The chance that the lifetime exceeds the mission time."""
+    unreliability: float | None = None
+    """The chance of failing the mission, computed as such, so that a small one keeps its digits.
+    Only results stored by an earlier release lack it."""
     mission_time: float
     """The time that `reliability` refers to."""
     reliability_curve: list[SystemReliabilityPoint]
@@ -235,7 +238,8 @@ class StandbyDesignEvaluation(Result):
     method: LifetimeMethod
     """How the figures were found."""
     error_estimate: float
-    """The numerical error, estimated: relative for mttf and variance, absolute for reliability."""
+    """An estimate of the numerical error, not a bound: relative for mttf, variance and an
+    unreliability of at least 1e-15, and absolute for reliability."""
     warnings: list[str]
     """Where the stated accuracy was not reached, and components without effect; usually empty."""
 
@@ -266,6 +270,9 @@ class FrontDesign(Schema):
     """The variance of the lifetime, in that unit squared."""
     reliability: float
     """The chance that the lifetime exceeds the mission time."""
+    unreliability: float | None = None
+    """The chance of failing the mission, computed as such, so that a small one keeps its digits.
+    Only results stored by an earlier release lack it."""
     attainment: float
     """Its largest weighted shortfall from a goal."""
 
@@ -282,7 +289,8 @@ class StandbyDesignOptimum(Result):
     attainment: float | None
     """The largest of the goals' shortfalls over their weights; negative when all are exceeded."""
     optimal: bool
-    """Whether every other design was ruled out, numerical error aside."""
+    """Whether every other design was ruled out. It is false, with a warning, if the time ran out
+    or if the estimated numerical error could change the verdict."""
     front: list[FrontDesign] | None
     """With `pareto`: designs within the hard limits that no other beats on all stated goals,
     the cheapest first. The chosen design is among them."""
@@ -291,7 +299,7 @@ class StandbyDesignOptimum(Result):
     front_proven: bool | None
     """Whether no design at all dominates a listed one. If false, none that was seen does."""
     warnings: list[str]
-    """What the time limit cut short, and how the front was thinned."""
+    """What the time limit or numerical error left in doubt, and how the front was thinned."""
 
 
 class StandbyDesignMeasures(Schema):

@@ -196,3 +196,42 @@ def with_options(request, count, stated, seed=0):
         ]
         components.append({"name": component["name"], "options": options})
     return {**request, "components": components, "goals": stated}
+
+
+def loglogistic(scale, shape):
+    return {"type": "loglogistic", "scale": scale, "shape": shape}
+
+
+def rarely_short(rng):
+    """A lifetime of any family for a mission of 1: from far shorter to a billion times longer."""
+    scale = float(
+        10 ** rng.choice([rng.uniform(-6, 0), rng.uniform(-0.7, 0.5), *rng.uniform(0, [2, 5, 9])])
+    )
+    shape, rare = float(rng.choice([0.4, 0.7, 1.5, 3, 8, 25])), float(10 ** rng.uniform(-12, -1))
+    low = float(rng.choice([0, rng.uniform(0, 0.6)]))
+    kinds = [
+        exponential(scale),
+        weibull(scale, shape),
+        lognormal(scale, scale * 2 / shape),
+        {"type": "gamma", "mean": scale, "sd": scale / shape**0.5},
+        loglogistic(scale, 2 + shape),
+        {"type": "uniform", "low": low, "high": low + scale},
+        {"type": "truncated_normal", "mu": scale, "sigma": scale / 6, "low": 0, "high": 3 * scale},
+        discrete([low, 0.61 + low / 2, 1 + scale], [rare**1.5, rare, 1 - rare - rare**1.5]),
+        float(rng.uniform(0.05, 0.999)),
+    ]
+    return kinds[rng.integers(len(kinds))]
+
+
+def rarely_failing(rng, sums=2, size=4, lifetime=rarely_short):
+    """A structure of about `size` components, with convolutions nested `sums` deep at most."""
+    if size <= 1:
+        return lifetime(rng)
+    if sums and rng.random() < 0.65:
+        first = int(rng.integers(1, size))
+        members = [rarely_failing(rng, sums - 1, n, lifetime) for n in (first, size - first)]
+        return standby(*members, switch=float(rng.choice([1, 1, 0.9, 1 - 1e-7])))
+    count = int(rng.integers(2, min(size, 3) + 1))
+    sizes = 1 + rng.multinomial(size - count, [1 / count] * count)
+    members = [rarely_failing(rng, sums, int(n), lifetime) for n in sizes]
+    return k_of_n(int(rng.integers(1, count + 1)), *members)

@@ -3,9 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from reliplan.control import UNWATCHED, Canceled, Control
-from reliplan.standby_design import MODEL, clock, descent, front, ledger
-from reliplan.standby_design.space import Space
+from reliplan.control import Canceled, Control, Deadline, OutOfTime
+from reliplan.standby_design import MODEL
+from reliplan.standby_design.optimize import _sooner
+from reliplan.standby_design.search import additive_bounds, local_search, pareto_front
+from reliplan.standby_design.search.design_space import DesignSpace
 from tests.standby_design.references import by_algebra
 from tests.standby_design.systems import (
     BRIDGE,
@@ -125,7 +127,7 @@ def random_goals(rng, table):
 def test_random_problems_against_enumeration(lifetime, size, seed, tables, monkeypatch):
     if not tables:
         # Every unit is then bounded on the lattice, as a large one would be.
-        monkeypatch.setattr(ledger, "_MAX_ROWS", 0)
+        monkeypatch.setattr(additive_bounds, "_MAX_ROWS", 0)
     rng = np.random.default_rng(seed)
     request = random_problem(rng, size, lifetime, most=2)
     table = every_design(request)
@@ -145,7 +147,7 @@ def test_standby_units_with_binding_reliability_against_enumeration(switch, monk
     def no_lattice(*_):
         raise AssertionError("The last unit's table should serve")
 
-    monkeypatch.setattr(Space, "bound_reliability", no_lattice)
+    monkeypatch.setattr(DesignSpace, "bound_hazard", no_lattice)
     rng = np.random.default_rng(0)
     one = exponential(1)
     units = erlang(2, 3), parallel(one, erlang(4, 4)), exponential(0.5), series(one, one)
@@ -323,7 +325,7 @@ def test_a_thinned_front_keeps_the_answer_and_the_extremes():
 def test_a_front_too_large_to_list_is_probed(monkeypatch):
     request = {**case_one([1, 1.5, 2]), "pareto": True, "front_size": 1000}
     whole = np.array([scores(design) for design in run(MODEL.optimize, request).front])
-    monkeypatch.setattr(front, "_MAX_COMPARED", 10)
+    monkeypatch.setattr(pareto_front, "_MAX_COMPARED", 10)
     probed = run(MODEL.optimize, {**request, "front_size": 12})
     assert (probed.front_thinned, probed.front_proven) == (True, True)
     assert len(probed.front) >= 6
@@ -345,20 +347,18 @@ def test_the_time_limit_leaves_the_best_design_found(seconds):
 
 @pytest.mark.parametrize(("aside", "left"), [(1000, 9000), (8000, 5000)])
 def test_time_is_set_aside_for_the_answer_but_half_at_most(aside, left):
-    timer = clock.Clock(UNWATCHED, 10_000)
-    timer.set_aside(aside)
-    assert timer.deadline.remaining == close(left, abs=100)
+    assert _sooner(Deadline(10_000), aside).remaining == close(left, abs=100)
 
 
 def test_a_descent_that_is_cut_short_is_not_lost(monkeypatch):
     def out_of_time(*_):
-        raise clock.OutOfTime
+        raise OutOfTime
 
-    monkeypatch.setattr(descent.Descent, "_neighbours", out_of_time)
+    monkeypatch.setattr(local_search.LocalSearch, "_neighbours", out_of_time)
     request = {**large_problem(), "goals": goals(cost=(300, 10), mttf=(4, 0.05))}
     attainments = []
     for seconds in 1e9, 0:
-        monkeypatch.setattr(descent, "_OFFER_SECONDS", seconds)
+        monkeypatch.setattr(local_search, "_OFFER_SECONDS", seconds)
         attainments.append(run(MODEL.optimize, request).attainment)
     assert attainments[1] < attainments[0] / 2
 

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
-from reliplan.distributions import Distribution, GeneralizedErlang, moments
+from reliplan.distributions import Distribution, GeneralizedErlang, moments, phase_rates
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.schema import LARGEST
-from reliplan.standby_design.solver import phase_rates
 from reliplan.standby_design.types import (
     MAX_CANDIDATES,
     ChosenComponent,
@@ -20,15 +19,15 @@ from reliplan.standby_design.types import (
     RateGrid,
 )
 
-# Equal labels mean equal lifetimes; unequal ones collide with a chance of about 2^-64.
+# Hashes of lifetimes. Unequal lifetimes have equal labels with a chance of about 2^-64.
 Labels = NDArray[np.uint64]
 # A row for each design and a column for each component: the candidate's index, or `OPEN`.
 Designs = Integers
 OPEN = -1
 
 
-def scrambled(labels: Labels) -> Labels:
-    """SplitMix64's finaliser. Sums of its values label sets, whatever their order."""
+def mix64(labels: Labels) -> Labels:
+    """Hash by SplitMix64's finaliser. A sum of hashes labels a set, whatever its order."""
     labels = (labels ^ (labels >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     labels = (labels ^ (labels >> 27)) * np.uint64(0x94D049BB133111EB)
     return np.asarray(labels ^ (labels >> 31), np.uint64)
@@ -39,12 +38,13 @@ def label_of(value: object) -> int:
 
 
 def cheapest_of_each(labels: Labels, costs: Floats) -> Integers:
+    """Return, in order, the position of the cheapest item with each label."""
     order = np.argsort(costs, kind="stable")
     return np.sort(order[np.unique(labels[order], return_index=True)[1]])
 
 
 def count_candidates(components: Sequence[OpenComponent]) -> int:
-    """At least the number of distinct lifetimes. Too many, or too dear a phase, is refused."""
+    """Bound the number of distinct lifetimes from above. Refuse too many, or too dear a phase."""
     refuse(_price_faults(components))
     total = 0
     for index, component in enumerate(components):
@@ -64,7 +64,7 @@ def count_candidates(components: Sequence[OpenComponent]) -> int:
 
 
 def _grid_size(grid: RateGrid) -> int:
-    """The order of the rates does not change the lifetime."""
+    """Bound the number of multisets of rates, since their order does not change the lifetime."""
     choices = [frozenset(phase.rates) for phase in grid.phases]
     alike = [
         math.comb(len(rates) + choices.count(rates) - 1, len(rates) - 1) for rates in {*choices}
@@ -87,11 +87,11 @@ def _price_faults(components: Sequence[OpenComponent]) -> Iterator[Fault]:
 
 
 def _rate_labels(rates: Floats) -> Labels:
-    return scrambled(rates.view(np.uint64))
+    return mix64(rates.view(np.uint64))
 
 
 def _grid_points(grid: RateGrid, control: Control) -> tuple[Floats, Floats, Labels]:
-    """The rates, cost and label of each distinct lifetime, in its cheapest order of rates."""
+    """Return the rates, cost and label of each distinct lifetime, in its cheapest order."""
     rates, costs, labels = np.empty((1, 0)), np.array([grid.base_cost]), np.zeros(1, np.uint64)
     for phase in grid.phases:
         control.check()
@@ -125,19 +125,19 @@ class Candidates:
         rates = np.full((len(costs), width), np.inf)
         for source, part in enumerate(parts):
             rates[sources == source, : part[0].shape[1]] = part[0]
-        spread = np.column_stack([(1 / rates).sum(axis=1), (1 / rates**2).sum(axis=1)])
+        mean_and_variance = np.column_stack([(1 / rates).sum(axis=1), (1 / rates**2).sum(axis=1)])
         for index, option in enumerate(component.options):
             if not phase_rates(option.lifetime):
-                spread[index] = moments(option.lifetime)
+                mean_and_variance[index] = moments(option.lifetime)
         kept = cheapest_of_each(labels, costs) if matters else np.array([costs.argmin()])
-        kept = kept[np.argsort(spread[kept, 0], kind="stable")]
+        kept = kept[np.argsort(mean_and_variance[kept, 0], kind="stable")]
         self.count = len(kept)
         self.costs: Floats = costs[kept]
         self.labels: Labels = labels[kept]
         self.rates: Floats = rates[kept]
         self.phases: Integers = np.isfinite(self.rates).sum(axis=1)
         # The mean and the variance.
-        self.moments: Floats = spread[kept]
+        self.moments: Floats = mean_and_variance[kept]
         self._sources = sources[kept]
         self._chosen: dict[int, ChosenComponent] = {}
 

@@ -1,9 +1,9 @@
-"""The shortest path through a network that no reduction and no Markov chain can take.
+"""The survival function of a network's shortest path, by randomised quasi-Monte Carlo.
 
-Few discrete outcomes are listed. Otherwise the arcs' lifetimes are integrated over by scrambled
-Sobol' points. Each eighth of the points is a rule of its own, and their scatter gives the error;
-it overstates it, since the eighths fill each other's gaps. The scrambling has a fixed seed, so the
-same request has the same answer.
+This serves networks that no reduction and no Markov chain can take, unless their discrete outcomes
+are few enough to enumerate. The arcs' lifetimes are drawn from scrambled Sobol' points. Each eighth
+of the points is a rule of its own, and their scatter gives the error; it overstates it, since the
+eighths fill each other's gaps. The scrambling has a fixed seed, so a request always has one answer.
 """
 
 import math
@@ -12,19 +12,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliplan.arrays import Complexes, Floats, Integers
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
-from reliplan.standby_design.curves import NUDGE, Precision
-from reliplan.standby_design.lives import MAX_JUMPS, Life, merged_atoms, of_atoms
+from reliplan.distributions import Atoms
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, ROUNDING, SAMPLING_ACCURACY
+from reliplan.standby_design.evaluation.curves import Moments
+from reliplan.standby_design.evaluation.lifetime import MAX_JUMPS, Lifetime, of_atoms
+from reliplan.standby_design.evaluation.settings import Settings
 from reliplan.standby_design.structure import SINK, SOURCE, Network
 
-MAX_ARCS = 60
-MAX_LISTED = 1 << 19
-# Lifetimes of arcs that one network may draw.
-MAX_DRAWS = 1 << 28
-
-_AIM = 6e-5
+MAX_ENUMERATED = 1 << 19
+# One network may draw so many lifetimes of arcs.
+_MAX_DRAWS = 1 << 28
 _PARTS = 8
 _BATCH = 1 << 14
+# Each arc's inverse survival function is tabulated at so many levels.
 _LEVELS = 1 << 16
 _BINS = 2048
 # About this share of each arc's points is moved far out into its tail.
@@ -32,7 +32,7 @@ _FAR = 0.003
 
 
 def _distances(network: Network, lengths: Sequence[Floats]) -> list[Floats]:
-    """From the source to each vertex. The arcs are relaxed until none shortens a path."""
+    """Return the distances from the source to each vertex, by the Bellman-Ford method."""
     distances = [np.full(len(lengths[0]), np.inf) for _ in range(max(map(max, network.links)) + 1)]
     distances[SOURCE][:] = 0
     stale = {SOURCE}
@@ -45,43 +45,41 @@ def _distances(network: Network, lengths: Sequence[Floats]) -> list[Floats]:
     return distances
 
 
-def listed(
-    network: Network, arcs: Sequence[Life], mission: float, precision: Precision
-) -> Life | None:
-    """The exact lifetime, if the arcs have few enough outcomes between them."""
+def enumerated(network: Network, arcs: Sequence[Lifetime], settings: Settings) -> Lifetime | None:
+    """Return the exact lifetime, if the arcs have few enough outcomes between them."""
     laws = [arc.atoms for arc in arcs if arc.atoms]
     count = math.prod(len(law.values) for law in laws)
-    if len(laws) < len(arcs) or count > MAX_LISTED:
+    if len(laws) < len(arcs) or count > MAX_ENUMERATED:
         return None
     rest, weights, lengths = np.arange(count), np.ones(count), []
     for law in laws:
         rest, outcome = np.divmod(rest, len(law.values))
         lengths.append(law.values[outcome])
         weights *= law.probabilities[outcome]
-    return of_atoms(merged_atoms(_distances(network, lengths)[SINK], weights), mission, precision)
+    law = Atoms.merged(_distances(network, lengths)[SINK], weights)
+    return of_atoms(law, settings, sum(arc.error() for arc in arcs))
 
 
-def integrated(
-    network: Network, arcs: Sequence[Life], mission: float, precision: Precision
-) -> Life:
-    """The lifetime by quasi-Monte Carlo, with the points doubled until its error is small."""
-    integral = _Integral(network, arcs, mission, precision)
+def integrated(network: Network, arcs: Sequence[Lifetime], settings: Settings) -> Lifetime:
+    """Return the upper tail of the lifetime, with the points doubled until its error is small."""
+    integral = _Integral(network, arcs, settings)
     while integral.points < 1 << 20 or (
-        integral.error() > _AIM and 2 * integral.points * len(arcs) <= MAX_DRAWS
+        max(integral.errors()) > SAMPLING_ACCURACY and 2 * integral.points * len(arcs) <= _MAX_DRAWS
     ):
         integral.double()
-    precision.missed += integral.error()
-    return integral.life()
+    return integral.lifetime()
 
 
-def _table(arc: Life, arcs: int) -> Complexes:
-    """The lifetime that each cell of (0, 1) stands for, and as imaginary part its weight.
+def _table(arc: Lifetime, arcs: int) -> Complexes:
+    """Return the lifetime that each cell of (0, 1) stands for, and as imaginary part its weight.
 
     The cells crowd into the tail, which carries the variance: the more so for a wide law, and the
     less with many arcs, whose weights multiply.
     """
-    mean, variance = arc.moments
-    spread = min(math.sqrt(variance) / mean, 1.5) if variance else 0.0
+    mean, variance, _ = arc.moments
+    # A tail that reaches the horizon is a power law, which may have no moments to go by.
+    heavy = arc.curve.end >= arc.settings.horizon
+    spread = 1.5 if heavy else min(math.sqrt(variance) / mean, 1.5) if variance else 0.0
     v = np.linspace(0, 1, 2 * _LEVELS + 1)
     levels = v ** (1 + 6.7 * spread / arcs**1.5)
     if spread > 1:
@@ -92,14 +90,12 @@ def _table(arc: Life, arcs: int) -> Complexes:
 
 
 class _Integral:
-    def __init__(
-        self, network: Network, arcs: Sequence[Life], mission: float, precision: Precision
-    ) -> None:
+    def __init__(self, network: Network, arcs: Sequence[Lifetime], settings: Settings) -> None:
         # Importing scipy.stats takes half a second, which only such networks need to spend.
         from scipy.stats import qmc
 
-        self._network, self._arcs, self._precision = network, arcs, precision
-        self._mission = mission * (1 + BOUNDARY_TOLERANCE)
+        self._network, self._arcs, self._settings = network, arcs, settings
+        self._mission = settings.mission * (1 + BOUNDARY_TOLERANCE)
         self._tables = [_table(arc, len(arcs)) for arc in arcs]
         self._engine = qmc.Sobol(len(arcs), rng=0)
         # Every batch of a Sobol' sequence is the first one with some binary digits flipped.
@@ -123,8 +119,10 @@ class _Integral:
         self._flips = np.vstack([self._flips, self._flips ^ flip])
 
     def double(self) -> None:
-        # The reliability is the dearest to find, and the first to settle.
-        unsettled = _scatter(self._reliability) > _AIM / 5 * max(self._reliability.mean(), 0.01)
+        # The reliability costs most to sample and converges first, so it may stop early.
+        unsettled = _scatter(self._reliability) > SAMPLING_ACCURACY / 5 * max(
+            self._reliability.mean(), 0.01
+        )
         self._more_flips()
         parts = np.split(self._flips, _PARTS)[_PARTS // 2 :]
         added = [self._add_up(flips, unsettled) for flips in parts]
@@ -133,8 +131,8 @@ class _Integral:
             self._reliability = self._sums[:, 3] / self._sums[:, 0]
 
     def _draw(self, flip: Integers) -> tuple[list[Floats], Floats]:
-        """A batch of distances to each vertex, and their weights."""
-        self._precision.control.check()
+        """Return a batch of distances to each vertex, and their weights."""
+        self._settings.control.check()
         cells = self._first ^ flip[:, None]
         drawn = [table.take(row) for table, row in zip(self._tables, cells, strict=True)]
         weights = np.ones(_BATCH)
@@ -156,24 +154,24 @@ class _Integral:
         return sums
 
     def _outlasts(self, distances: list[Floats]) -> Floats:
-        """Given all the other arcs, those into the sink are integrated exactly."""
+        """Return the chance of outlasting the mission, given all arcs but those into the sink."""
         chance = np.ones(_BATCH)
         for (tail, head), arc in zip(self._network.links, self._arcs, strict=True):
             if head == SINK:
                 early = np.flatnonzero(distances[tail] <= self._mission)
-                chance[early] *= arc.curve.sf(self._mission - distances[tail][early])
+                chance[early] *= arc.curve(self._mission - distances[tail][early])
         return chance
 
     def _lay_bins(self, lifetimes: Floats) -> None:
-        """Edges at a first batch's quantiles, around the values it repeats, and into the tail."""
+        """Put edges at a first batch's quantiles, around its repeated values, and in the tail."""
         ordered = np.sort(lifetimes)
         self._centre = float(ordered[len(ordered) // 2])
         values, counts = np.unique(ordered, return_counts=True)
         common = np.argsort(-counts)[:MAX_JUMPS]
         jumps = np.sort(values[common[counts[common] > 3]])
-        self._jumps = jumps[np.diff(jumps, prepend=-1.0) > 10 * NUDGE * jumps]
-        sides = self._jumps * (1 - NUDGE / 2), self._jumps * (1 + NUDGE / 2)
-        quantiles = ordered[:: _BATCH // _BINS], ordered[-256:], ordered[:16] * (1 - 2 * NUDGE)
+        self._jumps = jumps[np.diff(jumps, prepend=-1.0) > 10 * ROUNDING * jumps]
+        sides = self._jumps * (1 - ROUNDING / 2), self._jumps * (1 + ROUNDING / 2)
+        quantiles = ordered[:: _BATCH // _BINS], ordered[-256:], ordered[:16] * (1 - 2 * ROUNDING)
         tail = ordered[-_BATCH // 4] * 1.004 ** np.arange(3000)
         far = ordered[-1] * 1.03 ** np.arange(700)
         self._edges: Floats = np.unique(np.concatenate([[0.0], *quantiles, *sides, tail, far]))
@@ -182,12 +180,15 @@ class _Integral:
         away, squares = sums[1:3] / sums[0]
         return np.array([self._centre + away, np.maximum(squares - away**2, 0.0)])
 
-    def error(self) -> float:
-        """Of the worst measure, relative for the moments: about three true standard errors."""
+    def errors(self) -> tuple[float, float]:
+        """Return about three true standard errors: relative of the moments, and absolute of the
+        reliability."""
         relative = [x / max(x.mean(), 1e-300) for x in self._moments(self._sums.T)]
-        return 1.5 * max(map(_scatter, [*relative, self._reliability]))
+        return 1.5 * max(map(_scatter, relative)), 1.5 * _scatter(self._reliability)
 
-    def life(self) -> Life:
+    def lifetime(self) -> Lifetime:
+        inherited = sum(arc.curve_error for arc in self._arcs)
+        of_moments, of_reliability = (inherited + error for error in self.errors())
         mean, variance = map(float, self._moments(self._sums.sum(axis=0)))
         beyond = self._sums[:, :3:-1].cumsum(axis=1)[:, ::-1]
         noise = float((beyond / beyond[:, :1]).std(axis=0).max() / _PARTS**0.5)
@@ -198,11 +199,19 @@ class _Integral:
             return np.asarray(np.interp(t, edges, survival, right=0.0))
 
         # Short panels average the scatter out of whatever is computed from the curve.
-        bends = edges[: reached : max(1, reached // 60)]
-        reliability = min(float(self._reliability.mean()), 1.0)
-        life = Life(sf, reliability, float(edges[reached]), self._precision, self._jumps, bends)
-        life.known_moments, life.noise = (lambda: (mean, variance)), 2 * noise
-        return life
+        kinks = edges[: reached : max(1, reached // 60)]
+        return Lifetime(
+            sf,
+            min(float(self._reliability.mean()), 1.0),
+            float(edges[reached]),
+            self._settings,
+            self._jumps,
+            kinks,
+            known_moments=lambda: Moments(mean, variance, of_moments),
+            noise=2 * noise,
+            mission_error=of_reliability,
+            error=lambda: max(of_moments, of_reliability),
+        )
 
 
 def _scatter(estimates: Floats) -> float:

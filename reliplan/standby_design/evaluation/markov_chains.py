@@ -1,35 +1,37 @@
-"""A block of exponential phases as an acyclic Markov chain: its states and their moves.
+"""A block of exponential phases as an acyclic continuous-time Markov chain.
 
-A move names its phase and not a rate, so that one chain serves every choice of rates.
+The states are found by a search from the start. A transition names its phase and not a rate, so
+that one chain serves every choice of rates.
 """
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, assert_never
 
 from reliplan.control import Control
-from reliplan.standby_design.structure import SINK, SOURCE, Leaf, Network, Node, Standby, Vote
+from reliplan.standby_design.structure import SINK, SOURCE, KOutOfN, Leaf, Network, Node, Standby
 
 FAILED = -1
 MAX_STATES = 20_000
 
 State = TypeVar("State", bound=Hashable)
+# A state of a network: the vertices not yet reached, and the states of the arcs that have begun.
 Race = tuple[int, frozenset[tuple[int, int]]]
 
 
-class Move(NamedTuple):
+class Transition(NamedTuple):
     target: int
     component: int
     phase: int
-    # Of the phase's rate: a switch sends part of it one way and part another.
+    # The share of the phase's rate, since a switch sends part of it one way and part another.
     share: float
 
 
-# The moves out of each state. The block starts in state 0, and every move leads to a later one.
-Chain = list[list[Move]]
+# The transitions out of each state. The block starts in state 0, and each leads to a later one.
+Chain = list[list[Transition]]
 
 
-class Chains:
+class ChainBuilder:
     """The chains of a structure's blocks, given each component's phases (0 if it has none)."""
 
     def __init__(self, phases: Sequence[int], control: Control) -> None:
@@ -37,44 +39,47 @@ class Chains:
         self._sizes: dict[Node, float] = {}
 
     def size(self, node: Node) -> float:
-        """The number of states; infinite past `MAX_STATES`, or where there is no chain."""
+        """Count the states; infinite past `MAX_STATES`, or where there is no chain."""
         if node not in self._sizes:
             size = self._count(node)
             self._sizes[node] = size if size <= MAX_STATES else math.inf
         return self._sizes[node]
 
     def _count(self, node: Node) -> float:
-        if isinstance(node, Leaf):
-            return self._phases[node.index] or math.inf
         sizes = [self.size(member) for member in node.members]
-        if math.inf in sizes or isinstance(node, Standby):
-            return sum(sizes)
-        if isinstance(node, Network):
-            return _Cuts(node).count(sizes)
-        assert isinstance(node, Vote)
-        by_failures = [1.0]
-        for size in sizes:
-            pairs = zip([*by_failures, 0.0], [0.0, *by_failures], strict=True)
-            by_failures = [same * size + fewer for same, fewer in pairs]
-            del by_failures[len(sizes) - node.needed + 1 :]
-            if sum(by_failures) > MAX_STATES:
-                break
-        return sum(by_failures)
+        if math.inf in sizes:
+            return math.inf
+        match node:
+            case Leaf():
+                return self._phases[node.index] or math.inf
+            case Standby():
+                return sum(sizes)
+            case KOutOfN():
+                return _count_k_out_of_n(sizes, len(sizes) - node.needed)
+            case Network():
+                return _Cuts(node).count(sizes)
+            case _:
+                assert_never(node)
 
     def chain(self, node: Node) -> Chain:
-        if isinstance(node, Leaf):
-            targets = [*range(1, self._phases[node.index]), FAILED]
-            return [[Move(target, node.index, i, 1.0)] for i, target in enumerate(targets)]
         members = [self.chain(member) for member in node.members]
-        if isinstance(node, Standby):
-            return _in_turn(members, node.switch)
-        if isinstance(node, Network):
-            return self._race(node, members)
-        assert isinstance(node, Vote)
-        return self._at_once(members, len(members) - node.needed)
+        match node:
+            case Leaf():
+                targets = [*range(1, self._phases[node.index]), FAILED]
+                return [[Transition(to, node.index, i, 1.0)] for i, to in enumerate(targets)]
+            case Standby():
+                return _standby(members, node.switch)
+            case KOutOfN():
+                return self._k_out_of_n(members, len(members) - node.needed)
+            case Network():
+                return self._network(node, members)
+            case _:
+                assert_never(node)
 
-    def _at_once(self, members: list[Chain], spare: int) -> Chain:
-        def moves(state: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...] | None, Move]]:
+    def _k_out_of_n(self, members: list[Chain], spare: int) -> Chain:
+        """Build the chain whose states list each member's state, with `spare` failed at most."""
+
+        def moves(state: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...] | None, Transition]]:
             last = state.count(FAILED) == spare
             for i, place in enumerate(state):
                 for move in members[i][place] if place != FAILED else ():
@@ -86,11 +91,11 @@ class Chains:
 
         return self._explore((0,) * len(members), moves, progress)
 
-    def _race(self, network: Network, members: list[Chain]) -> Chain:
-        """A state is the vertices still ahead, and the places of the arcs that are under way."""
+    def _network(self, network: Network, members: list[Chain]) -> Chain:
+        """Build the chain whose states are the network's directed cuts."""
         cuts = _Cuts(network)
 
-        def moves(state: Race) -> Iterator[tuple[Race | None, Move]]:
+        def moves(state: Race) -> Iterator[tuple[Race | None, Transition]]:
             ahead, places = state[0], dict(state[1])
             for arc in cuts.arcs(ahead):
                 for move in members[arc][places.get(arc, 0)]:
@@ -112,10 +117,10 @@ class Chains:
     def _explore(
         self,
         start: State,
-        moves: Callable[[State], Iterator[tuple[State | None, Move]]],
+        moves: Callable[[State], Iterator[tuple[State | None, Transition]]],
         progress: Callable[[State], tuple[int, int]],
     ) -> Chain:
-        found: dict[State, list[tuple[State | None, Move]]] = {}
+        found: dict[State, list[tuple[State | None, Transition]]] = {}
         waiting = [start]
         while waiting:
             if (state := waiting.pop()) not in found:
@@ -126,10 +131,22 @@ class Chains:
         order = sorted(found, key=progress)
         numbers: dict[State | None, int] = {state: i for i, state in enumerate(order)}
         numbers[None] = FAILED
-        return [[Move(numbers[to], *move[1:]) for to, move in found[state]] for state in order]
+        return [
+            [Transition(numbers[to], *move[1:]) for to, move in found[state]] for state in order
+        ]
 
 
-def _in_turn(members: list[Chain], switch: float) -> Chain:
+def _count_k_out_of_n(sizes: Sequence[float], spare: int) -> float:
+    by_failures = [1.0]
+    for size in sizes:
+        pairs = zip([*by_failures, 0.0], [0.0, *by_failures], strict=True)
+        by_failures = [same * size + fewer for same, fewer in pairs][: spare + 1]
+        if sum(by_failures) > MAX_STATES:
+            break
+    return sum(by_failures)
+
+
+def _standby(members: list[Chain], switch: float) -> Chain:
     chain: Chain = []
     for position, member in enumerate(members, start=1):
         offset = len(chain)
@@ -138,7 +155,7 @@ def _in_turn(members: list[Chain], switch: float) -> Chain:
         for moves in member:
             chain.append(
                 [
-                    Move(target, move.component, move.phase, move.share * share)
+                    Transition(target, move.component, move.phase, move.share * share)
                     for move in moves
                     for target, share in (
                         exits if move.target == FAILED else [(move.target + offset, 1.0)]
@@ -178,7 +195,7 @@ class _Cuts:
         return self._within[allowed]
 
     def arcs(self, ahead: int) -> list[int]:
-        """The arcs that are running and still matter."""
+        """Return the arcs that are running and still matter."""
         if ahead not in self._arcs:
             self._arcs[ahead] = [
                 arc

@@ -1,38 +1,40 @@
-"""Local search: good designs early, for the proof to prune with and for when it cannot end."""
+"""Iterated local search. Its designs let the proof prune early, and serve if that cannot end."""
 
 import time
 
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.standby_design.candidates import Designs
-from reliplan.standby_design.goals import Incumbent
-from reliplan.standby_design.space import Space
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.standby_design.search.candidates import Designs
+from reliplan.standby_design.search.design_space import DesignSpace
+from reliplan.standby_design.search.goals import Incumbent
 
+# A step tries so many changes of one component, and so many pairs of changes.
 _SINGLES = 400
 _COMBINED = 40
 # The least time between offers during a descent.
 _OFFER_SECONDS = 0.3
 
 
-class Descent:
+class LocalSearch:
     """Changes one or more components at a time, steering by estimates."""
 
-    def __init__(self, space: Space, incumbent: Incumbent) -> None:
+    def __init__(self, space: DesignSpace, incumbent: Incumbent) -> None:
         self._space, self._incumbent = space, incumbent
         self._rng = np.random.default_rng(0)
         self._last: Integers = space.sizes // 2
         self._offer_due = time.monotonic() + _OFFER_SECONDS
 
     def start(self) -> None:
-        """From the incumbent, or the best of the designs that are alike throughout."""
+        """Descend from the incumbent, or from a design with all components of a like grade."""
         sizes, best = self._space.sizes, self._incumbent.design
         even = (np.linspace(0, 1, 9)[:, None] * (sizes - 1)).round().astype(np.int32)
         designs = even if best is None else np.vstack([even, best])
         self._improve(designs[self._ranked(self._space.estimates(designs))[0]])
 
     def restart(self) -> None:
-        """From the best design so far, with a few components changed at random."""
+        """Descend from the best design so far, with a few components changed at random."""
         best, sizes = self._incumbent.design, self._space.sizes
         design = (self._last if best is None else best).copy()
         changed = self._rng.integers(len(sizes), size=2 + len(sizes) // 12)
@@ -62,7 +64,7 @@ class Descent:
         space = self._space
         tries = 1 if space.sizes.sum() <= _SINGLES else 5
         while tries:
-            space.appraiser.control.check()
+            space.evaluator.control.check()
             # The time limit may end a long descent, and only what was offered is kept.
             if time.monotonic() >= self._offer_due:
                 self._offer(design)
@@ -71,17 +73,17 @@ class Descent:
             combined = self._combinations(changed, singles, scores)
             scores = np.vstack([scores, space.estimates(combined) + bias])
             best = self._ranked(scores)[0]
-            standing = self._standing(scores[[best, 0]])
+            merit = self._merit(scores[[best, 0]])
             # Rounding in the estimates must not send the search round in a circle.
-            gain = standing[:, 1] - standing[:, 0] - 1e-9 * np.abs(standing[:, 1])
-            if gain[0] <= 0 and (gain[1] <= 0 or standing[0, 1] > 0):
+            gain = merit[:, 1] - merit[:, 0] - BOUNDARY_TOLERANCE * np.abs(merit[:, 1])
+            if gain[0] <= 0 and (gain[1] <= 0 or merit[0, 1] > 0):
                 tries -= 1
             else:
                 design = np.vstack([singles, combined])[best]
         return design
 
     def _neighbours(self, design: Integers) -> tuple[Integers, Designs]:
-        """The design itself, then single changes: all of them, or a sample."""
+        """Return the changed components and the designs: itself, then single changes of it."""
         sizes = self._space.sizes
         if sizes.sum() <= _SINGLES:
             changed = np.repeat(np.arange(len(sizes)), sizes)
@@ -99,7 +101,7 @@ class Descent:
         return changed, singles
 
     def _combinations(self, changed: Integers, singles: Designs, scores: Floats) -> Designs:
-        """Changes that look good together if their effects add: pairs, and runs of the best."""
+        """Combine changes that look good if their effects add: pairs, and runs of the best."""
         values = singles[np.arange(len(changed)), changed]
         first, second = self._rng.integers(len(changed), size=(2, min(len(changed) ** 2, 8000)))
         best = self._ranked(scores[first] + scores[second] - scores[0])[:_COMBINED]
@@ -112,9 +114,10 @@ class Descent:
             run[changed[order[: 2**power]]] = values[order[: 2**power]]
         return np.vstack([pairs, runs])
 
-    def _standing(self, scores: Floats) -> Floats:
+    def _merit(self, scores: Floats) -> Floats:
+        """Return the violation of the hard limits, which counts first, and the attainment."""
         goals = self._incumbent.goals
         return np.array([goals.violation(scores), goals.attainment(scores)])
 
     def _ranked(self, scores: Floats) -> Integers:
-        return np.lexsort(self._standing(scores)[::-1])
+        return np.lexsort(self._merit(scores)[::-1])

@@ -1,0 +1,142 @@
+"""What is refused before any work starts: networks that are too large, and infinite variances."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import assert_never
+
+from reliplan.control import UNWATCHED
+from reliplan.distributions import (
+    Distribution,
+    GeneralizedErlang,
+    law_of,
+    missing_moment,
+    phase_rates,
+)
+from reliplan.errors import Fault, InputError, refuse
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.standby_design.evaluation.markov_chains import MAX_STATES, ChainBuilder
+from reliplan.standby_design.graph import reachable
+from reliplan.standby_design.search.candidates import count_candidates
+from reliplan.standby_design.structure import (
+    SINK,
+    SOURCE,
+    KOutOfN,
+    Leaf,
+    Network,
+    Node,
+    Standby,
+    nodes_of,
+    reduced,
+)
+from reliplan.standby_design.types import (
+    OpenComponent,
+    StandbyDesignEvaluateRequest,
+    StandbyDesignOptimizeRequest,
+)
+
+MAX_SAMPLED_ARCS = 60
+_PURPOSE = "The system's lifetime"
+
+
+def check_system(request: StandbyDesignEvaluateRequest) -> None:
+    root = reduced(request.structure, [component.name for component in request.components])
+    lifetimes = [component.lifetime for component in request.components]
+    _check_networks(root, lifetimes)
+    for index in _too_heavy(root, [_tail_index(lifetime) for lifetime in lifetimes]):
+        refuse(
+            missing_moment(lifetimes[index], "variance", _PURPOSE, "components", index, "lifetime")
+        )
+
+
+def check_choices(request: StandbyDesignOptimizeRequest) -> None:
+    """Every design must be within the limits, since any may be the answer."""
+    count_candidates(request.components)
+    root = reduced(request.structure, [component.name for component in request.components])
+    _check_networks(root, [slowest_lifetime(component) for component in request.components])
+    heaviest = [
+        min((_tail_index(option.lifetime) for option in component.options), default=math.inf)
+        for component in request.components
+    ]
+
+    def faults(index: int) -> Iterator[Fault]:
+        for position, option in enumerate(request.components[index].options):
+            if _tail_index(option.lifetime) == heaviest[index]:
+                path = "components", index, "options", position, "lifetime"
+                yield from missing_moment(option.lifetime, "variance", _PURPOSE, *path)
+
+    refuse(fault for index in _too_heavy(root, heaviest) for fault in faults(index))
+
+
+def slowest_lifetime(component: OpenComponent) -> Distribution:
+    """Return the kind that takes longest to solve: one without phases, or with the most."""
+    lifetimes = [option.lifetime for option in component.options]
+    lifetimes += [GeneralizedErlang(rates=[1.0] * len(grid.phases)) for grid in component.grids]
+    return max(lifetimes, key=lambda lifetime: len(phase_rates(lifetime)) or math.inf)
+
+
+def _check_networks(root: Node, lifetimes: Sequence[Distribution]) -> None:
+    chains = ChainBuilder([len(phase_rates(lifetime)) for lifetime in lifetimes], UNWATCHED)
+    for node in nodes_of(root):
+        if (
+            isinstance(node, Network)
+            and len(node.links) > MAX_SAMPLED_ARCS
+            and chains.size(node) > MAX_STATES
+        ):
+            raise InputError(
+                f"{len(node.links)} arcs of this network do not reduce to simpler blocks."
+                f" The limit is {MAX_SAMPLED_ARCS}, unless all its lifetimes are exponential or"
+                f" generalized Erlang and its Markov chain has at most {MAX_STATES:,} states",
+                *node.path,
+            )
+
+
+def _tail_index(lifetime: Distribution) -> float:
+    return math.inf if phase_rates(lifetime) else law_of(lifetime).tail_index
+
+
+def _too_heavy(node: Node, indices: Sequence[float]) -> Iterator[int]:
+    """Yield the components whose tails leave the node without a finite variance."""
+    if min(indices) < math.inf and _block_index(node, indices) <= 2 + BOUNDARY_TOLERANCE:
+        if isinstance(node, Leaf):
+            yield node.index
+        for member in node.members:
+            yield from _too_heavy(member, indices)
+
+
+def _block_index(node: Node, indices: Sequence[float]) -> float:
+    """Return the power with which the node's survival falls.
+
+    It is the least sum of the powers of members that, by all lasting long, make the node last long.
+    """
+    members = [_block_index(member, indices) for member in node.members]
+    match node:
+        case Leaf():
+            return indices[node.index]
+        case Standby():
+            return min(members)
+        case KOutOfN():
+            return sum(sorted(members)[: node.needed])
+        case Network():
+            return _minimum_cut(node.links, members)
+        case _:
+            assert_never(node)
+
+
+def _minimum_cut(links: Sequence[tuple[int, int]], capacities: Sequence[float]) -> float:
+    """Return the maximum flow by the method of Edmonds and Karp; infinite once it passes 3."""
+    room: defaultdict[tuple[int, int], float] = defaultdict(float)
+    for link, capacity in zip(links, capacities, strict=True):
+        room[link] += capacity
+    flow = 0.0
+    while SINK in (before := reachable([link for link in room if room[link] > 0], SOURCE)):
+        path = [(before[SINK], SINK)]
+        while (vertex := path[-1][0]) != SOURCE:
+            path.append((before[vertex], vertex))
+        added = min(room[link] for link in path)
+        if (flow := flow + added) > 3:
+            return math.inf
+        for tail, head in path:
+            room[tail, head] -= added
+            room[head, tail] += added
+    return flow
