@@ -37,7 +37,13 @@ if _typing.TYPE_CHECKING:
         sweep as sweep,
         tables as tables,
     )
-    from reliplan.contract import Contract as Contract, Period as Period
+    from reliplan.contract import (
+        Contract as Contract,
+        Incident as Incident,
+        Period as Period,
+        Tier as Tier,
+        Units as Units,
+    )
     from reliplan.control import Canceled as Canceled, Control as Control
     from reliplan.distributions import *  # noqa: F403
     from reliplan.errors import InputError as InputError
@@ -59,9 +65,12 @@ else:
         "Canceled": "control",
         "Contract": "contract",
         "Control": "control",
+        "Incident": "contract",
         "InputError": "errors",
         "Period": "contract",
         "Result": "result",
+        "Tier": "contract",
+        "Units": "contract",
         "estimate_failure_rate": "estimation",
         "estimate_lifetime": "estimation",
         "example": "examples",
