@@ -11,20 +11,23 @@ from pydantic import BaseModel
 
 # Types that need no conversion. Each schema adds itself, so that lists of them are not walked.
 PLAIN_TYPES: set[type] = {float, int, bool, str, type(None)}
+_SEQUENCES = (list, tuple, range)
+# A dict comes first, since the test for the abstract class is slow.
+_MAPPINGS = (dict, Mapping)
 
 
 def plain(value: Any) -> Any:
     """Return the value with every array, series, tuple, range and NumPy scalar converted."""
     if type(value) in PLAIN_TYPES:
         return value
-    if type(value) is dict and PLAIN_TYPES.issuperset(map(type, value.values())):
-        return value
     if type(value) is list and PLAIN_TYPES.issuperset(map(type, value)):
         return value
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, _SEQUENCES):
         return [plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, _MAPPINGS):
+        return {
+            key: item if type(item) in PLAIN_TYPES else plain(item) for key, item in value.items()
+        }
     if is_data_frame(value):
         return plain(with_named_index(value).to_dict("records"))
     if not hasattr(type(value), "tolist"):

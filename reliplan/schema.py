@@ -1,11 +1,19 @@
 """The base of every request and result, and the kinds of value they are made of."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+)
 from pydantic_core import from_json
 
 from reliplan.errors import Fault, InputError, InputValidationError, Step
@@ -54,31 +62,33 @@ class Schema(BaseModel):
     @classmethod
     def _from_python(cls, value: Any) -> Any:
         """Convert what a Python caller gave to what is validated."""
-        return plain(value)
-
-    @classmethod
-    def _validated(cls, value: Any, validate: Callable[..., Self], **options: Any) -> Self:
         try:
-            document = cls._from_python(value)
+            return plain(value)
         except RecursionError:
             raise InputError("The input contains itself, or is nested too deeply") from None
-        try:
-            return validate(document, **options)
-        except ValidationError as error:
-            raise InputValidationError.from_validation(error, document) from None
 
     # Type checkers keep pydantic's signatures.
     if not TYPE_CHECKING:
 
         def __init__(self, /, **fields):
-            self._validated(fields, self.__pydantic_validator__.validate_python, self_instance=self)
+            # Results are built of many small objects, so those take the short way.
+            if not PLAIN_TYPES.issuperset(map(type, fields.values())):
+                fields = self._from_python(fields)
+            try:
+                self.__pydantic_validator__.validate_python(fields, self_instance=self)
+            except ValidationError as error:
+                raise InputValidationError.from_validation(error, fields) from None
 
         # Without this mark, pydantic would call `__init__` for each object within a document.
         __init__.__pydantic_base_init__ = True
 
         @classmethod
         def model_validate(cls, obj, **options):
-            return cls._validated(obj, super().model_validate, **options)
+            document = cls._from_python(obj)
+            try:
+                return super().model_validate(document, **options)
+            except ValidationError as error:
+                raise InputValidationError.from_validation(error, document) from None
 
         @classmethod
         def model_validate_json(cls, json_data, **options):
@@ -143,16 +153,18 @@ class Quantile(Schema):
 
 
 QUANTILE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
+# Each period of a result has such a list, and one call builds it faster than five constructors.
+_QUANTILES = TypeAdapter(list[Quantile])
 
 
 def quantiles(values: Iterable[float]) -> list[Quantile]:
-    """The values at `QUANTILE_LEVELS`, labelled."""
+    """Label the values at `QUANTILE_LEVELS`."""
     pairs = zip(QUANTILE_LEVELS, values, strict=True)
-    return [Quantile(probability=level, value=value) for level, value in pairs]
+    return _QUANTILES.validate_python([{"probability": p, "value": value} for p, value in pairs])
 
 
 def duplicate_names(names: Iterable[str], *path: Step) -> Iterator[Fault]:
-    """A fault for each repeated name in the list of named objects at `path`."""
+    """Yield a fault for each repeated name in the list of named objects at `path`."""
     seen: set[str] = set()
     for index, name in enumerate(names):
         if name in seen:

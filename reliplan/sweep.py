@@ -16,7 +16,7 @@ from reliplan.errors import Fault, InputError
 from reliplan.job_error import Failure, overflow_as_refusal
 from reliplan.kinds import KINDS
 from reliplan.model import Operation
-from reliplan.plain_values import as_document, plain
+from reliplan.plain_values import as_document
 from reliplan.registry import single_operation
 from reliplan.result import Result
 from reliplan.schema import Schema
@@ -46,7 +46,7 @@ class _HoldsDocuments(Schema):
 
     @classmethod
     def _from_python(cls, value: Any) -> Any:
-        return value if isinstance(value, cls) else as_document(plain(value))
+        return value if isinstance(value, cls) else as_document(super()._from_python(value))
 
 
 class SweepFactor(_HoldsDocuments):

@@ -60,22 +60,23 @@ def evaluation(request: Schema | None, result: FailureModeRemovalEvaluation) -> 
     )
 
 
-def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report:
-    trust = (
-        f"This policy is optimal, and its cost accurate to about {number(result.error_bound, 1)}."
-    )
-    if not result.optimal:
-        gap = f", {percent(result.gap)} below it" if result.gap else ""
-        error = result.standard_error
-        trust = (
-            "This policy is not proven optimal."
-            + (
-                f" Its cost is simulated, with a standard error of {number(error, 2)}."
-                if error
-                else ""
-            )
-            + f" No policy costs less than {number(result.lower_bound)}{gap}."
+def _trust(result: FailureModeRemovalOptimum) -> str:
+    accuracy = f"accurate to about {number(result.error_bound, 1)}"
+    if result.optimal:
+        return f"This policy is optimal, and its cost {accuracy}."
+    cost = ""
+    if result.standard_error:
+        cost = (
+            f" Its cost is simulated, with a standard error of {number(result.standard_error, 2)}."
         )
+    elif result.converged:
+        cost = f" Its cost has converged, and is {accuracy}."
+    gap = f", {percent(result.gap)} below it" if result.gap else ""
+    bound = f"No policy costs less than {number(result.lower_bound)}{gap}."
+    return f"This policy is not proven optimal.{cost} {bound}"
+
+
+def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report:
     limits = {mode.mode: mode.periods[0].remove_above for mode in result.thresholds}
     rows: list[list[Cell]] = [
         [
@@ -94,7 +95,7 @@ def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report
         f"{_in_words(result.remove)}, and decide again each period. The remaining periods then cost"
         f" {number(result.expected_cost)} in expectation, against {number(result.no_removal_cost)}"
         " with no removal ever.",
-        trust,
+        _trust(result),
         [Table("The modes in this period", columns, rows)],
         [
             *[_thresholds(result)] * bool(limits),

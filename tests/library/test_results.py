@@ -142,3 +142,11 @@ def test_a_field_named_like_a_method_goes_by_an_alias():
     assert from_json(table) == table
     assert "summary" in Totalled.model_json_schema()["properties"]
     assert "1 unit" in table.summary()
+
+
+def test_a_converged_cost_is_not_called_proven():
+    best = result_of("failure-mode-removal.optimize")
+    for converged in (True, False, None):
+        text = best.model_copy(update={"optimal": False, "converged": converged}).summary()
+        assert "not proven optimal" in text
+        assert ("has converged" in text) is bool(converged)
