@@ -39,6 +39,19 @@ def scaled(distribution, factor):
     return changed
 
 
+class _LogLogistic(type(stats.fisk)):
+    """SciPy's Fisk distribution takes its upper tail from the lower, and loses its digits."""
+
+    def _sf(self, x, c):
+        return stats.logistic.sf(c * np.log(x))
+
+    def _pdf(self, x, c):
+        return c / x * stats.logistic.pdf(c * np.log(x))
+
+    def _isf(self, q, c):
+        return np.exp(stats.logistic.isf(q) / c)
+
+
 def in_scipy(stated):
     """SciPy's own version of a continuous distribution, as an independent reference."""
     match stated:
@@ -56,7 +69,7 @@ def in_scipy(stated):
         case {"type": "truncated_normal", "mu": mu, "sigma": sigma, "low": low, "high": high}:
             return stats.truncnorm((low - mu) / sigma, (high - mu) / sigma, mu, sigma)
         case {"type": "loglogistic", "scale": scale, "shape": shape}:
-            return stats.fisk(shape, scale=scale)
+            return _LogLogistic(a=0)(shape, scale=scale)
     raise ValueError(f"SciPy has no {stated}")
 
 

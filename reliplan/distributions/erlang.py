@@ -26,6 +26,8 @@ from reliplan.schema import Positive
 MAX_PHASES = 100
 MAX_RATE_RATIO = 1e12
 
+_SERIES_TERMS = 19
+
 
 class GeneralizedErlang(Family):
     """A sum of independent exponential phases."""
@@ -85,7 +87,7 @@ def _in_series(rates: Floats) -> AcyclicChain:
     return AcyclicChain(np.arange(len(rates)), np.arange(1, len(rates) + 1), rates)
 
 
-class _Tilting:
+class _LogPhases:
     """The logarithms of the probabilities of being in each phase, at any time above 0."""
 
     def __init__(self, rates: Floats) -> None:
@@ -96,17 +98,35 @@ class _Tilting:
 
     def log_probabilities(self, x: Floats) -> Floats:
         """Return a row for each time, without the common term -(slowest rate) * x."""
+        early = x * self._rates.max() < 1
+        result = np.empty((len(x), len(self._rates)))
+        result[early], result[~early] = self._by_series(x[early]), self._by_tilting(x[~early])
+        return result
+
+    def _by_series(self, x: Floats) -> Floats:
+        """Uniformise, with each phase's leading power of x taken out of its series."""
+        rates, fastest, phases = self._rates, self._rates.max(), np.arange(len(self._rates))
+        terms, sums = [np.ones(len(rates))], np.ones(len(rates))
+        for k in range(1, _SERIES_TERMS):
+            sums = np.cumsum((1 - rates / fastest) * sums)
+            terms.append(sums / special.poch(phases + 1, k))
+        series = np.vander(fastest * x, _SERIES_TERMS, increasing=True) @ np.array(terms)
+        leading = np.append(0.0, np.log(rates[:-1] / phases[1:]).cumsum())
+        leading = leading + np.log(x)[:, None] * phases
+        return np.asarray(leading + np.log(series) - (fastest - self._slowest) * x[:, None])
+
+    def _by_tilting(self, x: Floats) -> Floats:
         rates = self._rates
-        # Earlier, each probability is a power of x. Later, the common term swamps the rest.
-        times = np.clip(x, 1e-17 / rates.max(), 1e20 / rates[rates > 0].min())
-        result = np.log(np.minimum(x / times, 1.0))[:, None] * np.arange(len(rates))
+        # From this time on, the common term swamps the rest.
+        times = np.minimum(x, 1e20 / rates[rates > 0].min())
+        result = np.empty((len(x), len(rates)))
         bands = np.ceil(np.log10(times) / self._decades).astype(int)
         for band in np.unique(bands).tolist():
             least = len(rates) / 10 ** (band * self._decades)
             tilted, chosen = rates - self._slowest + least, bands == band
             if band not in self._tilted:
                 self._tilted[band] = PhaseType(_in_series(tilted))
-            result[chosen] += (
+            result[chosen] = (
                 log(self._tilted[band].state_probabilities(times[chosen])[:, :-1])
                 + np.append(0.0, np.log(rates[:-1] / tilted[:-1]).cumsum())
                 + least * times[chosen, None]
@@ -122,12 +142,12 @@ class ErlangLaw(PhaseType):
         super().__init__(_in_series(self.rates))
 
     @cached_property
-    def _phases(self) -> _Tilting:
-        return _Tilting(np.sort(self.rates))
+    def _phases(self) -> _LogPhases:
+        return _LogPhases(np.sort(self.rates))
 
     @cached_property
-    def _phases_and_end(self) -> _Tilting:
-        return _Tilting(np.append(self.rates, 0.0))
+    def _phases_and_end(self) -> _LogPhases:
+        return _LogPhases(np.append(self.rates, 0.0))
 
     def log_cdf(self, x: Floats) -> Floats:
         result = super().log_cdf(x)

@@ -18,9 +18,9 @@ from reliplan.numerics.tolerances import ROUNDING
 
 # No time that matters is less than this share of the mean.
 INSTANT = 1e-200
-# The tables end at this survival, and a table of anything but the odds starts at this cdf.
+# The tables end at this survival. All but that of the odds start at this shortfall over the mean.
 _LEAST_SURVIVAL = 1e-140
-_LEAST_CDF = 1e-250
+_LEAST_SHORTFALL = 1e-250
 
 
 class OddsTable:
@@ -32,9 +32,13 @@ class OddsTable:
         width = min(1.0, math.sqrt(law.variance) / (centre - law.low) / (1 - self._share))
         ends = np.array([law.low * (1 + ROUNDING) + INSTANT * centre, law.high * (1 - ROUNDING)])
         first, last = self.position(np.minimum(ends, centre * 1e100)) / width
-        trial = width * sinh_edges(0, last, 80)
-        last = trial[:-1][law.sf(self.time(trial[:-1])) > _LEAST_SURVIVAL].size
-        self.edges = width * sinh_edges(first, trial[last] / width, 41)
+        # Three ever finer grids find where the survival falls to its least.
+        reached, beyond = 0.0, last
+        for _ in range(3):
+            trial = sinh_edges(reached, beyond, 24)
+            kept = np.count_nonzero(law.sf(self.time(width * trial[1:-1])) > _LEAST_SURVIVAL)
+            reached, beyond = trial[kept : kept + 2]
+        self.edges = width * sinh_edges(first, beyond, 41)
 
         def log_odds(position: Floats) -> Floats:
             # Next to a limit the time is rounded coarsely, and the log odds have slope 1.
@@ -69,7 +73,9 @@ class TabulatedLaw(Law):
 
     def __init__(self, exact: Law, odds: OddsTable) -> None:
         self.mean, self.variance, self._odds = exact.mean, exact.variance, odds
-        edges = odds.edges[odds.log_odds(odds.time(odds.edges)) > math.log(_LEAST_CDF)]
+        # Early on, the shortfall is about the cdf times the time.
+        log_shortfall = odds.log_odds(odds.time(odds.edges)) + odds.edges
+        edges = odds.edges[log_shortfall > math.log(_LEAST_SHORTFALL)]
 
         def table(function: Callable[[Floats], Floats], edges: Floats) -> ChebyshevTable:
             return ChebyshevTable(lambda position: np.log(function(odds.time(position))), edges)

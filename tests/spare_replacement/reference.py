@@ -29,6 +29,12 @@ class DistinctPhases:
     def sf(self, x):
         return np.exp(-np.multiply.outer(x, self.rates)) @ self.weights
 
+    def pdf(self, x):
+        slope = np.polynomial.polynomial.polyder(self.series) * self.rates.max()
+        early = np.polynomial.polynomial.polyval(np.minimum(x * self.rates.max(), 2), slope)
+        late = np.exp(-np.multiply.outer(x, self.rates)) @ (self.weights * self.rates)
+        return np.where(x * self.rates.max() < 2, early, late)
+
     def cdf(self, x):
         ticks = x * self.rates.max()
         early = np.polynomial.polynomial.polyval(np.minimum(ticks, 2), self.series)
@@ -44,7 +50,7 @@ class DistinctPhases:
         return 0.0, math.inf
 
 
-def _law(stated):
+def reference_law(stated):
     erlang = stated["type"] == "generalized_erlang"
     return DistinctPhases(stated["rates"]) if erlang else in_scipy(stated)
 
@@ -68,8 +74,8 @@ class FineGrid:
 
     def __init__(self, document, panels=600):
         self.lead_time, self.costs = document["lead_time"], document["costs"]
-        self.unit = _law(document["operating_life"])
-        self.shelf = document["shelf_life"] and _law(document["shelf_life"])
+        self.unit = reference_law(document["operating_life"])
+        self.shelf = document["shelf_life"] and reference_law(document["shelf_life"])
         laws = [self.unit, self.shelf] if self.shelf else [self.unit]
         tails = special.expit(np.linspace(-32, 0, panels // 4))
         shares = np.append(tails, np.linspace(0, 0.5, panels // 2)[1:])
