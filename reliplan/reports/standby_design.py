@@ -21,6 +21,9 @@ _MEASURES = {
     "variance": "Variance of the lifetime",
     "reliability": "Reliability at the mission time",
 }
+_LABELS = {**_MEASURES, "unreliability": "Chance of failing the mission"}
+# Below this chance of failing, the reliability is too close to 1 to be read or plotted.
+_RARE = 1e-3
 
 
 def _choices(result: Any) -> str:
@@ -41,10 +44,13 @@ HEADLINES = {
 
 
 def _outcome(result: StandbyDesignEvaluation) -> str:
+    time = f"the mission time of {number(result.mission_time)}"
+    mission = f"outlives {time} with chance {percent(result.reliability)}"
+    if result.unreliability is not None and result.unreliability < _RARE:
+        mission = f"fails within {time} with chance {result.unreliability:.3g}"
     return (
         f"The system costs {number(result.cost)}, lasts {number(result.mttf)} on average, and"
-        f" outlives the mission time of {number(result.mission_time)} with chance"
-        f" {percent(result.reliability)}."
+        f" {mission}."
     )
 
 
@@ -56,14 +62,13 @@ def evaluation(request: Schema | None, result: StandbyDesignEvaluation) -> Repor
         axes.set_ylim(0, 1.03)
         legend(axes)
 
+    # Results that were stored by release 0.1.0 have no unreliability.
+    values = {label: getattr(result, name) for name, label in _LABELS.items()}
+    rows = [(label, value) for label, value in values.items() if value is not None]
     return Report(
         _outcome(result),
         f"The numerical error is estimated at {number(result.error_estimate, 1)}.",
-        [
-            quantities(
-                "The system", *((label, getattr(result, name)) for name, label in _MEASURES.items())
-            )
-        ],
+        [quantities("The system", *rows)],
         [Plot("The reliability curve", "Time", "Chance of still running", draw)],
         result.warnings,
     )
@@ -85,7 +90,7 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         trust = (
             "It is proven that none exists."
             if result.optimal
-            else "The search ended early; one may exist."
+            else "That is not proven; one may exist."
         )
         return Report(
             "No design was found within the hard limits.",
@@ -119,7 +124,11 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
 
 def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
     """Plot the Pareto front in each other goal against the first."""
-    front, across = result.front or [], goals[0] if len(goals) > 1 else "cost"
+    front = result.front or []
+    chances = [design.unreliability for design in (*front, result.evaluation) if design]
+    if all(chance is not None and 0 < chance < _RARE for chance in chances):
+        goals = ["unreliability" if goal == "reliability" else goal for goal in goals]
+    across = goals[0] if len(goals) > 1 else "cost"
 
     def plot(up: str) -> Plot:
         def draw(axes: "Axes") -> None:
@@ -134,10 +143,12 @@ def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
                 label=f"{counted(len(front), 'design')}{thinned}",
             )
             mark(axes, getattr(result.evaluation, across), getattr(result.evaluation, up), "Chosen")
+            if "unreliability" in (across, up):
+                axes.set(**{"yscale" if up == "unreliability" else "xscale": "log"})
             legend(axes)
 
-        title = f"The Pareto front: {_MEASURES[up].lower()} against {_MEASURES[across].lower()}"
-        return Plot(title, _MEASURES[across], _MEASURES[up], draw)
+        title = f"The Pareto front: {_LABELS[up].lower()} against {_LABELS[across].lower()}"
+        return Plot(title, _LABELS[across], _LABELS[up], draw)
 
     return [plot(up) for up in goals if up != across] if front else []
 

@@ -150,3 +150,14 @@ def test_a_converged_cost_is_not_called_proven():
         text = best.model_copy(update={"optimal": False, "converged": converged}).summary()
         assert "not proven optimal" in text
         assert ("has converged" in text) is bool(converged)
+
+
+def test_a_small_chance_of_failing_keeps_its_digits():
+    document = rp.example("standby-design.optimize") | {"mission_time": 1e-8}
+    best = rp.standby_design.optimize(document)
+    found = best.evaluation
+    assert 0 < found.unreliability < 1e-8
+    assert f"chance {found.unreliability:.3g}." in " ".join(best.summary().split())
+    assert best.table("system")[-1]["Value"] == found.unreliability
+    assert best.plot("chance of failing").axes[0].get_yscale() == "log"
+    assert "failing" not in found.model_copy(update={"unreliability": None}).summary()
