@@ -8,6 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from reliplan.contract import Units
 from reliplan.json_input import read_json
 from reliplan.kinds import SWEEP
 from reliplan.operations import operation
@@ -28,7 +29,18 @@ def report_of(request: Schema | None, result: Result) -> Report:
         report = _sweep_in_memory(request, result)
     else:
         report = _module(own).REPORTS[own](request, result)
-    return _titled(report, own)
+    warnings = dict.fromkeys([*(getattr(result, "warnings", None) or ()), *report.warnings])
+    return replace(_titled(report, own), warnings=list(warnings), units=_units(request, result))
+
+
+def _units(request: Schema | None, result: Result) -> str:
+    holders = getattr(request, "contract", None), result, getattr(result, "evaluation", None)
+    stated = (getattr(holder, "units", None) for holder in holders)
+    units = next((each for each in stated if isinstance(each, Units)), None)
+    if units is None:
+        return ""
+    money = f" Money is in {units.currency}." if units.currency else ""
+    return f"Failure rates are per {units.time}, and downtime is in {units.repair_time}s.{money}"
 
 
 def stored_report(kind: str, request_json: bytes, result_json: bytes) -> Report:

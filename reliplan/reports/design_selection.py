@@ -48,7 +48,6 @@ def evaluation(request: Catalogue | None, result: DesignSelectionEvaluation) -> 
         _accuracy(result),
         [_components(result), cost_table(result.cost), period_table(result.periods)],
         [cost_plot(result.cost), _distribution(request, result), _drivers(result)],
-        result.warnings,
     )
 
 
@@ -93,7 +92,7 @@ def optimum(
         f" {base.trust}{exact}",
         [*base.tables, switches],
         base.plots,
-        base.warnings,
+        found.warnings,
     )
 
 

@@ -64,7 +64,6 @@ def lifetime(request: Schema | None, result: LifetimeEstimate) -> Report:
             )
         ],
         [Plot("The fits against the records", "Age", "Share surviving", draw)],
-        result.warnings,
     )
 
 
@@ -88,7 +87,6 @@ def failure_rate(request: Schema | None, result: FailureRateEstimate) -> Report:
         f" {number(result.prior.shape)} and rate {number(result.prior.rate)}.",
         [Table("The beliefs", ["Group", "Expected rate", "Low", "High", "Shape", "Rate"], rows)],
         [Plot("The highest rates", "Failure rate", "Group", draw, rows_height(len(shown) + 1))],
-        result.warnings,
     )
 
 

@@ -101,7 +101,6 @@ def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report
             *[_thresholds(result)] * bool(limits),
             *(_map(found, result) for found in {found.period: found for found in shown}.values()),
         ],
-        result.warnings,
     )
 
 

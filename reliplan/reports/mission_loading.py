@@ -91,7 +91,6 @@ def evaluation(
                 {"": list(known.values())},
             )
         ],
-        result.warnings,
     )
 
 
@@ -117,7 +116,7 @@ def optimum(request: MissionLoadingOptimizeRequest | None, result: MissionLoadin
         f"{search if result.converged else 'The time limit ended the search.'} {_accuracy(found)}",
         [curve, _quantities(load, found)],
         [_against_load(request, result, measure) for measure in _MEASURES],
-        [*result.warnings, *found.warnings],
+        found.warnings,
     )
 
 

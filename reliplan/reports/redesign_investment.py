@@ -50,7 +50,6 @@ def evaluation(request: Schema | None, result: RedesignInvestmentEvaluation) -> 
             _belief(result.belief),
         ],
         [_costs("Where the money goes", parts)],
-        result.warnings,
     )
 
 
@@ -84,7 +83,6 @@ def optimum(request: Schema | None, result: RedesignInvestmentOptimum) -> Report
         trust if result.converged else "Refining the grids did not confirm this cost.",
         [policy, _belief(result.belief)],
         [_regions(result), _costs("What deciding period by period is worth", costs)],
-        result.warnings,
     )
 
 

@@ -48,7 +48,6 @@ def evaluation(request: Schema | None, result: ReliabilityAllocationEvaluation) 
         f"The total is exact to within {number(result.error_bound, 1)}.",
         [rates, cost_table(result.cost), period_table(result.periods)],
         [_ranges(result), cost_plot(result.cost)],
-        result.warnings,
     )
 
 
@@ -74,7 +73,7 @@ def optimum(
         conclusion=f"{decision[0].upper()}{decision[1:]}. {base.conclusion}",
         trust=f"{search if result.converged else 'The search did not converge.'} {base.trust}",
         plots=[*base.plots, *[_division(result.evaluation)] * (decide != "rates")],
-        warnings=[*result.warnings, *base.warnings],
+        warnings=result.evaluation.warnings,
     )
 
 

@@ -68,8 +68,10 @@ class Report:
     # The first is the main table, which is also the CSV.
     tables: Sequence[Table]
     plots: Sequence[Plot] = ()
+    # Those of the result's parts. `compose` adds the result's own, the title and the units.
     warnings: Sequence[str] = ()
     title: str = ""
+    units: str = ""
 
     @property
     def shown_tables(self) -> list[Table]:

@@ -100,7 +100,7 @@ def evaluation(
         table = quantities("Per cycle", *((_words(n), getattr(result, n)) for n in _QUANTITIES))
     else:
         conclusion, table = _outcome(request.policy, result), _table((request.policy, result))
-    return Report(conclusion, _accuracy(result), [table], _plots(result), result.warnings)
+    return Report(conclusion, _accuracy(result), [table], _plots(result))
 
 
 def optimum(request: Schema | None, result: SpareReplacementOptimum) -> Report:
@@ -133,7 +133,7 @@ def optimum(request: Schema | None, result: SpareReplacementOptimum) -> Report:
             Plot("Cost rate against cycle", "Cycle", "Cost per unit of time", draw),
             *_plots(best.evaluation),
         ],
-        [*result.warnings, *best.evaluation.warnings],
+        best.evaluation.warnings,
     )
 
 

@@ -70,7 +70,6 @@ def evaluation(request: Schema | None, result: StandbyDesignEvaluation) -> Repor
         f"The numerical error is estimated at {number(result.error_estimate, 1)}.",
         [quantities("The system", *rows)],
         [Plot("The reliability curve", "Time", "Chance of still running", draw)],
-        result.warnings,
     )
 
 
@@ -96,8 +95,6 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
             "No design was found within the hard limits.",
             trust,
             [against_goals],
-            (),
-            result.warnings,
         )
     base, chosen = evaluation(request, result.evaluation), result.components
     picks = [f"{component.option} for {component.name}" for component in chosen]
@@ -118,7 +115,7 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         f" {base.trust}",
         [design, against_goals, *base.tables],
         [*base.plots, *_fronts(result, list(goals or _MEASURES))],
-        [*result.warnings, *base.warnings],
+        result.evaluation.warnings,
     )
 
 
@@ -143,8 +140,9 @@ def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
                 label=f"{counted(len(front), 'design')}{thinned}",
             )
             mark(axes, getattr(result.evaluation, across), getattr(result.evaluation, up), "Chosen")
-            if "unreliability" in (across, up):
-                axes.set(**{"yscale" if up == "unreliability" else "xscale": "log"})
+            for name, values, set_scale in ((across, x, axes.set_xscale), (up, y, axes.set_yscale)):
+                if name == "unreliability" and max(values) > 100 * min(values):
+                    set_scale("log")
             legend(axes)
 
         title = f"The Pareto front: {_LABELS[up].lower()} against {_LABELS[across].lower()}"

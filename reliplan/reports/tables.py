@@ -71,7 +71,6 @@ def designs(request: None, result: DesignsTable) -> Report:
                 draw,
             )
         ],
-        result.warnings,
     )
 
 
@@ -99,7 +98,6 @@ def lifetimes(request: None, result: LifetimesTable) -> Report:
         _trust(result.warnings),
         [Table("The records", ["Time", "Failed", "Entry", "Count"], rows)],
         [Plot("The units by their last known age", "Age", "Units", draw)],
-        result.warnings,
     )
 
 

@@ -27,7 +27,8 @@ def as_text(report: Report) -> Text:
     warnings = [f"Warning: {warning}" for warning in report.warnings[:MOST_WARNINGS]]
     if (more := len(report.warnings) - MOST_WARNINGS) > 0:
         warnings.append(f"The result has {counted(more, 'more warning')}.")
-    paragraphs = (printable(text) for text in (report.conclusion, report.trust, *warnings))
+    texts = report.conclusion, report.trust, report.units, *warnings
+    paragraphs = (printable(text) for text in texts if text)
     blocks = [
         f"{report.title}\n{'=' * len(report.title)}",
         *(textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs),

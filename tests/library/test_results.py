@@ -159,5 +159,30 @@ def test_a_small_chance_of_failing_keeps_its_digits():
     assert 0 < found.unreliability < 1e-8
     assert f"chance {found.unreliability:.3g}." in " ".join(best.summary().split())
     assert best.table("system")[-1]["Value"] == found.unreliability
+    front = best.plot("chance of failing").axes[0].lines[0]
+    assert list(front.get_ydata()) == [design.unreliability for design in best.front]
+    best.front[0] = best.front[0].model_copy(update={"unreliability": 1e-5})
     assert best.plot("chance of failing").axes[0].get_yscale() == "log"
     assert "failing" not in found.model_copy(update={"unreliability": None}).summary()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_results_warnings_and_those_of_its_evaluation_are_shown_once(kind):
+    def warned(result, warning):
+        holds = "warnings" in type(result).model_fields
+        return result.model_copy(update={"warnings": [warning, "Both."]}) if holds else result
+
+    result = warned(result_of(kind), "Outer.")
+    if inner := getattr(result, "evaluation", None):
+        result = result.model_copy(update={"evaluation": warned(inner, "Inner.")})
+    for warning in ("Outer.", "Inner.", "Both."):
+        held = int(warning.encode() in result.to_json())
+        assert result.summary().count(warning) == result._repr_html_().count(warning) == held
+
+
+def test_a_contracts_units_label_its_results():
+    document = rp.example(OPTIMIZE)
+    document["contract"]["units"] = {"time": "year", "repair_time": "hour", "currency": "<EUR>"}
+    best = rp.design_selection.optimize(document)
+    assert "per year, and downtime is in hours. Money is in <EUR>." in best.summary()
+    assert "Money is in &lt;EUR&gt;." in best._repr_html_()
