@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 
 def random_terms(rng, typical, price):
     """A period's terms for a downtime near `typical`, on whole numbers so that atoms meet them."""
@@ -27,15 +29,14 @@ def random_terms(rng, typical, price):
 
 
 def owed(terms, downtime):
-    """The penalty less the bonus, for one downtime and terms that state their levels as such."""
-    start, rate = terms["downtime_threshold"], terms.get("penalty_rate", 0)
-    penalty = fine = 0.0
-    for tier in terms.get("tiers", []):
-        if downtime > tier["downtime"] * (1 + 1e-9):
-            penalty += rate * (tier["downtime"] - start)
-            start, rate = tier["downtime"], tier.get("penalty_rate", rate)
-            fine = max(fine, tier.get("fine", 0))
-    penalty += rate * max(downtime - start, 0) + fine
-    spared = max(terms.get("bonus_threshold", terms["downtime_threshold"]) - downtime, 0)
-    bonus = min(terms.get("bonus_rate", 0) * spared, terms.get("bonus_cap", math.inf))
-    return min(penalty, terms.get("penalty_cap", math.inf)) - bonus
+    """The penalty less the bonus, for downtimes and terms that state their levels as such."""
+    threshold, tiers = terms["downtime_threshold"], terms.get("tiers", [])
+    levels = [threshold, *(tier["downtime"] for tier in tiers), math.inf]
+    rate, penalty, fine = terms.get("penalty_rate", 0), 0.0, 0.0
+    for tier, start, end in zip([{}, *tiers], levels, levels[1:], strict=False):
+        rate = tier.get("penalty_rate", rate)
+        penalty = penalty + rate * (np.clip(downtime, start, end) - start)
+        fine = np.maximum(fine, tier.get("fine", 0) * (downtime > start * (1 + 1e-9)))
+    spared = np.maximum(terms.get("bonus_threshold", threshold) - downtime, 0)
+    bonus = np.minimum(terms.get("bonus_rate", 0) * spared, terms.get("bonus_cap", math.inf))
+    return np.minimum(penalty + fine, terms.get("penalty_cap", math.inf)) - bonus

@@ -1,10 +1,11 @@
 """Design selection: which design to choose for each component of a series system.
 
-A design has an acquisition cost c_a, a cost per repair c_r, a failure rate Λ that is uncertain but
-stays the same for the whole contract, and a repair time B. Given Λ, failures are Poisson. With D_m
-the downtime of period m, the choice minimises
+A design has an acquisition cost c_a and one or more failure modes. A mode has a cost per repair
+c_r, a repair time B, and a failure rate Λ that is uncertain but the same for every unit in the
+fleet and for the whole contract. Given Λ, failures are Poisson. With X_m the measured downtime of
+period m, f_m its settlement and N the fleet's size, the choice minimises
 
-    Σ c_a + Σ c_r E(failures) + Σ_m penalty_rate E(D_m - d_m)+ - bonus_rate E(d_m - D_m)+,
+    Σ c_a + Σ c_r E(failures) + E(incident fines) + N Σ_m E f_m(X_m),
 
 discounted as the contract says. The exact method is a convolution, and the search proves its
 answer optimal to a stated gap.
@@ -13,16 +14,26 @@ Source: Ge, Peng, van Houtum and Adan, "Reliability optimization for series syst
 uncertain component reliability in the design phase"; chapter 2 of Ge's thesis.
 """
 
+from reliplan.design_selection.components import (
+    Component,
+    Design,
+    DesignMode,
+    MultiModeDesign,
+    SingleModeDesign,
+)
 from reliplan.design_selection.evaluate import (
+    check_evaluate_limits,
     evaluate as _evaluate,
     evaluate_seconds,
     needs_moments_only,
 )
-from reliplan.design_selection.optimize import optimize as _optimize, optimize_seconds
+from reliplan.design_selection.optimize import (
+    check_optimize_limits,
+    optimize as _optimize,
+    optimize_seconds,
+)
 from reliplan.design_selection.simulate import LifeCycles, simulate as _simulate, simulate_seconds
 from reliplan.design_selection.types import (
-    Component,
-    Design,
     DesignSelectionEvaluateRequest,
     DesignSelectionEvaluation,
     DesignSelectionOptimizeRequest,
@@ -35,9 +46,14 @@ from reliplan.model import Model, Operation
 MODEL = Model(
     name="design-selection",
     question="Which design should each component have, under a contract that fines downtime?",
-    evaluate=Operation(_evaluate, evaluate_seconds, is_trivial=needs_moments_only),
-    optimize=Operation(_optimize, optimize_seconds),
-    simulate=Operation(_simulate, simulate_seconds, LifeCycles),
+    evaluate=Operation(
+        _evaluate,
+        evaluate_seconds,
+        is_trivial=needs_moments_only,
+        check_limits=check_evaluate_limits,
+    ),
+    optimize=Operation(_optimize, optimize_seconds, check_limits=check_optimize_limits),
+    simulate=Operation(_simulate, simulate_seconds, LifeCycles, check_limits=check_evaluate_limits),
 )
 evaluate, optimize, simulate = MODEL.entry_points()
 
@@ -45,12 +61,15 @@ __all__ = [
     "MODEL",
     "Component",
     "Design",
+    "DesignMode",
     "DesignSelectionEvaluateRequest",
     "DesignSelectionEvaluation",
     "DesignSelectionOptimizeRequest",
     "DesignSelectionOptimum",
     "DesignSelectionSimulateRequest",
     "DesignSelectionSimulation",
+    "MultiModeDesign",
+    "SingleModeDesign",
     "evaluate",
     "optimize",
     "simulate",

@@ -1,30 +1,31 @@
 """The cheapest selection."""
 
 import math
-
-import numpy as np
+from collections.abc import Iterator
+from functools import partial
 
 from reliplan.arrays import Integers
-from reliplan.control import UNWATCHED, Control, Deadline, Silenced
-from reliplan.design_selection.catalogue import check_failure_count
-from reliplan.design_selection.evaluate import Appraisal, selection_seconds
+from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
+from reliplan.design_selection.catalogue import check_failure_count, failure_rate
+from reliplan.design_selection.evaluate import Selection, gross, selection_seconds
 from reliplan.design_selection.search import (
     ExactObjective,
+    Incumbent,
     MomentObjective,
-    Objective,
     Options,
-    branch_and_bound,
+    branch_and_cut,
     enumerate_all,
+    iterative_deepening,
+    single_switches,
 )
 from reliplan.design_selection.types import (
     DesignSelectionOptimizeRequest,
     DesignSelectionOptimum,
     DowntimeMethod,
     SearchMethod,
-    Switch,
 )
-from reliplan.distributions import moments
 from reliplan.errors import InputError
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 MAX_ENUMERATED = 2**32
 
@@ -48,52 +49,70 @@ def optimize(
     The result carries a lower bound on the cost of every selection within the budget, and says
     what each single change of design would add.
     """
-    deadline = Deadline(request.time_limit)
-    _check_limits(request)
+    limit = TimeLimit(request.time_limit, control)
     options = Options(request)
     if not options.affordable(options.allowed).any():
         return _INFEASIBLE
-    control.report(0.0, "Preparing the designs")
-    exact = request.method is DowntimeMethod.EXACT
-    objective = ExactObjective(options, control) if exact else MomentObjective(options)
-    search = enumerate_all if request.search is SearchMethod.ENUMERATE else branch_and_bound
-    found = search(objective, request.relative_gap, deadline, control)
+    limit.report(0.0, "Preparing the designs")
+    quiet, exact = Silenced(limit), request.method is DowntimeMethod.EXACT
+    objective = ExactObjective(options, limit) if exact else MomentObjective(options)
+    price = partial(_total, options, request.method, quiet)
+    if request.search is SearchMethod.ENUMERATE:
+        incumbent = Incumbent(objective, price, 0.0, limit)
+        unsearched = enumerate_all(objective, incumbent, limit)
+    else:
+        incumbent = Incumbent(objective, price, request.relative_gap, limit)
+        if isinstance(objective, ExactObjective) and not objective.is_convex:
+            unsearched = iterative_deepening(objective, incumbent, limit)
+        else:
+            unsearched = branch_and_cut(objective, incumbent, limit)
 
-    designs = [c.designs[j] for c, j in zip(request.components, found.choice, strict=True)]
-    quiet = Silenced(control)
-    evaluation = Appraisal(request, designs, request.method, request.curves, quiet).evaluation()
-    total = exact_total = evaluation.cost.total
-    if not exact:
-        appraisal = Appraisal(request, designs, DowntimeMethod.EXACT, False, quiet)
-        exact_total = appraisal.evaluation().cost.total
-    # The search's lattice overstates costs. What it does to the answer is seen here; other
-    # selections near the optimum are allowed twice that.
-    lower_bound = min(found.lower_bound - 2 * max(found.total - total, 0.0), total)
-    allowed = (
-        request.relative_gap * abs(total) + (evaluation.error_bound or 0) + 4 * objective.noise
-    )
+    choice, designs = incumbent.choice, options.designs_of(incumbent.choice)
+    selection = Selection(request, designs, request.method)
+    evaluation = selection.evaluation(selection.downtimes(quiet, curve=request.curves))
+    total, error = evaluation.cost.total, evaluation.error_bound or 0.0
+    lower_bound = min(incumbent.bound_on_others(), unsearched, total - error)
+    # Totals within the boundary tolerance are tied, even at a gap of 0.
+    allowed = max(request.relative_gap * abs(total), BOUNDARY_TOLERANCE * gross(evaluation.cost))
+    optimal = lower_bound >= total - error - allowed
+    switches, rough = single_switches(objective, choice, total, price, limit)
+    finished = unsearched >= incumbent.cutoff
     return DesignSelectionOptimum(
         feasible=True,
         selection={c.name: d.name for c, d in zip(request.components, designs, strict=True)},
         evaluation=evaluation,
-        exact_total=exact_total,
+        exact_total=total if exact else _total(options, DowntimeMethod.EXACT, quiet, choice)[0],
         lower_bound=lower_bound,
         gap=(total - lower_bound) / abs(total) if total else None,
-        optimal=found.complete and total - lower_bound <= allowed,
-        switches=_switches(request, objective, found.choice),
+        optimal=optimal,
+        switches=switches,
+        warnings=list(_warnings(optimal, finished, total - lower_bound, rough)),
     )
 
 
-def optimize_seconds(request: DesignSelectionOptimizeRequest) -> float:
-    _check_limits(request)
-    firsts = [component.designs[0] for component in request.components]
-    per_component = sum(len(c.designs) for c in request.components) / len(firsts)
-    repeats = 1 + 3 * per_component if request.method is DowntimeMethod.EXACT else 1
-    return repeats * selection_seconds(request, firsts, DowntimeMethod.EXACT)
+def _total(
+    options: Options, method: DowntimeMethod, control: Control, choice: Integers
+) -> tuple[float, float]:
+    """Return the evaluator's total of a choice, and its numerical error."""
+    selection = Selection(options.request, options.designs_of(choice), method)
+    cost, error = selection.cost(selection.downtimes(control))
+    return cost.total, error
 
 
-def _check_limits(request: DesignSelectionOptimizeRequest) -> None:
-    rates = ([moments(d.failure_rate)[0] for d in c.designs] for c in request.components)
+def _warnings(optimal: bool, finished: bool, gap: float, rough: int) -> Iterator[str]:
+    if not optimal:
+        cause = (
+            "Another selection costs about the same, and its numerical error is larger"
+            if finished
+            else "The search ran out of time or memory before its proof was complete"
+        )
+        yield f"{cause}. No selection is cheaper by more than {gap:.3g}."
+    if rough:
+        yield f"There was no time to evaluate {rough} of the switches, so theirs are rough figures."
+
+
+def check_optimize_limits(request: DesignSelectionOptimizeRequest) -> None:
+    rates = ([failure_rate(d, c.quantity) for d in c.designs] for c in request.components)
     check_failure_count(request, sum(map(max, rates)))
     bits = sum(math.log2(len(component.designs)) for component in request.components)
     if request.search is SearchMethod.ENUMERATE and bits > math.log2(MAX_ENUMERATED):
@@ -103,21 +122,8 @@ def _check_limits(request: DesignSelectionOptimizeRequest) -> None:
         )
 
 
-def _switches(
-    request: DesignSelectionOptimizeRequest, objective: Objective, choice: Integers
-) -> list[Switch]:
-    totals = objective.after_each_switch(choice)
-    added = totals - totals[np.arange(len(choice)), choice, None]
-    within = objective.options.affordable_switches(choice)
-    switches = [
-        Switch(
-            component=component.name,
-            design=design.name,
-            added_cost=added[i, j],
-            within_budget=bool(within[i, j]),
-        )
-        for i, component in enumerate(request.components)
-        for j, design in enumerate(component.designs)
-        if j != choice[i]
-    ]
-    return sorted(switches, key=lambda switch: switch.added_cost)
+def optimize_seconds(request: DesignSelectionOptimizeRequest) -> float:
+    firsts = [component.designs[0] for component in request.components]
+    per_component = sum(len(c.designs) for c in request.components) / len(firsts)
+    repeats = 1 + 3 * per_component if request.method is DowntimeMethod.EXACT else 1
+    return repeats * selection_seconds(request, firsts, DowntimeMethod.EXACT)

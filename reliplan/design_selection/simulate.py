@@ -1,15 +1,16 @@
-"""A selection played out: draw the rates, then each period's failures and repairs."""
+"""A selection played out: draw the rates, then the fleet's failures and repairs."""
 
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.design_selection.evaluate import Appraisal, evaluate_seconds
+from reliplan.design_selection.catalogue import failure_rate
+from reliplan.design_selection.components import Design, modes_of
+from reliplan.design_selection.evaluate import Selection, evaluate_seconds
 from reliplan.design_selection.types import (
     DesignSelectionMeasures,
     DesignSelectionSimulateRequest,
     DesignSelectionSimulation,
 )
-from reliplan.distributions import moments, sample
 from reliplan.simulation import (
     Columns,
     Estimate,
@@ -19,11 +20,8 @@ from reliplan.simulation import (
     rare_event_allowance,
     run_simulation,
 )
-from reliplan.simulation.repairs import draws_for_failures, total_repair_times
-from reliplan.simulation.settlement import discounted_failures, settle
-
-# NumPy refuses Poisson means near 1e19; no heavy tail that passes the limits gets here in practice.
-_HIGHEST_MEAN = 1e15
+from reliplan.simulation.fleet import Fleet
+from reliplan.simulation.rare_settlements import rare_settlement_allowance
 
 
 def simulate(
@@ -31,74 +29,70 @@ def simulate(
 ) -> DesignSelectionSimulation:
     """Check a selection's cost by Monte Carlo, and see how widely it varies.
 
-    Each sample is one system over the whole contract. With several periods, this is the only
+    Each sample is the whole fleet over the whole contract. With several periods, this is the only
     source of the service level, because the periods share the uncertain failure rates.
     """
     return run_simulation(LifeCycles(request, control), request, control)
 
 
 def simulate_seconds(request: DesignSelectionSimulateRequest) -> float:
-    return evaluate_seconds(request) + 4e-8 * request.samples * _draws_per_sample(request)
+    return evaluate_seconds(request) + 4e-8 * request.samples * _fleet(request).draws_per_sample()
 
 
-def _draws_per_sample(request: DesignSelectionSimulateRequest) -> float:
-    contract = request.contract
-    return 2 * contract.period_count + sum(
-        1 + draws_for_failures(design.repair_time, moments(design.failure_rate)[0], contract)
-        for design in request.selected_designs()
-    )
+def _fleet(request: DesignSelectionSimulateRequest) -> Fleet:
+    chosen = zip(request.selected_designs(), request.components, strict=True)
+    modes = [mode for design, c in chosen for mode in modes_of(design, c.quantity)]
+    return Fleet(request.contract, modes, request.fleet_size)
 
 
 class LifeCycles(Simulator[DesignSelectionSimulation]):
     def __init__(self, request: DesignSelectionSimulateRequest, control: Control) -> None:
-        evaluate_seconds(request)
-        self._request = request
+        self._request, self._fleet = request, _fleet(request)
         self._designs = request.selected_designs()
-        self._schedule = request.contract.schedule()
-        self.chunk_size = chunk_size_for(_draws_per_sample(request))
+        self._chosen = list(zip(self._designs, request.components, strict=True))
+        self._outlay = sum(
+            request.fleet_size * component.quantity * design.acquisition_cost
+            + (0.0 if isinstance(design, Design) else design.development_cost)
+            for design, component in self._chosen
+        )
+        self.chunk_size = chunk_size_for(self._fleet.draws_per_sample())
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
-        cost = np.full(size, sum(design.acquisition_cost for design in self._designs), dtype=float)
-        downtimes = np.zeros((len(self._schedule), size))
-        for design in self._designs:
-            rates = sample(design.failure_rate, rng, size)
-            for period, downtime in zip(self._schedule, downtimes, strict=True):
-                control.check()
-                failures = rng.poisson(np.minimum(rates * period.length, _HIGHEST_MEAN))
-                downtime += total_repair_times(design.repair_time, failures, rng, control)
-                if design.repair_cost:
-                    cost += design.repair_cost * discounted_failures(period, failures, rng)
-        excess, fined = np.zeros(size), np.zeros(size, dtype=bool)
-        for period, downtime in zip(self._schedule, downtimes, strict=True):
-            money, over, due = settle(period, downtime)
-            cost, excess, fined = cost + money, excess + over, fined | due
-        return {"total_cost": cost, "excess": excess, "unfined": ~fined}
+        outcome = self._fleet.draw(rng, size, control)
+        cost = self._outlay + outcome.cost
+        return {"total_cost": cost, "excess": outcome.excess, "unfined": outcome.unfined}
 
     def first_measure(self, tally: Tally) -> Estimate:
         return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> DesignSelectionSimulation:
-        request = self._request
-        appraisal = Appraisal(request, self._designs, request.method, False, Silenced(control))
-        evaluation = appraisal.evaluation()
-        cost = evaluation.cost
-        periods = [downtime.at[period.threshold] for period, downtime in appraisal.periods()]
-        excess = sum(at.excess for at in periods)
-        fined = max(at.probability for at in periods)
-        failing = sum(moments(d.failure_rate)[0] for d in self._designs) * request.contract.length
+        request, samples = self._request, tally.count
+        selection = Selection(request, self._designs, request.method)
+        downtimes = selection.downtimes(Silenced(control))
+        evaluation = selection.evaluation(downtimes)
+        at = {length: downtime.at for length, downtime in downtimes.items()}
+        periods = [at[period.length][period.threshold] for period in selection.schedule]
+        excess = sum(each.excess for each in periods)
+        fined = max(each.probability for each in periods)
+        rate = sum(failure_rate(design, component.quantity) for design, component in self._chosen)
+        failures = rate * request.fleet_size * request.contract.length
+        fines, incident = selection.sums.incident_fines, request.contract.incident
         cost_accuracy = (
             (evaluation.error_bound or 0.0)
-            + rare_event_allowance(cost.penalty, max(fined, 1e-300), tally.count)
-            + rare_event_allowance(cost.repair, failing, tally.count)
+            + rare_event_allowance(evaluation.cost.repair, failures, samples)
+            + rare_event_allowance(
+                fines, fines / incident.fine if incident and fines else 0, samples
+            )
+            + request.fleet_size * rare_settlement_allowance(selection.schedule, at, samples)
         )
-        excess_accuracy = sum(at.error for at in periods)
-        excess_accuracy += rare_event_allowance(excess, max(fined, 1e-300), tally.count)
+        excess_accuracy = sum(each.error for each in periods)
+        excess_accuracy += rare_event_allowance(excess, max(fined, 1e-300), samples)
         service_level = 1 - fined if len(periods) == 1 else None
         return DesignSelectionSimulation(
             seed=seed,
-            samples=tally.count,
+            samples=samples,
             measures=DesignSelectionMeasures(
-                total_cost=tally.mean("total_cost").against(cost.total, cost_accuracy),
+                total_cost=tally.mean("total_cost").against(evaluation.cost.total, cost_accuracy),
                 expected_excess=tally.mean("excess").against(excess, excess_accuracy),
                 service_level=tally.proportion("unfined").against(
                     service_level, periods[0].probability_error
@@ -106,4 +100,5 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
             ),
             cost_quantiles=tally.cost_quantiles(),
             cost_cvar_95=tally.cost_cvar_95(),
+            warnings=evaluation.warnings,
         )

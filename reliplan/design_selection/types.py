@@ -6,16 +6,21 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from reliplan.contract import Contract, PeriodResult
-from reliplan.distributions import Distribution
+from reliplan.contract import Contract, PeriodResult, Units
+from reliplan.design_selection.components import (
+    AnyDesign,
+    Component,
+    MultiModeDesign,
+    component_faults,
+)
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.result import Result
-from reliplan.schema import Flag, Money, Name, OptimizeFields, Schema, duplicate_names
+from reliplan.schema import WHOLE, Flag, Money, Name, OptimizeFields, Schema
 from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
 
 MAX_COMPONENTS = 5000
-MAX_DESIGNS = 100
-MAX_DESIGNS_IN_ALL = 25_000
+MAX_MODES_IN_ALL = 25_000
+MAX_FLEET_SIZE = 1_000_000
 
 
 class DowntimeMethod(StrEnum):
@@ -39,54 +44,32 @@ class SearchMethod(StrEnum):
     ENUMERATE = "enumerate"
 
 
-class Design(Schema):
-    """One way to build a component."""
-
-    name: Name
-    """Unique within its component."""
-    acquisition_cost: Money
-    """Money paid once, at the contract's start."""
-    repair_cost: Money
-    """Money paid for each repair."""
-    failure_rate: Distribution
-    """Failures per unit of the failure clock (say per year). A distribution states the
-    uncertainty about it: the rate is drawn once, for the whole contract."""
-    repair_time: Distribution
-    """The downtime that a failure causes, on the repair clock (say hours)."""
-
-
-class Component(Schema):
-    """A part of the system whose failure stops it, with the designs to choose from."""
-
-    name: Name
-    """Unique within the system."""
-    designs: Annotated[list[Design], Field(min_length=1, max_length=MAX_DESIGNS)]
-    """The alternatives, of which exactly one is chosen."""
-
-
 class Catalogue(Schema):
     """The contract and the design options."""
 
     contract: Contract
     """The service contract."""
     components: Annotated[list[Component], Field(min_length=1, max_length=MAX_COMPONENTS)]
-    """The components, in series; at most 25,000 designs in all."""
+    """The components, in series. Their designs have at most 25,000 failure modes in all."""
+    fleet_size: Annotated[int, Field(ge=1, le=MAX_FLEET_SIZE), WHOLE] = 1
+    """The number of identical systems under the contract. Costs are those of the whole fleet."""
     method: DowntimeMethod = DowntimeMethod.EXACT
     """How the downtime's distribution is found."""
 
     @model_validator(mode="after")
     def _check_catalogue(self) -> Self:
-        if (count := sum(len(c.designs) for c in self.components)) > MAX_DESIGNS_IN_ALL:
-            raise InputError(f"{count} designs; the limit is {MAX_DESIGNS_IN_ALL}", "components")
+        designs = [design for component in self.components for design in component.designs]
+        count = sum(len(d.modes) if isinstance(d, MultiModeDesign) else 1 for d in designs)
+        if count > MAX_MODES_IN_ALL:
+            raise InputError(
+                f"The designs have {count} failure modes in all; the limit is {MAX_MODES_IN_ALL}",
+                "components",
+            )
         refuse(self._faults())
         return self
 
     def _faults(self) -> Iterator[Fault]:
-        yield from duplicate_names([c.name for c in self.components], "components")
-        for index, component in enumerate(self.components):
-            names = [design.name for design in component.designs]
-            if len(set(names)) < len(names):
-                yield from duplicate_names(names, "components", index, "designs")
+        return component_faults(self.components)
 
 
 class DesignSelectionEvaluateRequest(Catalogue):
@@ -111,7 +94,7 @@ class DesignSelectionEvaluateRequest(Catalogue):
         for name in unmatched:
             yield Fault(("selection", name), f"There is no component {name!r}")
 
-    def selected_designs(self) -> list[Design]:
+    def selected_designs(self) -> list[AnyDesign]:
         """The chosen design of each component, in the components' order."""
         selection = self.selection or {}
         return [
@@ -126,7 +109,7 @@ class DesignSelectionOptimizeRequest(OptimizeFields, Catalogue):
     """A catalogue to choose from."""
 
     acquisition_budget: Money | None = None
-    """The most money that the acquisition costs may add up to."""
+    """The most that the whole fleet may cost to acquire, development costs included."""
     relative_gap: Annotated[float, Field(strict=True, ge=0, le=1)] = 1e-6
     """The search ends once no selection can be cheaper by this share of the total."""
     search: SearchMethod = SearchMethod.AUTO
@@ -140,16 +123,16 @@ class DesignSelectionSimulateRequest(SimulationFields, DesignSelectionEvaluateRe
 
 
 class DesignSelectionCost(Schema):
-    """Expected costs over the contract, in money at its start."""
+    """The whole fleet's expected costs over the contract, in money at its start."""
 
     total: float
     """Acquisition, repair and penalty, less the bonus."""
     acquisition: float
-    """Of the chosen designs."""
+    """Of all units of the chosen designs, with their development costs."""
     repair: float
     """Of all repairs."""
     penalty: float
-    """For downtime above the thresholds."""
+    """For downtime above the thresholds, with the incident fines."""
     bonus: float
     """For downtime below the thresholds: positive, and subtracted."""
 
@@ -162,7 +145,7 @@ class ComponentShare(Schema):
     design: str
     """Its chosen design."""
     acquisition_cost: float
-    """In money."""
+    """Of its units in the whole fleet, with the development cost, in money."""
     repair_cost: float
     """The expected cost of its repairs over the contract, in money at its start."""
     downtime_mean_share: float
@@ -183,9 +166,12 @@ class DesignSelectionEvaluation(Result):
     components: list[ComponentShare]
     """Each component's part."""
     error_bound: float | None
-    """Bounds the numerical error of the total, in money. Null unless the method is `exact`."""
+    """The numerical error of the total, in money: a bound where repair times are constant or
+    discrete and share a step, and else a cautious estimate. Null unless the method is `exact`."""
     warnings: list[str]
-    """Where the stated accuracy was not reached; usually empty."""
+    """Where the stated accuracy was not reached, and inputs that can hardly be meant."""
+    units: Units | None = None
+    """The contract's units, if it states them."""
 
 
 class Switch(Schema):
@@ -217,20 +203,24 @@ class DesignSelectionOptimum(Result):
     gap: float | None
     """The total less the lower bound, as a share of the total; null when that is 0."""
     optimal: bool
-    """Whether the search closed the gap to `relative_gap`, numerical error aside."""
+    """Whether it is proven that no selection is cheaper than the total by more than `relative_gap`
+    of it plus the evaluation's `error_bound`."""
     switches: list[Switch]
     """Every single change of design, the cheapest first."""
+    warnings: list[str] = Field(default=[])
+    """Why `optimal` is false, and where `switches` are rough. The evaluation has its own."""
 
 
 class DesignSelectionMeasures(Schema):
-    """Simulated measures of one system over the contract."""
+    """Simulated measures over the contract."""
 
     total_cost: Measure
-    """In money at the contract's start."""
+    """Of the whole fleet, in money at the contract's start."""
     expected_excess: Measure
-    """Downtime above the thresholds, summed over the periods, on the repair clock."""
+    """Measured downtime above the thresholds, summed over the periods, on the repair clock."""
     service_level: Measure
-    """The chance of owing no penalty in any period. Analytic for a single period only."""
+    """The chance that the measured downtime passes no period's threshold. Analytic for a single
+    period only."""
 
 
 class DesignSelectionSimulation(CostSimulationResult):
@@ -238,3 +228,5 @@ class DesignSelectionSimulation(CostSimulationResult):
 
     measures: DesignSelectionMeasures
     """The estimates, beside the values by the method asked for."""
+    warnings: list[str] = Field(default=[])
+    """The warnings of the evaluation that gave those values."""

@@ -32,6 +32,8 @@ _SERIES_TERMS = 19
 class GeneralizedErlang(Family):
     """A sum of independent exponential phases."""
 
+    usually_a_lifetime = True
+
     type: Literal["generalized_erlang"] = "generalized_erlang"
     rates: Annotated[list[Positive], Field(min_length=1, max_length=MAX_PHASES)]
     """The rate of each phase, per unit of the quantity; within a factor 1e12 of each other."""

@@ -7,7 +7,7 @@ independent check of an evaluation.
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,9 @@ SumSampler = Callable[[Integers, np.random.Generator], Floats]
 
 class Family(Schema):
     """A distribution as callers state it. Its functions take a number, a list or an array."""
+
+    # Whether the family nearly always describes a lifetime, and so is suspect as a failure rate.
+    usually_a_lifetime: ClassVar[bool] = False
 
     @abstractmethod
     def law(self) -> Law:

@@ -25,6 +25,8 @@ _POWER_TAIL = 40.0
 class LogLogistic(Family):
     """The log-logistic distribution, with survival 1 / (1 + (x / scale)^shape)."""
 
+    usually_a_lifetime = True
+
     type: Literal["loglogistic"] = "loglogistic"
     scale: Positive
     """The median, in the unit of the quantity."""

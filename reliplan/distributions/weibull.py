@@ -22,6 +22,8 @@ _SERIES_TERMS = 5
 class Weibull(Family):
     """The Weibull distribution, with survival exp(-(x / scale)^shape)."""
 
+    usually_a_lifetime = True
+
     type: Literal["weibull"] = "weibull"
     scale: Positive
     """The 63.2% point, in the unit of the quantity."""

@@ -71,8 +71,17 @@ class TiltedFFT:
     def weights(self, payoff: Floats) -> Complexes:
         """The w for which Re(w @ values) is the expectation of a payoff at the lattice points."""
         weights = 2 / self._period * fft.rfft(payoff / self._damping, self._period).conj()
-        weights[[0, -1]] /= 2
-        return np.asarray(weights[self.frequencies])
+        weights[..., [0, -1]] /= 2
+        return np.asarray(weights[..., self.frequencies])
+
+    def expectations(self, weights: Complexes) -> Floats:
+        """Invert `weights`. All frequencies must still be in use.
+
+        A payoff's weights times the generating function of D give E payoff(x + D) at each point x.
+        """
+        spectrum = weights.conj() * (self._period / 2)
+        spectrum[..., [0, -1]] *= 2
+        return np.asarray(fft.irfft(spectrum)[..., : self.size] * self._damping)
 
     def of_source(self, source: Source, length: float, counts: Floats) -> Complexes:
         """The generating function of a source's downtime, given its count probabilities."""

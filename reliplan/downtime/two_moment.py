@@ -66,6 +66,28 @@ def fitted_tail(mean: Floats, cv2: Floats, threshold: Floats) -> tuple[Floats, F
     return excess, np.maximum(probability, 0.0)
 
 
+def least_fitted_survival(
+    mean: Floats, low_cv2: Floats, high_cv2: Floats, threshold: Floats
+) -> Floats:
+    """Return a lower bound on P(D > d) for the fits with at least this mean, and cv² in a range.
+
+    Fewer phases, faster phases and a rarer slow phase each make a fit stochastically smaller. All
+    are monotone in cv², so each is taken at its worse end of the range.
+    """
+    mean, low, high, threshold = np.broadcast_arrays(mean, low_cv2, high_cv2, threshold)
+    least = np.where(low > 0, 1.0, mean > threshold * (1 + BOUNDARY_TOLERANCE))
+    if (where := (low > 0) & (low <= 1)).any():
+        widest = np.minimum(high[where], 1.0)
+        most, fewest = (np.subtract(*_erlang_mixture(cv2)) for cv2 in (low[where], widest))
+        least[where] = _erlang_tail(widest, threshold[where] / mean[where] * most / fewest)[1]
+    if (where := high > 1).any():
+        fast, _, rare = _hyperexponential(high[where])
+        slow, d = _hyperexponential(np.maximum(low[where], 1.0))[1], threshold[where] / mean[where]
+        survival = (1 - rare) * np.exp(-fast * d) + rare * np.exp(-slow * d)
+        least[where] = np.minimum(least[where], survival)
+    return np.maximum(least, 0.0)
+
+
 def _erlang_quantiles(cv2: float) -> list[float]:
     """Newton's method, from the gamma law with the same moments.
 

@@ -28,6 +28,19 @@ TIE_TOLERANCE = 1e-12
 
 # Design selection
 
+# The rounding error of a sum of costs, beside the sum of their sizes.
+SUM_ROUNDING = 1e-14
+# The chance of more rounding noise than the search allows for; its bounds are lowered to match.
+UNCOVERED_NOISE = 1e-9
+# A frequency is dropped where no selection's generating function is larger than this.
+NEGLIGIBLE_FREQUENCY = 1e-16
+# A cut's event leaves out downtimes less likely than this; the cut stays valid.
+NEGLIGIBLE_IN_CUT = 1e-12
+# A bound may be lowered by this share of the total, to save carrying frequencies that hardly count.
+BOUND_TRUNCATION = 2e-5
+# A switch is evaluated anew unless the search puts the error of its own figure within this.
+SWITCH_ACCURACY = 2e-3
+
 # Redesign investment and failure-mode removal
 
 # Counts of failures are followed until their chance is e to the minus this, or less.

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from reliplan.contract import Contract, Period, PeriodResult
+from reliplan.contract import Period, PeriodResult
 from reliplan.design_selection import (
     MODEL,
     DesignSelectionEvaluateRequest,
@@ -92,7 +92,7 @@ def optimum(
         f" {base.trust}{exact}",
         [*base.tables, switches],
         base.plots,
-        found.warnings,
+        [*result.warnings, *found.warnings],
     )
 
 
@@ -136,7 +136,8 @@ def _with_curve(request: Catalogue | None, result: DesignSelectionEvaluation) ->
         penalty_rate=0,
     )
     again = DesignSelectionEvaluateRequest(
-        contract=Contract(periods=[alone]),
+        contract=request.contract.model_copy(update={"periods": [alone]}),
+        fleet_size=request.fleet_size,
         components=request.components,
         method=request.method,
         selection={share.name: share.design for share in result.components},

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from reliplan.design_selection.catalogue import failure_rate
+from reliplan.design_selection.components import modes_of
 from reliplan.distributions import Distribution, moments
 from reliplan.reports.drawing import COLOURS, legend, legend_label
 from reliplan.reports.report import Cell, Plot, Report, Table
@@ -34,12 +36,13 @@ def designs(request: None, result: DesignsTable) -> Report:
             component.name,
             design.name,
             design.acquisition_cost,
-            design.repair_cost,
-            *_mean_and_sd(design.failure_rate),
-            *_mean_and_sd(design.repair_time),
+            mode.repair_cost,
+            *_mean_and_sd(mode.failure_rate),
+            *_mean_and_sd(mode.repair_time),
         ]
         for component in components
         for design in component.designs
+        for mode in modes_of(design)
     ]
     # The reader knows these headers, so the rows can be edited and read again.
     columns = ["Component", "Design", "Acquisition cost", "Repair cost"]
@@ -49,7 +52,7 @@ def designs(request: None, result: DesignsTable) -> Report:
         named = len(components) <= len(COLOURS)
         for group in [[component] for component in components] if named else [components]:
             points = sorted(
-                (design.acquisition_cost, moments(design.failure_rate)[0])
+                (design.acquisition_cost, failure_rate(design, 1))
                 for component in group
                 for design in component.designs
             )

@@ -7,7 +7,8 @@ from typing import Any
 
 from reliplan.control import UNWATCHED, Control
 from reliplan.design_selection import Component, Design
-from reliplan.design_selection.types import MAX_COMPONENTS, MAX_DESIGNS, MAX_DESIGNS_IN_ALL
+from reliplan.design_selection.components import MAX_DESIGNS
+from reliplan.design_selection.types import MAX_COMPONENTS, MAX_MODES_IN_ALL
 from reliplan.errors import InputError
 from reliplan.schema import MAX_NAME_LENGTH
 from reliplan.tables.cells import DataFrame, Row, Unreadable, as_text, quoted
@@ -79,8 +80,8 @@ def read_designs(
     table.skip_totals(lambda row: _is_design(as_text(table.cell(row, "design"))), "design")
     owners = _owners(table)
     table.require_rows()
-    if (size := len(table.rows)) > MAX_DESIGNS_IN_ALL:
-        raise InputError(f"The table has {size:,} designs; the limit is {MAX_DESIGNS_IN_ALL:,}")
+    if (size := len(table.rows)) > MAX_MODES_IN_ALL:
+        raise InputError(f"The table has {size:,} designs; the limit is {MAX_MODES_IN_ALL:,}")
     _check_spellings(table, owners)
     _review_unused(table)
     numbers = read_numbers(table, _QUANTITIES)

@@ -89,3 +89,42 @@ def first_designs(catalogue):
     """The request to evaluate each component's first design."""
     selection = {c["name"]: c["designs"][0]["name"] for c in catalogue["components"]}
     return {**catalogue, "selection": selection}
+
+
+def under_terms(count, designs, terms, fleet_size=1, periods=10, seed=0):
+    """`graded` over ten years, with a penalty under a "cap" or with service "credits"."""
+    catalogue = graded(count, designs, seed)
+    threshold = round(catalogue["contract"]["periods"][0]["downtime_threshold"] / periods * 1.2)
+    period = {"length": 10 / periods, "repeat": periods, "downtime_threshold": threshold}
+    # Owed in every period, this would be about what the dearest designs cost.
+    stake = 9000 * count / periods
+    if terms == "cap":
+        period |= {"penalty_rate": 2 * stake / threshold, "penalty_cap": stake}
+    else:
+        steps = [(1, 0.3), (1.25, 0.6), (1.6, 1)]
+        period["tiers"] = [{"downtime": round(x * threshold), "fine": y * stake} for x, y in steps]
+    contract = {"periods": [period], "measured": "fleet_average"}
+    return {**catalogue, "contract": contract, "fleet_size": fleet_size}
+
+
+def farm(fleet_size=60, seed=3):
+    """A made-up wind farm: ten assemblies with 28 modes in all, and an upgrade for each."""
+    rng, components = np.random.default_rng(seed), []
+    kinds = {"minor": (0.45, 28, 800), "major": (0.08, 90, 6000), "replacement": (0.015, 850, 9e4)}
+    for i in range(10):
+        modes = []
+        for name, (rate, hours, cost) in list(kinds.items())[: 2 if i < 2 else 3]:
+            mean = rate * rng.uniform(0.1, 1.7)
+            belief = {"type": "gamma", "mean": mean, "sd": mean / 2}
+            terms = {"repair_time": round(hours * rng.uniform(0.7, 1.3)), "repair_cost": cost}
+            modes.append({"name": name, "failure_rate": belief, **terms})
+        upgraded = [{**mode, "rate_factor": 0.6} for mode in modes]
+        designs = [
+            {"name": "base", "acquisition_cost": 0, "modes": modes},
+            {"name": "upgrade", "acquisition_cost": rng.uniform(3e3, 4e4), "modes": upgraded},
+        ]
+        components.append({"name": f"assembly {i}", "designs": designs})
+    period = {"repeat": 10, "availability_target": 0.97, "penalty_rate": 540, "penalty_cap": 30_000}
+    units = {"time": "year", "repair_time": "hour"}
+    contract = {"periods": [period], "units": units, "measured": "fleet_average"}
+    return {"contract": contract, "components": components, "fleet_size": fleet_size}

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliplan.arrays import Flags, Floats, Integers
+from reliplan.control import Control
 from reliplan.design_selection.search.options import Options
 
-States = NDArray[Any]
+# Along the last axis, what describes a downtime: its moments, or its generating function.
+Transforms = NDArray[Any]
 
-_ENTRIES_AT_ONCE = 1 << 18
+_ENTRIES_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -28,77 +30,88 @@ class Region:
 
 
 class Objective(ABC):
-    """A total of the form Σ linear[i, x_i] + settle(combination of traits[i, x_i]).
+    """A total of the form Σ linear[i, x_i] + nonlinear_cost(the transforms[i, x_i] combined).
 
-    A cut is a table like `linear` whose sum over a selection is at most that selection's total.
+    It is at most the selection's true total plus `rounding_error`. A cut is a table like `linear`
+    whose sum over a selection is at most that too.
     """
 
     options: Options
     linear: Floats
-    traits: States
+    transforms: Transforms
+    # Gives the transform of a sum of independent downtimes.
     combine: np.ufunc
-    # The rounding error of a total.
-    noise: float
+    rounding_error: float
+    # Whether the settlement is convex in the downtime, as far as any selection's can reach.
+    is_convex: bool
+    # Whether the totals are the true ones but for rounding, and not just lower bounds.
+    is_exact: bool = True
 
     @abstractmethod
-    def settle(self, states: States) -> Floats:
-        """The rest of the total, for combined traits along the last axis."""
+    def nonlinear_cost(self, combined: Transforms) -> Floats:
+        """Return the part of the total that depends on the designs together."""
 
     @abstractmethod
     def first_cuts(self) -> list[Floats]:
-        """Cuts that hold everywhere and cost nothing to find."""
+        """Return cuts that hold everywhere and cost nothing to find."""
 
     @abstractmethod
     def cuts(self, point: Floats, region: Region) -> list[Floats]:
-        """Cuts that are tight near `point`, which gives each component's designs weights."""
+        """Return cuts that are tight near `point`, which gives each component's designs weights."""
+
+    def refined(self, control: Control) -> "Objective | None":
+        """Return an objective for totals alone that understates them less, if there is one."""
+        return None
 
     @property
-    def price_of_selection(self) -> float:
-        """The relative work of one `settle`."""
-        return float(self.traits.shape[-1])
+    def work_per_selection(self) -> float:
+        """The operations that `nonlinear_cost` takes for one selection."""
+        return float(self.transforms.shape[-1])
 
-    def settle_pairs(self, left: States, right: States) -> Floats:
-        """`settle` for each state on the left combined with each on the right."""
-        return self.settle(self.combine(left[:, None], right))
+    def nonlinear_costs_of_pairs(self, left: Transforms, right: Transforms) -> Floats:
+        """Return `nonlinear_cost` for each row on the left combined with each on the right."""
+        return self.nonlinear_cost(self.combine(left[:, None], right))
 
-    def state(self, components: Integers, choices: Integers) -> States:
-        """The combined traits of some components, for each row of their choices."""
-        shape = len(choices), self.traits.shape[-1]
-        states = np.full(shape, self.combine.identity, dtype=self.traits.dtype)
+    def combined(self, components: Integers, choices: Integers) -> Transforms:
+        """Return the transform of some components' downtime, for each row of their choices."""
+        shape = len(choices), self.transforms.shape[-1]
+        combined = np.full(shape, self.combine.identity, dtype=self.transforms.dtype)
         for component, column in zip(components, choices.T, strict=True):
-            self.combine(states, self.traits[component, column], out=states)
-        return states
+            self.combine(combined, self.transforms[component, column], out=combined)
+        return combined
 
     def totals(self, choices: Integers) -> Floats:
-        """The total of each row of choices."""
+        """Return the total of each row of choices."""
         varies = (choices != choices[0]).any(axis=0)
         shared, free = np.flatnonzero(~varies), np.flatnonzero(varies)
-        base = self.combine.reduce(self.traits[shared, choices[0, shared]], axis=0)
-        rows = max(_ENTRIES_AT_ONCE // int(self.price_of_selection + 1) // 8, 1)
-        settled = [
-            self.settle(self.combine(self.state(free, choices[start : start + rows, free]), base))
-            for start in range(0, len(choices), rows)
+        base = self.combine.reduce(self.transforms[shared, choices[0, shared]], axis=0)
+        rows = max(_ENTRIES_AT_ONCE // int(self.work_per_selection + 1), 1)
+        nonlinear = [
+            self.nonlinear_cost(
+                self.combine(self.combined(free, choices[at : at + rows, free]), base)
+            )
+            for at in range(0, len(choices), rows)
         ]
         linear = self.linear[np.arange(choices.shape[1]), choices].sum(axis=1)
-        return np.asarray(linear + np.concatenate(settled))
+        return np.asarray(linear + np.concatenate(nonlinear))
 
     def after_each_switch(self, choice: Integers) -> Floats:
-        """The total if component i alone changed to design j."""
-        rows = np.arange(len(choice))
-        chosen = self.traits[rows, choice]
+        """Return the total if component i alone changed to design j."""
+        own = self.linear[np.arange(len(choice)), choice]
+        nonlinear = self._for_each_switch(choice, self.nonlinear_cost)
+        return np.asarray(own.sum() - own[:, None] + self.linear + nonlinear)
+
+    def switch_estimates(self, choice: Integers) -> tuple[Floats, Floats]:
+        """Return estimates of the true totals after each switch, and of their errors."""
+        return self.after_each_switch(choice), np.full(self.linear.shape, self.rounding_error)
+
+    def _for_each_switch(self, choice: Integers, cost: Callable[[Transforms], Floats]) -> Floats:
+        chosen = self.transforms[np.arange(len(choice)), choice]
         others = np.full_like(chosen, self.combine.identity)
         others[1:] = self.combine.accumulate(chosen[:-1])
         others[:-1] = self.combine(others[:-1], self.combine.accumulate(chosen[:0:-1])[::-1])
-        own = self.linear[rows, choice]
-        totals = own.sum() - own[:, None] + self.linear
-        for j in range(totals.shape[1]):
+        costs = np.zeros(self.linear.shape)
+        for j in range(self.linear.shape[1]):
             having = np.flatnonzero(self.options.exists[:, j])
-            totals[having, j] += self.settle(self.combine(others[having], self.traits[having, j]))
-        return np.asarray(totals)
-
-
-def with_constant(table: Floats, constant: float) -> Floats:
-    """The table whose sum over any selection is larger by a constant."""
-    shifted = table.copy()
-    shifted[0] += constant
-    return shifted
+            costs[having, j] = cost(self.combine(others[having], self.transforms[having, j]))
+        return costs

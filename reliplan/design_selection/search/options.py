@@ -7,40 +7,78 @@ from typing import Any
 import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.design_selection.catalogue import discounted_length, rates_of
+from reliplan.design_selection.catalogue import DesignFigures, DesignPricer
+from reliplan.design_selection.components import AnyDesign, modes_of
+from reliplan.design_selection.search.piecewise_cost import costs_by_length
 from reliplan.design_selection.types import DesignSelectionOptimizeRequest
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
+_NAMES: dict[str, Any] = {
+    "name": True,
+    "designs": {"__all__": {"name": True, "modes": {"__all__": {"name"}}}},
+}
+
 
 def least(table: Floats, allowed: Flags) -> Floats:
-    """Each component's least entry among its allowed designs; leading axes are kept."""
+    """Return each component's least entry among its allowed designs; leading axes are kept."""
     return np.asarray(np.where(allowed, table, np.inf).min(axis=-1))
 
 
+def with_constant(table: Floats, constant: float) -> Floats:
+    """Return the table whose sum over any selection is larger by a constant."""
+    shifted = table.copy()
+    shifted[0] += constant
+    return shifted
+
+
 class Options:
-    """The designs' costs and downtime rates, the budget, and the symmetries among them."""
+    """The designs' costs and downtime moments, the budget, and the symmetries among them."""
 
     def __init__(self, request: DesignSelectionOptimizeRequest) -> None:
         self.request = request
-        self.schedule = request.contract.schedule()
+        schedule = request.contract.schedule()
+        self.pricer = DesignPricer(request, schedule)
+        self.settlements = costs_by_length(schedule, request.fleet_size)
         counts = np.array([len(component.designs) for component in request.components])
         self.exists: Flags = np.arange(counts.max()) < counts[:, None]
-        self.designs = [design for c in request.components for design in c.designs]
-        table = np.zeros((*self.exists.shape, 6))
+        table = np.zeros((*self.exists.shape, len(DesignFigures._fields)))
         table[self.exists] = [
-            (d.acquisition_cost, d.repair_cost, *rates_of(d, request.method)) for d in self.designs
+            self.pricer.figures(design, component.quantity, request.method)
+            for component in request.components
+            for design in component.designs
         ]
-        self.acquisition, repair, rate, self.mean, self.by_rate, self.by_chance = table.T.transpose(
-            0, 2, 1
-        )
-        self.own_cost: Floats = self.acquisition + repair * rate * discounted_length(self.schedule)
+        columns: Floats = np.moveaxis(table, -1, 0)
+        self.acquisition, repair, fines, self.mean = columns[:4]
+        self.rate_variance, self.poisson_variance = columns[4:]
+        # What a design costs whatever the others are.
+        self.own_cost: Floats = self.acquisition + repair + fines
         budget = request.acquisition_budget
         self.budget = math.inf if budget is None else budget * (1 + BOUNDARY_TOLERANCE)
         self.allowed = self._without_dominated()
-        self.twins = self._find_twins()
+        # Groups of components that differ in their names alone.
+        self.identical = self._find_identical()
+
+    def designs_of(self, choice: Integers) -> list[AnyDesign]:
+        return [c.designs[j] for c, j in zip(self.request.components, choice, strict=True)]
+
+    def variance(self, length: float) -> Floats:
+        return np.asarray(self.rate_variance * length**2 + self.poisson_variance * length)
+
+    def highest_price(self) -> float:
+        """Return about the most that a unit of mean downtime per unit of time can cost."""
+        price = 0.0
+        for cost in self.settlements:
+            sd = math.sqrt(self.variance(cost.length).max(axis=1).sum())
+            spread = sd or 0.05 * cost.length * self.mean.max(axis=1).sum()
+            price += cost.length * cost.steepest(spread)
+        return price
+
+    def overspending(self) -> Floats:
+        """Return the table whose sum over a selection is its acquisition cost less the budget."""
+        return with_constant(self.acquisition, -self.budget)
 
     def _without_dominated(self) -> Flags:
-        """Of designs that fail and are repaired alike, one that is never cheaper is dropped."""
+        """Of designs that cause the same downtime, one that is never cheaper is dropped."""
         allowed = self.exists.copy()
         for i, component in enumerate(self.request.components):
             kept: list[int] = []
@@ -49,31 +87,37 @@ class Options:
                 allowed[i, j] = not any(
                     self.mean[i, k] == self.mean[i, j]
                     and self.acquisition[i, k] <= self.acquisition[i, j]
-                    and designs[k].failure_rate == designs[j].failure_rate
-                    and designs[k].repair_time == designs[j].repair_time
+                    and _fail_alike(designs[k], designs[j])
                     for k in kept
                 )
                 kept += [j] * bool(allowed[i, j])
         return allowed
 
-    def _find_twins(self) -> list[Integers]:
-        """Groups of components that differ in their names alone."""
+    def _find_identical(self) -> list[Integers]:
         groups: dict[str, list[int]] = defaultdict(list)
         for i, component in enumerate(self.request.components):
             groups[component.model_dump_json(exclude=_NAMES)].append(i)
         return [np.array(group) for group in groups.values() if len(group) > 1]
 
-    def in_twin_order(self, allowed: Flags) -> Flags:
-        """Twins can trade designs, so only selections that list theirs in order are searched."""
+    def breaking_symmetry(self, allowed: Flags) -> Flags:
+        """Identical components can trade designs, so theirs are searched in rising order only."""
         allowed, column = allowed.copy(), np.arange(allowed.shape[1])
-        for group in self.twins:
+        for group in self.identical:
             lowest = np.maximum.accumulate(allowed[group].argmax(axis=1))
             from_end = np.maximum.accumulate(allowed[group[::-1], ::-1].argmax(axis=1))[::-1]
             allowed[group] &= (column >= lowest[:, None]) & (column[::-1] >= from_end[:, None])
         return allowed
 
+    def in_order(self, components: Integers, keys: Floats) -> tuple[Integers, Flags]:
+        """Sort components by their keys, identical ones together; flag those that follow one."""
+        keys, family = keys.copy(), np.arange(len(keys))
+        for group in self.identical:
+            keys[group], family[group] = keys[group].min(), group[0]
+        order = components[np.lexsort((components, family[components], keys[components]))]
+        return order, np.diff(family[order], prepend=-1) == 0
+
     def affordable(self, allowed: Flags) -> Flags:
-        """The allowed designs that fit the budget beside the cheapest of the other components."""
+        """Return the allowed designs that fit the budget beside the cheapest of the others."""
         if not allowed.any(axis=1).all():
             return np.zeros_like(allowed)
         cheapest = least(self.acquisition, allowed)
@@ -85,4 +129,8 @@ class Options:
         return np.asarray(chosen.sum() - chosen[:, None] + self.acquisition <= self.budget)
 
 
-_NAMES: dict[str, Any] = {"name": True, "designs": {"__all__": {"name"}}}
+def _fail_alike(first: AnyDesign, second: AnyDesign) -> bool:
+    first_modes, second_modes = (
+        [m._replace(repair_cost=0) for m in modes_of(d)] for d in (first, second)
+    )
+    return first_modes == second_modes

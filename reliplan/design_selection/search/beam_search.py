@@ -1,31 +1,27 @@
-"""Listing the selections that no cut rules out, a component at a time."""
+"""Beam search: listing the selections that no cut rules out, a component at a time."""
 
 import math
 
 import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
+from reliplan.control import Control
 from reliplan.design_selection.search.incumbent import Incumbent
 from reliplan.design_selection.search.options import Options, least
 
 
 def influence(extra: Floats, allowed: Flags) -> Floats:
-    """How far each component's choice can move any cut above its least."""
+    """Return how far each component's choice can move any cut above its least."""
     return np.asarray(np.where(allowed, extra, 0).max(axis=(0, 2)))
 
 
-def _order(extra: Floats, allowed: Flags, options: Options) -> tuple[Integers, Flags]:
-    """The free components, weightiest first with twins together, and which follow a twin."""
-    weight, family = influence(extra, allowed), np.arange(len(allowed))
-    for group in options.twins:
-        weight[group], family[group] = weight[group].max(), group[0]
-    free = np.flatnonzero(allowed.sum(axis=1) > 1)
-    order = free[np.lexsort((free, family[free], -weight[free]))]
-    return order, np.diff(family[order], prepend=-1) == 0
-
-
-def sweep(
-    cuts: Floats, allowed: Flags, width: int, options: Options, incumbent: Incumbent
+def beam_search(
+    cuts: Floats,
+    allowed: Flags,
+    width: int,
+    options: Options,
+    incumbent: Incumbent,
+    control: Control,
 ) -> float:
     """Offer every promising selection, keeping at most `width` partial ones at a time.
 
@@ -35,16 +31,17 @@ def sweep(
     extra = cuts - floors[:, :, None]
     cheapest = least(options.acquisition, allowed)
     bounds, spent = floors.sum(axis=1)[:, None], np.array([cheapest.sum()])
-    order, follows_twin = _order(extra, allowed, options)
+    free = np.flatnonzero(allowed.sum(axis=1) > 1)
+    order, follows_identical = options.in_order(free, -influence(extra, allowed))
     trail: list[tuple[Integers, Integers]] = []
     dropped = math.inf
-    for component, is_twin in zip(order, follows_twin, strict=True):
-        incumbent.check()
+    for component, follows in zip(order, follows_identical, strict=True):
+        control.check()
         designs = np.flatnonzero(allowed[component])
         worst = np.stack([(bounds + extra[:, component, j, None]).max(axis=0) for j in designs])
         costs = spent + (options.acquisition[component, designs] - cheapest[component])[:, None]
         worst[costs > options.budget] = np.inf
-        if is_twin:
+        if follows:
             worst[designs[:, None] < trail[-1][1]] = np.inf
         kept = np.flatnonzero(incumbent.promising(worst))
         if len(kept) > width:

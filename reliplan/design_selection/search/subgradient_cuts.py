@@ -1,7 +1,8 @@
-"""Cuts for the exact method.
+"""Subgradient cuts for the exact method under a convex settlement, by a quantile coupling.
 
 Let one uniform U_i drive all the designs of component i: design j's downtime is its quantile
-Q_ij(U_i), cut off at the threshold d. For any event A,
+Q_ij(U_i), cut off at the corner d. Where designs have several modes, the first modes share one
+uniform, the second modes another, and so on. For any event A,
 
     E(d - D)+  >=  E[1_A (d - Σ_i Q_i,x_i(U_i))],
 
@@ -14,36 +15,49 @@ probabilities used are exactly those of the rounded event.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 from scipy import fft
 
 from reliplan.arrays import Complexes, Floats
-from reliplan.design_selection.search.objective import with_constant
-from reliplan.downtime.discretisation import Masses
+from reliplan.design_selection.search.options import with_constant
+from reliplan.numerics.tolerances import NEGLIGIBLE_IN_CUT
 
 _BINS = 128
 # The rounding's standard deviation is about this share of the downtime's.
 _BLUR = 0.015
 _MOST_ENTRIES = 1_000_000
-_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
-class QuantileTable:
+class Realisations:
+    """A source's downtimes in rising order, and their chances. The rest lies beyond the corners."""
+
+    values: Floats
+    probabilities: Floats
+    # Where these are rounded: the most by which that raises any expected shortfall.
+    overstated: float
+
+
+_NO_DOWNTIME = Realisations(np.zeros(1), np.ones(1), 0.0)
+
+
+@dataclass(frozen=True)
+class _QuantileTable:
     """Bins of U: their probabilities, and each design's quantile integrated over each."""
 
     widths: Floats
     integrals: Floats
 
 
-def quantile_table(designs: Sequence[Masses], step: float, top: float) -> QuantileTable:
+def _quantile_table(designs: Sequence[Realisations], top: float) -> _QuantileTable:
     curves = []
-    for masses in designs:
-        order = masses.points.argsort(kind="stable")
-        chances = np.maximum(masses.probabilities[order], 0)
+    for design in designs:
+        chances = np.maximum(design.probabilities, 0)
         chances = np.append(chances, max(1 - chances.sum(), 0))
-        values = np.append(np.minimum(masses.points[order] * step, top), top)
+        values = np.append(np.minimum(design.values, top), top)
         levels = np.minimum(np.append(0, chances.cumsum()), 1)
         curves.append((levels, np.append(0, (chances * values).cumsum())))
 
@@ -60,31 +74,44 @@ def quantile_table(designs: Sequence[Masses], step: float, top: float) -> Quanti
         need = np.cbrt((widths[1:] + widths[:-1]) * rises**2).cumsum()
         picked = need.searchsorted(np.linspace(0, need[-1], _BINS + 1)[1:-1])
         edges = np.concatenate([[0], edges[1 + np.unique(picked)], [1]])
-    return QuantileTable(np.diff(edges), integrals(edges))
+    return _QuantileTable(np.diff(edges), integrals(edges))
 
 
-class Coupling:
-    """Cuts for Σ stakes E(thresholds - D)+."""
+class QuantileCoupling:
+    """Cuts for Σ kinks E(corners - D)+."""
 
-    def __init__(
-        self, tables: Sequence[QuantileTable], designs: int, thresholds: Floats, stakes: Floats
-    ) -> None:
-        bins = max(len(table.widths) for table in tables)
-        self._widths = np.zeros((len(tables), bins))
-        self._integrals = np.zeros((len(tables), designs, bins))
-        for i, table in enumerate(tables):
-            self._widths[i, : len(table.widths)] = table.widths
-            self._integrals[i, : len(table.integrals), : len(table.widths)] = table.integrals
-        self._thresholds, self._stakes = thresholds, stakes
+    def __init__(self, designs: int, corners: Floats, kinks: Floats) -> None:
+        self._designs, self._corners, self._kinks = designs, corners, kinks
+        self._tables: list[_QuantileTable] = []
+        # By table, its component.
+        self._owners: list[int] = []
+        self._overstated: list[Floats] = []
+
+    def add_component(self, designs: Sequence[Sequence[Realisations]]) -> None:
+        for modes in list(zip_longest(*designs, fillvalue=_NO_DOWNTIME)) or [(_NO_DOWNTIME,)]:
+            self._tables.append(_quantile_table(modes, float(self._corners[-1])))
+            self._owners.append(len(self._overstated))
+        self._overstated.append(np.zeros(self._designs))
+        self._overstated[-1][: len(designs)] = [sum(m.overstated for m in d) for d in designs]
+
+    @cached_property
+    def _stacked(self) -> _QuantileTable:
+        bins = max(len(table.widths) for table in self._tables)
+        widths = np.zeros((len(self._tables), bins))
+        integrals = np.zeros((len(self._tables), self._designs, bins))
+        for i, table in enumerate(self._tables):
+            widths[i, : len(table.widths)] = table.widths
+            integrals[i, : len(table.integrals), : len(table.widths)] = table.integrals
+        return _QuantileTable(widths, integrals)
 
     def cut(self, point: Floats) -> Floats:
-        top, count = float(self._thresholds.max()), len(point)
-        areas = np.einsum("ij,ijb->ib", point, self._integrals)
-        values = np.clip(areas / np.maximum(self._widths, 1e-300), 0, top)
-        variance = ((values - areas.sum(axis=1, keepdims=True)) ** 2 * self._widths).sum()
+        table, top, count = self._stacked, float(self._corners[-1]), len(self._owners)
+        areas = np.einsum("ij,ijb->ib", point[self._owners], table.integrals)
+        values = np.clip(areas / np.maximum(table.widths, 1e-300), 0, top)
+        variance = ((values - areas.sum(axis=1, keepdims=True)) ** 2 * table.widths).sum()
         inside = values < top * (1 - 1e-9)
         # The rarest values count as shorter, which keeps the leaves short.
-        common = self._widths[:, ::-1].cumsum(axis=1)[:, ::-1] > 1e-6
+        common = table.widths[:, ::-1].cumsum(axis=1)[:, ::-1] > 1e-6
         longest = float(values.max(where=inside & common, initial=0))
         values = np.minimum(values, longest)
         step = _BLUR * math.sqrt(variance / count)
@@ -92,30 +119,32 @@ class Coupling:
         share, whole = np.modf(np.where(inside, values, 0) / step)
         size = int(whole.max()) + 2
         slots = whole.astype(np.int64) + size * np.arange(count)[:, None]
-        widths = self._widths * inside
+        widths = table.widths * inside
         leaves = np.zeros(count * size)
         leaves += np.bincount(slots.ravel(), (widths * (1 - share)).ravel(), count * size)
         leaves += np.bincount(slots.ravel() + 1, (widths * share).ravel(), count * size)
         constant, given_leaf = self._through_tree(leaves.reshape(count, size), step, top, 0)
         flat = given_leaf.ravel()
         given_bin = inside * (flat[slots] * (1 - share) + flat[slots + 1] * share)
-        return with_constant(-np.einsum("ijb,ib->ij", self._integrals, given_bin), constant)
+        slopes = -self._kinks.sum() * np.array(self._overstated)
+        np.subtract.at(slopes, self._owners, np.einsum("ijb,ib->ij", table.integrals, given_bin))
+        return with_constant(slopes, constant)
 
     def _through_tree(
         self, nodes: Floats, step: float, top: float, level: int
     ) -> tuple[float, Floats]:
-        """Σ stakes thresholds P(A), and Σ stakes P(A | a node's value), for independent nodes."""
+        """Return Σ kinks corners P(A), and Σ kinks P(A | a node's value), for independent nodes."""
         count, size = nodes.shape
         if count == 1:
-            within = np.clip(self._thresholds[:, None] / step - np.arange(size) + 0.5, 0, 1)
-            constant = float((self._stakes * self._thresholds) @ within @ nodes[0])
-            return constant, (self._stakes @ within)[None]
+            within = np.clip(self._corners[:, None] / step - np.arange(size) + 0.5, 0, 1)
+            constant = float((self._kinks * self._corners) @ within @ nodes[0])
+            return constant, (self._kinks @ within)[None]
         if count % 2:
             nodes = np.vstack([nodes, np.eye(1, size)])
         period = fft.next_fast_len(2 * size, real=True)
         spectra: Complexes = fft.rfft(nodes, period)
         sums = fft.irfft(spectra[::2] * spectra[1::2], period)[:, : int(top / step) + 3]
-        likely = np.flatnonzero(sums.max(axis=0) > _NEGLIGIBLE)
+        likely = np.flatnonzero(sums.max(axis=0) > NEGLIGIBLE_IN_CUT)
         sums = sums[:, : likely[-1] + 1 if len(likely) else 1]
         # Doubling the step every other level spreads the rounding's variance evenly over them.
         if level % 2 and step < top / 512:
@@ -129,7 +158,7 @@ class Coupling:
 
 
 def _coarsened(nodes: Floats) -> Floats:
-    """On a lattice of twice the step: an odd point goes to either neighbour."""
+    """Move to a lattice of twice the step: an odd point goes to either neighbour."""
     coarse = np.zeros((len(nodes), nodes.shape[1] // 2 + 1))
     even, odd = nodes[:, ::2], nodes[:, 1::2] / 2
     coarse[:, : even.shape[1]] = even
@@ -139,7 +168,7 @@ def _coarsened(nodes: Floats) -> Floats:
 
 
 def _interpolated(coarse: Floats) -> Floats:
-    """The adjoint of `_coarsened`."""
+    """Apply the adjoint of `_coarsened`."""
     fine = np.repeat(coarse, 2, axis=1)[:, :-1]
     fine[:, 1::2] = (coarse[:, :-1] + coarse[:, 1:]) / 2
     return fine

@@ -1,4 +1,8 @@
-"""The best blend of cuts, from the linear programme in which designs may be mixed."""
+"""The master linear programme of the cutting-plane method, in which designs may be mixed.
+
+The solver's word is never taken for a bound. Its dual values weigh the cuts into one, which is
+valid for any weights, so a wrong answer from the solver could slow a proof but not falsify it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,14 +12,14 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from reliplan.arrays import Flags, Floats
-from reliplan.design_selection.search.objective import with_constant
 from reliplan.design_selection.search.options import Options, least
 
 
 @dataclass(frozen=True)
-class Blend:
-    """A weighted mean of cuts plus a price on the budget: a cut for affordable selections."""
+class MasterSolution:
+    """The programme's optimum and its dual values."""
 
+    # The weighted mean of the cuts plus the priced budget: a cut for affordable selections.
     cut: Floats
     weights: Floats
     budget_price: float
@@ -23,14 +27,9 @@ class Blend:
     point: Floats
 
 
-def overspending(options: Options) -> Floats:
-    """The table whose sum over a selection is its acquisition cost less the budget."""
-    return with_constant(options.acquisition, -options.budget)
-
-
-def blend(cuts: Floats, allowed: Flags, options: Options, seconds: float) -> Blend:
+def solve_master(cuts: Floats, allowed: Flags, options: Options, seconds: float) -> MasterSolution:
     has_budget = math.isfinite(options.budget)
-    tables = np.concatenate([cuts, [overspending(options)]]) if has_budget else cuts
+    tables = np.concatenate([cuts, [options.overspending()]]) if has_budget else cuts
     free = allowed & (allowed.sum(axis=1, keepdims=True) > 1)
     # Measured from each component's least entry and scaled, the numbers suit the solver.
     floors = least(tables, allowed)
@@ -62,7 +61,7 @@ def blend(cuts: Floats, allowed: Flags, options: Options, seconds: float) -> Ble
         duals[levels[is_cut].argmax()] = 1.0
     duals /= duals[is_cut].sum()
     price = float(duals[-1]) if has_budget else 0.0
-    return Blend(np.tensordot(duals, tables, 1), duals[is_cut], price, point)
+    return MasterSolution(np.tensordot(duals, tables, 1), duals[is_cut], price, point)
 
 
 def _typical(slopes: Floats) -> float:
