@@ -4,13 +4,16 @@ from reliplan.distributions.gamma import GammaLaw
 from reliplan.errors import InputError, Step
 from reliplan.mission_loading import run_time
 from reliplan.mission_loading.evaluation.methods import is_impossible, is_poisson
-from reliplan.mission_loading.hazard import Hazard
+from reliplan.mission_loading.evaluation.time_scales import (
+    variation,
+)
 from reliplan.mission_loading.operating_point import OperatingPoint, OperatingPoints
 from reliplan.mission_loading.types import (
     MissionLoadingEvaluateRequest,
     MissionLoadingOptimizeRequest,
     MissionLoadingSimulateRequest,
 )
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 MAX_FAILURES = 20_000
 MAX_SECONDS = 3600
@@ -38,16 +41,15 @@ def _check_point(point: OperatingPoint) -> None:
     if is_impossible(system, point.equivalent_time, point.slack):
         return
     _check_failures(point, min(run_time.expected_failures(point), run_time.repairs_that_fit(point)))
-    if point.equivalent_time and system.retained_age and not is_poisson(system):
-        life = system.lifetime
-        gamma = isinstance(life, Hazard) and isinstance(life.law, GammaLaw)
-        if gamma and life.variation > MAX_GAMMA_VARIATION * (1 + 1e-9):  # type: ignore[union-attr]
-            raise InputError(
-                f"With a retained age, a gamma lifetime's sd may be at most {MAX_GAMMA_VARIATION} "
-                "times its mean: beyond that, failures come at ages too small to represent",
-                *system.path,
-                "sd",
-            )
+    ageing = point.equivalent_time and system.retained_age and not is_poisson(system)
+    too_wide = variation(system.lifetime) > MAX_GAMMA_VARIATION * (1 + BOUNDARY_TOLERANCE)
+    if ageing and too_wide and isinstance(system.lifetime, GammaLaw):
+        raise InputError(
+            f"With a retained age, a gamma lifetime's sd may be at most {MAX_GAMMA_VARIATION} "
+            "times its mean: beyond that, failures come at ages too small to represent",
+            *system.path,
+            "sd",
+        )
     _check_seconds(run_time.point_seconds(point), system.path[0])
 
 

@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from reliplan.distributions import Atoms, Distribution, law_of
+from reliplan.distributions import Atoms, Distribution, Law, law_of
 from reliplan.errors import Step
-from reliplan.mission_loading.hazard import Hazard
 from reliplan.mission_loading.types import AfterRepair, LoadLevel, Mission
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, CANCELLATION
 
@@ -14,18 +13,14 @@ from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, CANCELLATION
 class System:
     """How the system fails and is repaired. The loads of a range all share one."""
 
-    lifetime: Atoms | Hazard
-    repair: Atoms | Hazard
+    lifetime: Law
+    repair: Law
     # After x of running time, a repair leaves the virtual age retained_age * x (Kijima's model I).
     retained_age: float
     # Whether the life after a repair is conditioned on survival to the virtual age.
     conditional: bool
     # Where the request states the lifetime.
     path: tuple[Step, ...]
-
-    @property
-    def longest_life(self) -> float:
-        return (self.lifetime if isinstance(self.lifetime, Atoms) else self.lifetime.law).high
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,7 @@ class OperatingPoints:
 
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
-        self._repair = _prepared(mission.repair_time)
+        self._repair = law_of(mission.repair_time)
         self._levels = {level.name: index for index, level in enumerate(mission.loads or [])}
         self._shared: System | None = None
         self.tie_allowance = _tie_allowance(mission.deadline, self._repair)
@@ -71,7 +66,7 @@ class OperatingPoints:
     def _system(self, lifetime: Distribution, *path: Step) -> System:
         conditional = self.mission.after_repair is AfterRepair.CONDITIONAL
         retained = self.mission.retained_age
-        return System(_prepared(lifetime), self._repair, retained, conditional, (*path, "lifetime"))
+        return System(law_of(lifetime), self._repair, retained, conditional, (*path, "lifetime"))
 
     def _point(
         self, system: System, load: str | float, productivity: float, rate: float, factor: float
@@ -87,7 +82,7 @@ class OperatingPoints:
         return OperatingPoint(system, load, running, rate * running, equivalent, slack)
 
 
-def _tie_allowance(deadline: float, repair: Atoms | Hazard) -> float:
+def _tie_allowance(deadline: float, repair: Law) -> float:
     """Return how far discrete repairs may overrun the slack and still count as just filling it.
 
     The slack is a difference, so its rounding is relative to the deadline. But the allowance stays
@@ -97,8 +92,3 @@ def _tie_allowance(deadline: float, repair: Atoms | Hazard) -> float:
         return 0.0
     shortest = float(repair.values[repair.values > 0].min(initial=math.inf))
     return max(min(BOUNDARY_TOLERANCE * deadline, 1e-3 * shortest), CANCELLATION / 10 * deadline)
-
-
-def _prepared(stated: Distribution) -> Atoms | Hazard:
-    law = law_of(stated)
-    return law if isinstance(law, Atoms) else Hazard(stated, law)

@@ -4,8 +4,12 @@ import math
 
 import numpy as np
 
-from reliplan.distributions import Atoms, Distribution, GeneralizedErlang, TruncatedNormal
-from reliplan.distributions.erlang import ErlangLaw
+from reliplan.distributions import (
+    Atoms,
+    Distribution,
+    Law,
+    draw_cost,
+)
 from reliplan.distributions.gamma import GammaLaw
 from reliplan.mission_loading.evaluation.discrete_sums import (
     FIRST_PAIRS,
@@ -14,7 +18,12 @@ from reliplan.mission_loading.evaluation.discrete_sums import (
 )
 from reliplan.mission_loading.evaluation.mesh import MAX_PANELS
 from reliplan.mission_loading.evaluation.methods import discrete_failures, is_impossible, is_poisson
-from reliplan.mission_loading.hazard import Hazard
+from reliplan.mission_loading.evaluation.time_scales import (
+    age_at,
+    cumulative_hazard,
+    mean_residual_life,
+    variation,
+)
 from reliplan.mission_loading.operating_point import OperatingPoint, OperatingPoints
 from reliplan.mission_loading.search import breakpoints
 from reliplan.mission_loading.types import (
@@ -44,14 +53,10 @@ def optimize_seconds(request: MissionLoadingOptimizeRequest) -> float:
 
 def simulate_seconds(request: MissionLoadingSimulateRequest) -> float:
     point = OperatingPoints(request).at(request.load)
-    each = 3e-8 + _draw_seconds(stated_lifetime(request)) + _draw_seconds(request.repair_time)
+    each = 3e-8 + 2e-8 * (
+        math.pow(draw_cost(stated_lifetime(request)), 1.4) + draw_cost(request.repair_time)
+    )
     return point_seconds(point) + request.samples * (1 + simulated_failures(point)) * each
-
-
-def _draw_seconds(stated: Distribution) -> float:
-    if isinstance(stated, GeneralizedErlang):
-        return 2e-8 * math.pow(len(stated.rates), 1.4) + 4e-8
-    return 2e-7 if isinstance(stated, TruncatedNormal) else 2e-8
 
 
 def stated_lifetime(request: MissionLoadingSimulateRequest) -> Distribution:
@@ -83,10 +88,10 @@ def expected_failures(point: OperatingPoint, cutoff: float = 250) -> float:
     has done so is e^-cutoff.
     """
     system, life, horizon = point.system, point.system.lifetime, point.equivalent_time
-    if not horizon or not system.longest_life:
+    if not horizon or not life.high:
         return 0.0
     if system.retained_age:
-        horizon = min(horizon, system.longest_life / system.retained_age)
+        horizon = min(horizon, life.high / system.retained_age)
     ages = system.retained_age * horizon * _SHARES
     at_age_zero = 0.0
     if isinstance(life, Atoms):
@@ -98,7 +103,7 @@ def expected_failures(point: OperatingPoint, cutoff: float = 250) -> float:
         # A new system may fail at once, many times over.
         at_age_zero = float(1 / survival[0] - 1)
     else:
-        lives, hazards = life.residual_life(ages, horizon), life.at(ages)
+        lives, hazards = mean_residual_life(life, ages, horizon), cumulative_hazard(life, ages)
     lives = np.maximum(lives, 1e-30 * horizon)
     counts = horizon * np.diff(_SHARES) / np.sqrt(lives[1:]) / np.sqrt(lives[:-1])
     if not system.conditional:
@@ -110,8 +115,7 @@ def expected_failures(point: OperatingPoint, cutoff: float = 250) -> float:
 
 def repairs_that_fit(point: OperatingPoint) -> float:
     """Count roughly the repairs that use up the slack."""
-    repair = point.system.repair
-    law = repair if isinstance(repair, Atoms) else repair.law
+    law = point.system.repair
     if not law.mean:
         return math.inf
     if not point.slack:
@@ -125,7 +129,7 @@ def point_seconds(point: OperatingPoint) -> float:
     if is_impossible(system, point.equivalent_time, point.slack):
         return 1e-4
     failures, fitting = expected_failures(point), repairs_that_fit(point)
-    life_spread, repair_spread = (_variation(law) for law in (system.lifetime, system.repair))
+    life_spread, repair_spread = (_spread(law) for law in (system.lifetime, system.repair))
     count = min(failures, math.sqrt(failures * min(fitting, failures)), 3 * fitting + 300)
     terms = 8 + 1.1 * count + 7 * min(life_spread, 1.5) * math.sqrt(count)
     # An unlikely success needs a finer mesh. This is -ln of its chance, by a normal approximation.
@@ -142,29 +146,27 @@ def point_seconds(point: OperatingPoint) -> float:
     if isinstance(system.repair, Atoms):
         if len(system.repair.values) > 1:
             seconds += _discrete_seconds(DiscreteProcess(system.repair, point.slack), terms)
-    elif not isinstance(system.repair.law, GammaLaw):
+    elif not isinstance(system.repair, GammaLaw):
         seconds += _renewal_seconds(system.repair, min(fitting, count), terms, rarity, 0.0)
     return seconds
 
 
-def _variation(law: Atoms | Hazard) -> float:
-    if isinstance(law, Atoms):
-        return math.sqrt(law.variance) / law.mean if law.mean else 0.0
-    return law.variation
+def _spread(law: Law) -> float:
+    """Return the coefficient of variation, without what a heavy tail adds: that costs little."""
+    if isinstance(law, Atoms) or variation(law) <= 2:
+        return variation(law)
+    # For a wide gamma law, these two ages are about as many decades apart as its squared variation.
+    early, typical = age_at(law, np.array([0.1, 1.0]))
+    return min(variation(law), 2 + math.sqrt(math.log10(typical / early)))
 
 
-def _renewal_seconds(
-    hazard: Hazard, events: float, terms: float, rarity: float, pole: float
-) -> float:
+def _renewal_seconds(law: Law, events: float, terms: float, rarity: float, pole: float) -> float:
     events = min(events, terms)
-    panels = 3 + min(math.sqrt(events) / min(hazard.variation, 1), 8 * events) + 0.6 * rarity + pole
+    panels = 3 + min(math.sqrt(events) / min(_spread(law), 1), 8 * events) + 0.6 * rarity + pole
     panels = min(panels, MAX_PANELS)
-    band = min(panels / 2, (4 + 8 * hazard.variation) * (4 if rarity > 20 else 1) + pole)
-    per_piece = 6e-7
-    if isinstance(hazard.law, ErlangLaw):
-        per_piece += 3e-6 + 5e-7 * len(hazard.law.rates)
-    elif isinstance(hazard.law, GammaLaw):
-        per_piece += 1e-5 if pole else 1e-6
+    band = min(panels / 2, (4 + 8 * _spread(law)) * (4 if rarity > 20 else 1) + pole)
+    # The gamma function is slower still at the tiny ages next to a pole.
+    per_piece = 6e-7 * law.cost * (1 + 7 * (pole > 0 and law.cost > 1))
     building = 4e-4 + 8 * panels * (10 + band) * per_piece
     return 2 * (building + terms * (3e-5 + 1.5e-7 * panels * (band + 3)))
 
@@ -175,7 +177,9 @@ def _discrete_seconds(process: DiscreteProcess, terms: float) -> float:
         width = min(process.horizon, terms * law.high, 30 * math.sqrt(terms * law.variance)) / step
         return terms * (2e-5 + width * (4e-9 + 5e-10 * values))
     if process.has_dense_totals:
-        return 5e-3 + terms * (1e-4 + 1e-4 * math.sqrt(terms))
+        # With few values the point masses are large, and the lists are refined to their longest.
+        listing = 1.0 if values <= 10 and terms > 30 else 5e-3
+        return listing + terms * (1e-4 + 1e-4 * math.sqrt(terms))
     if process.retained_age == 1 or values == 1:
         return terms * (4e-5 + 2e-8 * values**2)
     if process.retained_age:

@@ -8,12 +8,13 @@ from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced
 from reliplan.distributions import (
     Discrete,
+    Law,
     law_of,
     sample,
+    sample_beyond,
 )
 from reliplan.mission_loading.evaluate import evaluate
 from reliplan.mission_loading.operating_point import OperatingPoints
-from reliplan.mission_loading.residual import failure_ages
 from reliplan.mission_loading.run_time import simulated_failures, stated_lifetime
 from reliplan.mission_loading.types import (
     MissionLoadingMeasures,
@@ -44,6 +45,14 @@ def simulate(
     return run_simulation(Missions(request, control), request, control)
 
 
+def _tail_weight(repair: Law, slack: float) -> float:
+    """Return a repair's squared coefficient of variation, or 1 if that is more."""
+    if repair.variance < math.inf:
+        return max(repair.variance / repair.mean**2, 1.0) if repair.variance else 1.0
+    # No repair of a successful mission exceeds the slack, which caps the missing moment.
+    return slack / repair.limited_mean(slack) if slack > 0 else 1.0
+
+
 class Missions(Simulator[MissionLoadingSimulation]):
     def __init__(self, request: MissionLoadingSimulateRequest, control: Control) -> None:
         self._request, self._point = request, OperatingPoints(request).at(request.load)
@@ -52,7 +61,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
         self._longest = law.high
         law = law_of(request.repair_time)
         self._repair = request.repair_time if law.variance else law.mean
-        self._tail_weight = max(law.variance / law.mean**2, 1.0) if law.variance else 1.0
+        self._tail_weight = _tail_weight(law, self._point.slack)
         # Memory does not grow with the failures, and small chunks would be all overhead.
         self.chunk_size = max(chunk_size_for(2 + 2 * simulated_failures(self._point)), 4096)
 
@@ -84,7 +93,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
         if self._point.system.conditional:
             used = ~new & ~lost
             ends[new] = sample(self._life, rng, int(new.sum()))
-            ends[used] = failure_ages(self._life, ages[used], rng)
+            ends[used] = sample_beyond(self._life, ages[used], rng)
         else:
             ends = sample(self._life, rng, len(ages))
             lost |= ~new & (ends <= ages * (1 + BOUNDARY_TOLERANCE))

@@ -18,6 +18,7 @@ from tests.mission_loading.missions import (
     single,
     weibull,
 )
+from tests.mission_loading.references import by_midpoints
 from tests.support import FAMILIES, close, in_scipy, refusal, run
 
 EXPONENTIAL = {"type": "exponential", "mean": 1.0}
@@ -102,19 +103,6 @@ def test_the_papers_convention_for_minimal_repair(family):
     life, j = in_scipy(FAMILIES[family]), np.arange(4)
     result = evaluated(FAMILIES[family], 1.7, 1, 3, 1, "unconditional")
     assert_counts(result, life.sf(1.7) * life.cdf(1.7) ** j / special.factorial(j))
-
-
-def by_midpoints(life, running, retained, conditional, fitting, cells):
-    """P(N = j) from a chain that puts each failure at the middle of its cell."""
-    edges = np.linspace(0, running, cells + 1)
-    x = np.append(0, (edges[1:] + edges[:-1]) / 2)[:, None]
-    lasting = life.sf(retained * x + np.maximum(edges - x, 0))
-    lasting /= lasting[:, :1] if conditional else 1
-    moves, mass, chances = -np.diff(lasting), np.eye(cells + 1)[0], []
-    for _ in range(fitting + 1):
-        chances.append(mass @ lasting[:, -1])
-        mass = np.append(0, mass @ moves)
-    return np.array(chances)
 
 
 @pytest.mark.parametrize("after", ["conditional", "unconditional"])

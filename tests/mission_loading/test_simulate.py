@@ -3,9 +3,8 @@ import pytest
 from pydantic import TypeAdapter
 from scipy import stats
 
-from reliplan.distributions import Distribution
+from reliplan.distributions import Distribution, sample_beyond
 from reliplan.mission_loading import MODEL
-from reliplan.mission_loading.residual import failure_ages
 from tests.mission_loading.missions import discrete, gamma, paper, single, weibull
 from tests.support import FAMILIES, in_scipy, refusal, run
 
@@ -58,7 +57,7 @@ def test_hard_missions_agree(document):
 )
 def test_residual_lives_follow_scipys_conditional_law(life, age):
     stated = TypeAdapter(Distribution).validate_python(life)
-    draws = failure_ages(stated, np.full(20_000, float(age)), np.random.default_rng(3))
+    draws = sample_beyond(stated, np.full(20_000, float(age)), np.random.default_rng(3))
     law = in_scipy(gamma(3) if "rates" in life else life)
     assert stats.kstest(law.sf(draws) / law.sf(age), "uniform").pvalue > 1e-3
 

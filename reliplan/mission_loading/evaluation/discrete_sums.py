@@ -10,12 +10,13 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
-from reliplan.distributions import Atoms
+from reliplan.distributions import Atoms, PointMasses
 from reliplan.downtime.discretisation import common_step, spread
-from reliplan.mission_loading.evaluation.counts import Counts
+from reliplan.mission_loading.evaluation.counts import AT_LEAST, EXACTLY, PARTIAL_MEAN, Counts
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, FLUSH_TO_ZERO
 
 _MAX_LATTICE_POINTS = 200_000
@@ -132,16 +133,20 @@ class EnumeratedSums(_Sums):
     ) -> None:
         super().__init__(process, control)
         self._pairs = pairs
-        self._capacity = max(pairs // len(process.law.values), pairs // 100)
+        self._capacity = pairs // min(len(process.law.values), 100)
         self.pooled = False
         self._lattice: _LatticeSums | None = None
         self._coarser: list[EnumeratedSums] = []
         self._errors: Floats = np.zeros(3)
+        # For each row on the fine lattice, the mass at the horizon and the greatest mass.
+        self._lattice_masses: list[tuple[float, float]] = []
 
     def advance(self) -> float:
         if self._lattice is not None:
             passed = self._lattice.advance()
             self.totals, self.masses = self._lattice.totals, self._lattice.masses
+            peak = self.masses.max(initial=FLUSH_TO_ZERO)
+            self._lattice_masses.append((self.masses[-3:].max(initial=0.0), peak))
             return passed
         process, law = self._process, self._process.law
         ages = process.retained_age * self.totals
@@ -158,11 +163,8 @@ class EnumeratedSums(_Sums):
 
     def _store(self, totals: Floats, masses: Floats) -> None:
         if len(totals) > 1 and not self.pooled:
-            order = totals.argsort(kind="stable")
-            totals, masses = totals[order], masses[order]
-            # The same times in another order differ by rounding.
-            firsts = np.flatnonzero(np.diff(totals, prepend=-totals[-1] - 1) > 1e-12 * totals)
-            totals, masses = totals[firsts], np.add.reduceat(masses, firsts)
+            merged = PointMasses.merged(totals, masses)
+            totals, masses = merged.values, merged.probabilities
         self.pooled |= len(totals) > self._capacity
         if self.pooled and self._process.has_dense_totals:
             self._lattice = _LatticeSums(self._process, self._fine_step(), self._control, False)
@@ -189,8 +191,28 @@ class EnumeratedSums(_Sums):
         own, gaps = self.table(len(weights)), []
         for coarser in self._coarser:
             gaps.append(np.einsum("jc,jcg->g", own - coarser.table(len(weights)), weights))
-        self._errors = 2 * np.abs(gaps).sum(axis=0)
+        self._errors = np.hypot(2 * np.abs(gaps).sum(axis=0), 3 * self._smearing_sd(weights))
         return np.asarray(self._errors)
+
+    def _smearing_sd(self, weights: Floats) -> Floats:
+        """Estimate the scatter that comes from smearing the point masses next to the horizon.
+
+        Coarser lattices smear the same masses, so they do not show it. Those masses lie as if at
+        random, and their typical size follows from the chance that two histories have one total.
+        """
+        steps = np.arange(1.0, len(self._lattice_masses))
+        if not len(steps):
+            return np.zeros(weights.shape[2])
+        rows = np.arange(len(weights) - len(steps), len(weights))
+        at_horizon, peak = np.array(self._lattice_masses[:-1]).T
+        # This is the chance that two multinomial counts are equal, in a Poisson approximation.
+        shares = self._process.law.probabilities
+        equal = special.i0e(2 * np.outer(rows, shares)).prod(axis=1) / special.i0e(2.0 * rows)
+        # Each event smears a total by a variance of 1/6, in steps of the lattice.
+        sd = at_horizon * np.sqrt(equal * np.sqrt((steps + 1) / 6) / (3 * peak))
+        effect = weights[rows, AT_LEAST] + weights[rows, PARTIAL_MEAN]
+        effect += weights[rows, EXACTLY] - weights[rows - 1, EXACTLY]
+        return np.asarray(np.sqrt(sd**2 @ effect**2))
 
     def refined(self, allowed: Floats) -> Counts | None:
         # A finer run costs several times as much, so a near miss is left alone.

@@ -16,7 +16,14 @@ from scipy import sparse
 
 from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
-from reliplan.mission_loading.hazard import ENDLESS, Hazard
+from reliplan.distributions import Law
+from reliplan.mission_loading.evaluation.time_scales import (
+    PAST_END,
+    cumulative_hazard,
+    flat_limits,
+    time_to_rise,
+    variation,
+)
 from reliplan.numerics.chebyshev import chebyshev_rule
 from reliplan.numerics.quadrature import gauss_legendre
 
@@ -37,7 +44,7 @@ _ROWS_AT_ONCE = 96
 class RenewalProcess:
     """Continuous lifetimes under Kijima's model I. Repair times are the case of no retained age."""
 
-    hazard: Hazard
+    law: Law
     horizon: float
     # Transitions less likely than e^-cutoff are dropped.
     cutoff: float
@@ -54,14 +61,14 @@ class Kernel:
     def __init__(self, process: RenewalProcess, edges: Floats, control: Control) -> None:
         self._process, self._edges = process, edges
         self.nodes = np.append(RULE.points(edges[:-1], edges[1:])[:, :-1], 1.0)
-        hazard, horizon = process.hazard, process.horizon
+        law, horizon = process.law, process.horizon
         self._virtual_ages = ages = process.retained_age * horizon * self.nodes
-        at_start = hazard.at(ages)
+        final_ages = ages + horizon * (1 - self.nodes)
+        at_start, at_horizon = cumulative_hazard(law, np.stack([ages, final_ages]))
         # Conditioning divides by e^-H(virtual age). Past the end of life, the mission is lost.
-        self._conditioning = np.where(at_start < ENDLESS, at_start, 0.0) * process.conditional
-        at_horizon = np.maximum(hazard.at(ages + horizon * (1 - self.nodes)), at_start)
-        self.survival = np.exp(self._conditioning - at_horizon)
-        self._cuts = self._find_cuts(at_start)
+        self._conditioning = np.where(at_start < PAST_END, at_start, 0.0) * process.conditional
+        self.survival = np.exp(self._conditioning - np.maximum(at_horizon, at_start))
+        self._cuts = self._find_cuts(at_start, at_horizon)
 
         size, parts = len(self.nodes), []
         for first in range(0, size - 1, _ROWS_AT_ONCE):
@@ -77,16 +84,24 @@ class Kernel:
             self.matrix = sparse.csr_array((values, (rows, columns)), shape=(size, size))
         self.entries = len(values)
 
-    def _find_cuts(self, at_start: Floats) -> Floats:
+    def _find_cuts(self, at_start: Floats, at_horizon: Floats) -> Floats:
         """Return the times after each node at which to cut its integral. The last one ends it."""
-        hazard, horizon, ages = self._process.hazard, self._process.horizon, self._virtual_ages
-        law, fixed = hazard.law, [hazard.law.low]
-        if hazard.variation > WIDE_VARIATION:
+        process, ages = self._process, self._virtual_ages
+        law, horizon = process.law, process.horizon
+        # Where a failure before the horizon is unlikely, the same cuts divide what chance it has.
+        rises = _RISES * np.clip(at_horizon - at_start, 0.0, 1.0)[:, None]
+        rises = np.column_stack([rises, np.full(len(ages), process.cutoff)])
+        cuts = time_to_rise(law, ages, at_start, rises)
+        end = 1.1 * cuts[:, -1] if law.high == np.inf else np.maximum(law.high - ages, 0.0)
+        # Next to a limit at which the density is flat, S is smooth however H behaves.
+        for limit, width in flat_limits(law):
+            to_limit = limit - ages[:, None]
+            cuts = np.where(np.abs(cuts - to_limit) < width, to_limit, cuts)
+        fixed = [law.low]
+        if variation(law) > WIDE_VARIATION:
             # A wide law spans too many decades between two rises, so it is cut geometrically too.
             shortest = 1e-5 * min(law.limited_mean(horizon), horizon)
-            fixed += list(horizon * 6.0 ** -np.arange(np.log(horizon / shortest) / np.log(6))[:40])
-        cuts = hazard.time_to_gain(ages, at_start, np.append(_RISES, self._process.cutoff))
-        end = 1.1 * cuts[:, -1] if law.high == np.inf else np.maximum(law.high - ages, 0.0)
+            fixed += list(horizon * 6.0 ** -np.arange(np.log(horizon / shortest) / np.log(6))[:80])
         cuts = np.column_stack([np.array(fixed) - ages[:, None], cuts, end])
         last = np.minimum(end / horizon, 1 - self.nodes)
         return np.asarray(np.clip(cuts / horizon, 0.0, last[:, None]))
@@ -106,7 +121,9 @@ class Kernel:
         return rows[row], panel, times[row, piece], times[row, piece + 1]
 
     def _hazard_after(self, row: Integers, time: Floats) -> Floats:
-        return self._process.hazard.at(self._virtual_ages[row] + self._process.horizon * time)
+        return cumulative_hazard(
+            self._process.law, self._virtual_ages[row] + self._process.horizon * time
+        )
 
     def _failure_probability(self, row: Integers, early: Floats, late: Floats) -> Floats:
         """Return the chance of a failure between two values of the cumulative hazard."""
@@ -123,8 +140,7 @@ class Kernel:
         firsts, block = np.flatnonzero(opens), opens.cumsum() - 1
         lasts = np.append(firsts[1:], len(row)) - 1
         block_row, block_panel = row[firsts], panel[firsts]
-        at_begin = self._hazard_after(block_row, begin[firsts])
-        at_end = self._hazard_after(block_row, end[lasts])
+        at_begin, at_end = self._hazard_after(block_row, np.stack([begin[firsts], end[lasts]]))
 
         # The formula's integral is taken for each power of the panel's own coordinate.
         times = begin + (end - begin) * _GAUSS_NODES

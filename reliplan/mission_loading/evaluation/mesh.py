@@ -7,6 +7,12 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.mission_loading.evaluation.kernel import DEGREE, RenewalProcess
+from reliplan.mission_loading.evaluation.time_scales import (
+    age_at,
+    cumulative_hazard,
+    mean_residual_life,
+    variation,
+)
 from reliplan.numerics.tolerances import ROUNDING
 
 MAX_PANELS = 3000
@@ -16,16 +22,16 @@ _AROUND_PEAK = np.array([-18, -9, -4.5, -1.5, 1.5, 4.5, 9])
 
 def initial_edges(process: RenewalProcess) -> Floats:
     """Grade the panels towards both ends, down to about a lifetime, and add the known kinks."""
-    hazard, horizon, retained = process.hazard, process.horizon, process.retained_age
-    lives = hazard.residual_life(np.array([0.0, retained * horizon]), horizon) / horizon
+    law, horizon, retained = process.law, process.horizon, process.retained_age
+    lives = mean_residual_life(law, np.array([0.0, retained * horizon]), horizon) / horizon
     first, last = np.clip(lives, 1e-40, 1.0)
     # A law that varies more than the exponential may have a pole at 0, and is graded further.
-    if hazard.variation > 1.05:
+    if variation(law) > 1.05:
         last *= 1e-2
         if retained:
             # The first panel's error is about the square of the cumulative hazard across it.
-            early = 3e-3 * min(float(hazard.at(np.array([horizon]))[0]), 1.0)
-            first = np.clip(hazard.age_at(np.array([early]))[0] / horizon, 1e-80, first)
+            early = 3e-3 * min(float(cumulative_hazard(law, np.array([horizon]))[0]), 1.0)
+            first = np.clip(age_at(law, np.array([early]))[0] / horizon, 1e-80, first)
     from_start = 0.5 * 4.0 ** -np.arange(1, math.log(1 / first, 4))
     to_end = 1 - 0.5 * 2.5 ** -np.arange(1, math.log(1 / max(last, 1e-6), 2.5))
     return distinct(np.concatenate([[0.5], from_start, to_end, *_kinks(process)]))
@@ -33,7 +39,7 @@ def initial_edges(process: RenewalProcess) -> Floats:
 
 def _kinks(process: RenewalProcess) -> Iterator[Floats]:
     """Yield the times at which the limits of a bounded law make the adjoint solution bend."""
-    law, retained = process.hazard.law, process.retained_age
+    law, retained = process.law, process.retained_age
     limits = np.array([end for end in (law.low, law.high) if 0 < end < math.inf]) / process.horizon
     kinks: Floats = np.ones(1)
     if retained and (limits < retained).any():
@@ -71,8 +77,10 @@ def splitting_edges(edges: Floats, errors: Floats) -> list[Floats]:
 
 def edges_around_peaks(process: RenewalProcess, failures: int) -> Iterator[Floats]:
     """Yield edges around each failure of a nearly constant life, while the peaks stand apart."""
-    life = process.hazard.law.mean / process.horizon
-    life_sd, retained = life * process.hazard.variation, process.retained_age
+    if variation(process.law) > 1:
+        return
+    life = process.law.mean / process.horizon
+    life_sd, retained = life * variation(process.law), process.retained_age
     centre, sd = 0.0, 0.0
     for _ in range(min(failures, MAX_PANELS // (len(_AROUND_PEAK) + 3))):
         gap = life - retained * centre

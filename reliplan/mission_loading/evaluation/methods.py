@@ -20,16 +20,18 @@ from reliplan.mission_loading.evaluation.counts import (
 from reliplan.mission_loading.evaluation.discrete_sums import DiscreteProcess, discrete_sums
 from reliplan.mission_loading.evaluation.kernel import RenewalProcess
 from reliplan.mission_loading.evaluation.renewal import RenewalSolver
-from reliplan.mission_loading.hazard import Hazard
+from reliplan.mission_loading.evaluation.time_scales import (
+    age_at,
+    cumulative_hazard,
+)
 from reliplan.mission_loading.operating_point import System
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 
 def is_poisson(system: System) -> bool:
     """Tell whether repairs leave the hazard as it was, so that failures are a Poisson process."""
-    if not isinstance(system.lifetime, Hazard):
+    if isinstance(law := system.lifetime, Atoms):
         return False
-    law = system.lifetime.law
     if isinstance(law, GammaLaw) and law.shape == 1:
         return system.conditional or not system.retained_age
     return system.conditional and system.retained_age == 1
@@ -51,8 +53,8 @@ def failure_counts(
         return poisson_failures(0.0)
     if isinstance(life, Atoms):
         return discrete_sums(discrete_failures(system, equivalent_time), control)
-    if is_poisson(system) or equivalent_time <= life.law.low:
-        return poisson_failures(float(life.at(np.array([equivalent_time]))[0]))
+    if is_poisson(system) or equivalent_time <= life.low:
+        return poisson_failures(float(cumulative_hazard(life, np.array([equivalent_time]))[0]))
     process = RenewalProcess(life, equivalent_time, cutoff, system.retained_age, system.conditional)
     return RenewalSolver(process, control)
 
@@ -66,19 +68,22 @@ def repair_counts(
         if len(repair.values) > 1:
             return discrete_sums(DiscreteProcess(repair, slack), control), slack
         return constant_repairs(repair.mean, slack), repair.mean
-    law = repair.law
-    if slack <= law.low:
+    if slack <= repair.low:
         return constant_repairs(1.0, 0.0), 0.0
-    if isinstance(law, GammaLaw):
-        return gamma_repairs(law.shape, law.scale, slack), law.mean
-    # A slack longer than 100,000 of the longest likely repairs is as good as infinite.
-    horizon = min(slack, 1e5 * float(repair.age_at(np.array([80.0]))[0]))
+    if isinstance(repair, GammaLaw):
+        return gamma_repairs(repair.shape, repair.scale, slack), repair.mean
+    if repair.tail_index < 3:
+        # Part of the mean of so heavy a tail comes from repairs however long and unlikely.
+        horizon, cutoff = slack, cutoff + math.log(slack / repair.limited_mean(slack))
+    else:
+        # A slack of 100,000 of the longest likely repairs is as good as infinite.
+        horizon = min(slack, 1e5 * float(age_at(repair, np.array([80.0]))[0]))
     return RenewalSolver(RenewalProcess(repair, horizon, cutoff), control), horizon
 
 
 def is_impossible(system: System, equivalent_time: float, slack: float) -> bool:
     """Tell whether even the longest lives and the shortest repairs cannot finish in time."""
-    longest, retained = system.longest_life, system.retained_age
+    longest, retained = system.lifetime.high, system.retained_age
     if slack < 0 or (equivalent_time and not longest):
         return True
     discrete = isinstance(system.lifetime, Atoms)
@@ -96,4 +101,4 @@ def is_impossible(system: System, equivalent_time: float, slack: float) -> bool:
     fewest, repair = max(math.ceil(lives - 1e-12) - 1, 1), system.repair
     if isinstance(repair, Atoms):
         return fewest * repair.low > slack
-    return fewest * repair.law.low >= slack * (1 - BOUNDARY_TOLERANCE)
+    return fewest * repair.low >= slack * (1 - BOUNDARY_TOLERANCE)

@@ -23,7 +23,7 @@ from reliplan.numerics.tolerances import (
 )
 
 _MAX_TERMS = 60_000
-# Transitions less likely than e^-cutoff are dropped: few are kept at first, more for rare outcomes.
+# Transitions less likely than e^-cutoff are dropped. Rare outcomes need the higher cutoff.
 _USUAL_CUTOFF, _RARE_CUTOFF = 45.0, 260.0
 
 

@@ -20,6 +20,9 @@ from reliplan.mission_loading.evaluation.kernel import (
     Kernel,
     RenewalProcess,
 )
+from reliplan.mission_loading.evaluation.time_scales import (
+    variation,
+)
 from reliplan.numerics.tolerances import FLUSH_TO_ZERO, KERNEL_ERROR
 
 # These cap the memory and the time of one solution.
@@ -64,7 +67,7 @@ class RenewalSolver(Counts):
             sizes = np.abs(masses)
             # Interpolation is exact at the edges, so their masses cause no error.
             weights = sizes[:, :-1].reshape(len(masses), -1, DEGREE)[..., 1:].sum(axis=2)
-            if self._process.retained_age and self._process.hazard.variation > WIDE_VARIATION:
+            if self._process.retained_age and variation(self._process.law) > WIDE_VARIATION:
                 # At a pole, though, the mass at 0 stands for failures just after it.
                 weights[int(not done) :, 0] += 3 * sizes[int(not done) :, 0]
             self._panel_weights.append(weights)

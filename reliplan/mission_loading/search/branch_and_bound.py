@@ -16,6 +16,9 @@ from itertools import pairwise
 from scipy.optimize import brentq
 
 from reliplan.distributions import Atoms
+from reliplan.mission_loading.evaluation.time_scales import (
+    variation,
+)
 from reliplan.mission_loading.search import breakpoints
 from reliplan.mission_loading.search.cache import Candidate, EvaluationCache
 from reliplan.numerics.tolerances import (
@@ -48,7 +51,7 @@ class RangeSearch:
         self._cache, self._control, self._low, self._high = cache, cache.control, low, high
         self._system = system = cache.points.at(low).system
         self._oscillating = any(
-            len(law.values) > 1 if isinstance(law, Atoms) else law.variation < _NARROW_VARIATION
+            len(law.values) > 1 if isinstance(law, Atoms) else variation(law) < _NARROW_VARIATION
             for law in (system.lifetime, system.repair)
         )
 
