@@ -5,8 +5,11 @@ from scipy import stats
 
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.estimation import FAILURE_RATE, LIFETIME
-from tests.estimation.fleets import IN_SCIPY, fleet, plain_fit
+from tests.estimation.fleets import fleet, plain_fit
 from tests.tables.files import designs, lifetimes, workbook
+
+# The default families whose fit needs a search.
+SEARCHED = ("weibull", "lognormal", "gamma")
 
 
 def records(size, watch=1.5):
@@ -24,7 +27,7 @@ def fitted(size, watch=1.5):
 
 def plainly_fitted(size):
     sample = records(size)
-    return timed(lambda: max(plain_fit(family, sample) for family in IN_SCIPY), "no intervals")
+    return timed(lambda: max(plain_fit(family, sample) for family in SEARCHED), "no intervals")
 
 
 def pooled(size):

@@ -34,7 +34,12 @@ def likelihood_of(records):
     return log_likelihood
 
 
-IN_SCIPY = {"weibull": stats.weibull_min, "lognormal": stats.lognorm, "gamma": stats.gamma}
+IN_SCIPY = {
+    "weibull": stats.weibull_min,
+    "lognormal": stats.lognorm,
+    "gamma": stats.gamma,
+    "loglogistic": stats.fisk,
+}
 
 
 def plain_fit(family, records):

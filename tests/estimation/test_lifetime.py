@@ -84,6 +84,10 @@ def test_late_entry_fit_is_the_maximum_of_scipys_likelihood(family, shape):
 def test_limits_lie_where_scipys_profile_likelihood_has_dropped(family, records):
     fit = only(family, records)
     for interval in fit.intervals:
+        if (family, interval.parameter, records) == ("loglogistic", "mean", RARE):
+            # Three failures allow a shape below 1, and so an infinite mean.
+            assert interval.high is None
+            continue
         assert interval.low < interval.estimate < interval.high
         for limit in (interval.low, interval.high):
             drop = fit.log_likelihood - profile(fit, records, interval.parameter, limit)
@@ -265,3 +269,19 @@ def test_a_fit_can_be_canceled():
 
     with pytest.raises(Canceled):
         LIFETIME.run(LIFETIME.parse({"records": RARE, "families": ["gamma"]}), Impatient())
+
+
+def test_a_log_logistic_fit_reports_no_mean_that_it_lacks():
+    def fitted(shape, size):
+        times = stats.fisk(shape).ppf((np.arange(size) + 0.5) / size).tolist()
+        result = estimate([{"time": time} for time in times], families=["loglogistic"])
+        return {each.parameter: each for each in result.fits[0].intervals}, result.warnings
+
+    intervals, warnings = fitted(0.7, 200)
+    assert list(intervals) == ["scale", "shape", "median", "b10"]
+    assert "no finite mean" in warnings[0]
+    intervals, warnings = fitted(1.1, 30)
+    assert intervals["shape"].low < 1 < intervals["shape"].estimate
+    assert intervals["mean"].high is None
+    assert 0 < intervals["mean"].low < intervals["mean"].estimate
+    assert "no finite variance" in warnings[0]
