@@ -107,7 +107,17 @@ def _components(result: DesignSelectionEvaluation) -> Table:
     return Table(
         "The designs",
         [*columns, "Share of mean downtime", "Share of its variance"],
-        [list(dict(share).values()) for share in result.components],
+        [
+            [
+                c.name,
+                c.design,
+                c.acquisition_cost,
+                c.repair_cost,
+                c.downtime_mean_share,
+                c.downtime_variance_share,
+            ]
+            for c in result.components
+        ],
     )
 
 

@@ -1,6 +1,6 @@
 """Reports on estimates from field data."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from reliplan.schema import Schema
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+
+def _mean_life(result: Any) -> float | None:
+    """Return None for a fit whose tail is too heavy to have a mean."""
+    intervals = result["fits"][0]["intervals"]
+    return next((each["estimate"] for each in intervals if each["parameter"] == "mean"), None)
+
+
 HEADLINES = {
     LifetimeEstimate: Headline(
-        "Mean life of the best fit",
-        lambda r: next(
-            i["estimate"] for i in r["fits"][0]["intervals"] if i["parameter"] == "mean"
-        ),
-        lambda result: result["fits"][0]["family"],
+        "Mean life of the best fit", _mean_life, lambda result: result["fits"][0]["family"]
     ),
     FailureRateEstimate: Headline(
         "Rate of the first group", lambda r: r["groups"][0]["belief"]["mean"]

@@ -108,7 +108,7 @@ def optimum(request: MissionLoadingOptimizeRequest | None, result: MissionLoadin
     curve = Table(
         "Each load",
         ["Load", *_MEASURES.values(), "Feasible"],
-        [list(dict(point).values()) for point in result.curve],
+        [[p.load, p.success_probability, p.expected_cost, p.feasible] for p in result.curve],
         on_page=bool(_has_levels(result)),
     )
     return Report(

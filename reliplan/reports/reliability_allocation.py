@@ -41,7 +41,20 @@ def evaluation(request: Schema | None, result: ReliabilityAllocationEvaluation) 
     rates = Table(
         "The failure rates",
         [*columns, "Design", "Repair", "Share of downtime"],
-        [list(dict(component).values()) for component in result.components],
+        [
+            [
+                c.name,
+                c.failure_rate,
+                c.min_rate,
+                c.max_rate,
+                c.unit_cost,
+                c.production_cost,
+                c.design_cost,
+                c.repair_cost,
+                c.downtime_mean_share,
+            ]
+            for c in result.components
+        ],
     )
     return Report(
         _outcome(result),

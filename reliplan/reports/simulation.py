@@ -29,7 +29,10 @@ def simulation_report(result: SimulationResult) -> Report:
     name, first = next(iter(measures.items()))
     interval = f" (95% interval {number(first.low)} to {number(first.high)})"
     columns = ["Measure", "Estimate", "Standard error", "95% low", "95% high", "Analytic", "Agrees"]
-    rows = [[name.capitalize(), *dict(measure).values()] for name, measure in measures.items()]
+    rows = [
+        [name.capitalize(), m.estimate, m.standard_error, m.low, m.high, m.analytic, m.agrees]
+        for name, m in measures.items()
+    ]
     tables = [Table("Measures", columns, rows)]
     plots = [_interval(name, m) for name, m in measures.items() if m.estimate is not None]
     if isinstance(result, CostSimulationResult):

@@ -161,6 +161,16 @@ def test_a_value_that_we_built_wrongly_is_not_blamed_on_the_caller():
     assert Failure.of(caught.value).code is FailureCode.INTERNAL_ERROR
 
 
+def test_direct_calls_and_sweeps_check_the_limits():
+    document = rp.example(EVALUATE)
+    vary = [{"pointer": "/components/0/designs/1/failure_rate", "values": [1, 1e12]}]
+    with pytest.raises(rp.InputError, match="limit"):
+        rp.run_sweep(kind=EVALUATE, input=document, vary=vary)
+    document["components"][0]["designs"][1]["failure_rate"] = 1e12
+    with pytest.raises(rp.InputError, match="limit"):
+        evaluate(document)
+
+
 def test_a_sweep_takes_objects_and_arrays():
     request = operation(EVALUATE).parse(rp.example(EVALUATE))
     times = [np.float32(4), rp.Gamma(mean=4, sd=1)]

@@ -186,3 +186,12 @@ def test_a_contracts_units_label_its_results():
     best = rp.design_selection.optimize(document)
     assert "per year, and downtime is in hours. Money is in <EUR>." in best.summary()
     assert "Money is in &lt;EUR&gt;." in best._repr_html_()
+
+
+def test_a_sweep_over_a_fit_without_a_mean_has_a_blank():
+    records = [{"time": time, "failed": True} for time in (0.1, 0.3, 1, 3, 9, 40)]
+    vary = [{"pointer": "/families", "values": [["loglogistic"], ["exponential"]]}]
+    swept = rp.run_sweep(kind="estimate.lifetime", input={"records": records}, vary=vary)
+    # The log-logistic's shape is about 0.8; the exponential's mean is that of the sample.
+    means = [row["Mean life of the best fit"] for row in swept.table()]
+    assert means == [None, pytest.approx(53.4 / 6)]
