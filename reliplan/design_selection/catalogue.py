@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from reliplan.contract import ScheduledPeriod
-from reliplan.design_selection.components import AnyDesign, Design, modes_of
+from reliplan.design_selection.components import AnyDesign, AnyMode
 from reliplan.design_selection.types import Catalogue, DowntimeMethod
 from reliplan.distributions import law_of, moments
 from reliplan.downtime import MAX_EXPECTED_FAILURES, Source
-from reliplan.downtime.measured import expected_fine, measured_source
+from reliplan.downtime.measured import beyond_grace_time, expected_fine, measured_source
 from reliplan.errors import InputError
-from reliplan.simulation.fleet import Mode
 
 
 class DesignFigures(NamedTuple):
@@ -42,35 +41,39 @@ class DesignPricer:
 
     def sources(self, design: AnyDesign, quantity: int) -> list[Source]:
         """Return a source for each mode that causes any measured downtime."""
-        sources = [self._source(mode) for mode in modes_of(design, quantity)]
+        sources = [self._source(mode, quantity) for mode in design.modes]
         return [source for source in sources if source.mean(1.0) > 0]
 
-    def _source(self, mode: Mode) -> Source:
+    def _source(self, mode: AnyMode, quantity: int) -> Source:
         return measured_source(
             law_of(mode.failure_rate),
             law_of(mode.repair_time),
             self._contract,
             self._fleet_size,
-            mode.rate_factor,
+            quantity * mode.rate_factor,
             mode.outage_share,
         )
 
     def figures(self, design: AnyDesign, quantity: int, method: DowntimeMethod) -> DesignFigures:
         """An approximate method leaves out the variance that it ignores."""
         repair = fines = mean = rate_variance = poisson_variance = 0.0
-        for mode in modes_of(design, quantity):
-            copies = mode.rate_factor
+        incident = self._contract.incident
+        for mode in design.modes:
+            copies, share = quantity * mode.rate_factor, mode.outage_share
             rate, variance_of_rate = moments(mode.failure_rate)
-            repair += copies * rate * mode.repair_cost
-            if incident := self._contract.incident:
-                fines += copies * rate * expected_fine(law_of(mode.repair_time), incident)
-            time, square = self._counted_moments(mode)
-            mean += copies * rate * time
-            rate_variance += variance_of_rate * (copies * time) ** 2
-            poisson_variance += copies * rate * square / self._pooled
-        development = 0.0 if isinstance(design, Design) else design.development_cost
+            failures = copies * rate
+            repair += failures * mode.repair_cost
+            counted, (time, variance) = 1.0, moments(mode.repair_time)
+            if incident:
+                law = law_of(mode.repair_time)
+                fines += failures * expected_fine(law, incident)
+                counted, law = beyond_grace_time(law, incident.grace_time)
+                time, variance = law.mean, law.variance
+            mean += failures * counted * share * time
+            rate_variance += variance_of_rate * (copies * counted * share * time) ** 2
+            poisson_variance += failures * counted * share**2 * (time**2 + variance) / self._pooled
         return DesignFigures(
-            self._fleet_size * quantity * design.acquisition_cost + development,
+            self._fleet_size * quantity * design.acquisition_cost + design.development_cost,
             repair * self._paid_evenly,
             fines * self._paid_at_ends,
             mean,
@@ -78,30 +81,28 @@ class DesignPricer:
             0.0 if method is DowntimeMethod.ZERO_UNCERTAINTY else poisson_variance,
         )
 
-    def _counted_moments(self, mode: Mode) -> tuple[float, float]:
-        """Return the mean and the mean square of the downtime that one failure counts for."""
-        if self._contract.grace_time:
-            # At a rate of 1, the source's rate is the share of the repairs that count.
-            source = measured_source(law_of(1.0), law_of(mode.repair_time), self._contract)
-            counted, time, variance = source.rate.mean, source.repair.mean, source.repair.variance
-        else:
-            counted, (time, variance) = 1.0, moments(mode.repair_time)
-        share = mode.outage_share
-        return counted * share * time, counted * share**2 * (time**2 + variance)
-
 
 _KNOWN_RATES = DowntimeMethod.PARTIAL_UNCERTAINTY, DowntimeMethod.ZERO_UNCERTAINTY
 
 
-def failure_rate(design: AnyDesign, quantity: int) -> float:
-    """Return the expected failures of one system's units, per unit of time."""
-    return sum(m.rate_factor * moments(m.failure_rate)[0] for m in modes_of(design, quantity))
+def system_failure_rate(catalogue: Catalogue, designs: Sequence[AnyDesign]) -> float:
+    """Return the expected failures of one system with these designs, per unit of time."""
+    return sum(
+        component.quantity * mode.rate_factor * moments(mode.failure_rate)[0]
+        for component, design in zip(catalogue.components, designs, strict=True)
+        for mode in design.modes
+    )
 
 
-def check_failure_count(catalogue: Catalogue, system_rate: float) -> None:
+def unit_failure_rate(design: AnyDesign) -> float:
+    return sum(mode.rate_factor * moments(mode.failure_rate)[0] for mode in design.modes)
+
+
+def check_failure_count(catalogue: Catalogue, designs: Sequence[AnyDesign]) -> None:
     contract = catalogue.contract
     pooled = contract.pooled_systems(catalogue.fleet_size)
-    failures = pooled * system_rate * max(period.length for period in contract.periods)
+    longest = max(period.length for period in contract.periods)
+    failures = pooled * system_failure_rate(catalogue, designs) * longest
     if failures > MAX_EXPECTED_FAILURES:
         whose = f"of {pooled:,} systems " if pooled > 1 else ""
         raise InputError(

@@ -1,18 +1,27 @@
 """Components, their designs and the designs' failure modes, as callers state them."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Discriminator, Field, GetJsonSchemaHandler, Tag
+from pydantic import AfterValidator, Discriminator, Field, GetJsonSchemaHandler, Tag
 
-from reliplan.distributions import Distribution, Family, missing_moment
-from reliplan.errors import Fault, Step
+from reliplan.distributions import Distribution, missing_moment, moments
+from reliplan.errors import Fault, refuse
 from reliplan.schema import WHOLE, Money, Name, NonNegative, Schema, Share, duplicate_names
-from reliplan.simulation.fleet import Mode
 
 MAX_DESIGNS = 100
 MAX_MODES = 500
 MAX_QUANTITY = 1_000_000
+
+
+def _has_variance(distribution: Distribution) -> Distribution:
+    if moments(distribution)[1] == math.inf:
+        refuse(missing_moment(distribution, "variance", "The downtime's standard deviation"))
+    return distribution
+
+
+_WithVariance = Annotated[Distribution, AfterValidator(_has_variance)]
 
 
 class Design(Schema):
@@ -24,11 +33,20 @@ class Design(Schema):
     """Money paid once, at the contract's start."""
     repair_cost: Money
     """Money paid for each repair."""
-    failure_rate: Distribution
+    failure_rate: _WithVariance
     """Failures per unit of the failure clock (say per year). A distribution states the
     uncertainty about it: the rate is drawn once, for the whole contract."""
-    repair_time: Distribution
+    repair_time: _WithVariance
     """The downtime that a failure causes, on the repair clock (say hours)."""
+
+    # So that every shape of design reads alike.
+    development_cost: ClassVar[float] = 0.0
+    rate_factor: ClassVar[float] = 1.0
+    outage_share: ClassVar[float] = 1.0
+
+    @property
+    def modes(self) -> Sequence["AnyMode"]:
+        return (self,)
 
 
 class _Priced(Schema):
@@ -43,12 +61,12 @@ class _Priced(Schema):
 class _Failing(Schema):
     repair_cost: Money
     """Money paid for each repair."""
-    failure_rate: Distribution
+    failure_rate: _WithVariance
     """Failures of one unit per unit of the failure clock (say per year). A distribution states
     the uncertainty about it: the rate is drawn once, and shared by every unit in every system."""
     rate_factor: NonNegative = 1
     """Multiplies the failure rate: 0.6 for an upgrade that removes 40% of the failures."""
-    repair_time: Distribution
+    repair_time: _WithVariance
     """The time that a repair takes, on the repair clock (say hours)."""
     outage_share: Share = 1
     """The share of the repair time that counts as downtime: 0.25 if a quarter of the output is
@@ -65,6 +83,10 @@ class DesignMode(_Failing):
 class SingleModeDesign(_Failing, _Priced):
     """A design that fails in one way, with a development cost, rate factor or outage share."""
 
+    @property
+    def modes(self) -> Sequence["AnyMode"]:
+        return (self,)
+
 
 class MultiModeDesign(_Priced):
     """A design that fails in several independent ways."""
@@ -72,6 +94,8 @@ class MultiModeDesign(_Priced):
     modes: Annotated[list[DesignMode], Field(min_length=1, max_length=MAX_MODES)]
     """The ways in which it fails."""
 
+
+AnyMode = Design | _Failing
 
 _BEYOND_DESIGN = SingleModeDesign.model_fields.keys() - Design.model_fields.keys()
 
@@ -116,43 +140,23 @@ class Component(Schema):
     """The alternatives, of which exactly one is chosen."""
 
 
-def modes_of(design: AnyDesign, quantity: int = 1) -> Sequence[Mode]:
-    """Return the failure modes of so many units, whichever shape of design stated them."""
-    if isinstance(design, Design):
-        return [Mode(design.failure_rate, quantity, design.repair_time, 1.0, design.repair_cost)]
-    return [
-        Mode(m.failure_rate, quantity * m.rate_factor, m.repair_time, m.outage_share, m.repair_cost)
-        for m in (design.modes if isinstance(design, MultiModeDesign) else [design])
-    ]
-
-
-def stated_modes(
-    components: Sequence[Component],
-) -> Iterator[tuple[tuple[Step, ...], Design | _Failing]]:
-    """Yield each failure mode of each design, with its path in the request."""
-    for i, component in enumerate(components):
-        for j, design in enumerate(component.designs):
-            if isinstance(design, MultiModeDesign):
-                for k, mode in enumerate(design.modes):
-                    yield ("components", i, "designs", j, "modes", k), mode
-            else:
-                yield ("components", i, "designs", j), design
-
-
 def lifetime_warnings(components: Sequence[Component]) -> list[str]:
     """Warn of failure rates that look like lifetimes, in any design: it may be rejected for it."""
     suspects = [
-        (path, rate)
-        for path, mode in stated_modes(components)
-        if isinstance(rate := mode.failure_rate, Family) and rate.usually_a_lifetime
+        (i, j, k, rate)
+        for i, component in enumerate(components)
+        for j, design in enumerate(component.designs)
+        for k, mode in enumerate[AnyMode](design.modes)
+        if not isinstance(rate := mode.failure_rate, float) and rate.usually_a_lifetime
     ]
     if not suspects:
         return []
-    path, rate = suspects[0]
-    mean, pointer = rate.moments()[0], Fault((*path, "failure_rate"), "").pointer
+    i, j, k, rate = suspects[0]
+    mode = f"/modes/{k}" if isinstance(components[i].designs[j], MultiModeDesign) else ""
+    mean, pointer = rate.moments()[0], f"/components/{i}/designs/{j}{mode}/failure_rate"
     others = f" The same holds for {len(suspects) - 1} more." if len(suspects) > 1 else ""
     return [
-        f"{pointer} is a {dict(rate)['type']} distribution, which usually describes a lifetime. It"
+        f"{pointer} is a {rate.type} distribution, which usually describes a lifetime. It"
         f" was taken as an uncertain rate of {mean:.3g} failures per unit of time; as a lifetime it"
         f" would mean about {1 / mean:.3g}.{others}"
     ]
@@ -165,10 +169,6 @@ def component_faults(components: Sequence[Component]) -> Iterator[Fault]:
         if len(set(names)) < len(names):
             yield from duplicate_names(names, "components", i, "designs")
         for j, design in enumerate(component.designs):
-            if isinstance(design, MultiModeDesign):
+            if type(design) is MultiModeDesign:
                 names = [mode.name for mode in design.modes]
                 yield from duplicate_names(names, "components", i, "designs", j, "modes")
-    for path, mode in stated_modes(components):
-        for field in ("failure_rate", "repair_time"):
-            purpose = "The downtime's standard deviation"
-            yield from missing_moment(getattr(mode, field), "variance", purpose, *path, field)

@@ -10,7 +10,6 @@ from reliplan.design_selection.catalogue import (
     DesignFigures,
     DesignPricer,
     check_failure_count,
-    failure_rate,
 )
 from reliplan.design_selection.components import AnyDesign, lifetime_warnings
 from reliplan.design_selection.types import (
@@ -53,8 +52,7 @@ def needs_moments_only(request: DesignSelectionEvaluateRequest) -> bool:
 
 
 def check_evaluate_limits(request: DesignSelectionEvaluateRequest) -> None:
-    chosen = zip(request.selected_designs(), request.components, strict=True)
-    check_failure_count(request, sum(failure_rate(design, c.quantity) for design, c in chosen))
+    check_failure_count(request, request.selected_designs())
 
 
 def evaluate_seconds(request: DesignSelectionEvaluateRequest) -> float:

@@ -6,7 +6,7 @@ from functools import partial
 
 from reliplan.arrays import Integers
 from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
-from reliplan.design_selection.catalogue import check_failure_count, failure_rate
+from reliplan.design_selection.catalogue import check_failure_count, unit_failure_rate
 from reliplan.design_selection.evaluate import Selection, gross, selection_seconds
 from reliplan.design_selection.search import (
     ExactObjective,
@@ -112,8 +112,9 @@ def _warnings(optimal: bool, finished: bool, gap: float, rough: int) -> Iterator
 
 
 def check_optimize_limits(request: DesignSelectionOptimizeRequest) -> None:
-    rates = ([failure_rate(d, c.quantity) for d in c.designs] for c in request.components)
-    check_failure_count(request, sum(map(max, rates)))
+    check_failure_count(
+        request, [max(c.designs, key=unit_failure_rate) for c in request.components]
+    )
     bits = sum(math.log2(len(component.designs)) for component in request.components)
     if request.search is SearchMethod.ENUMERATE and bits > math.log2(MAX_ENUMERATED):
         raise InputError(

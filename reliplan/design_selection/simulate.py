@@ -3,8 +3,7 @@
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.design_selection.catalogue import failure_rate
-from reliplan.design_selection.components import Design, modes_of
+from reliplan.design_selection.catalogue import system_failure_rate
 from reliplan.design_selection.evaluate import Selection, evaluate_seconds
 from reliplan.design_selection.types import (
     DesignSelectionMeasures,
@@ -20,7 +19,7 @@ from reliplan.simulation import (
     rare_event_allowance,
     run_simulation,
 )
-from reliplan.simulation.fleet import Fleet
+from reliplan.simulation.fleet import Fleet, Mode
 from reliplan.simulation.rare_settlements import rare_settlement_allowance
 
 
@@ -41,7 +40,13 @@ def simulate_seconds(request: DesignSelectionSimulateRequest) -> float:
 
 def _fleet(request: DesignSelectionSimulateRequest) -> Fleet:
     chosen = zip(request.selected_designs(), request.components, strict=True)
-    modes = [mode for design, c in chosen for mode in modes_of(design, c.quantity)]
+    modes = [
+        Mode(
+            m.failure_rate, c.quantity * m.rate_factor, m.repair_time, m.outage_share, m.repair_cost
+        )
+        for design, c in chosen
+        for m in design.modes
+    ]
     return Fleet(request.contract, modes, request.fleet_size)
 
 
@@ -49,11 +54,10 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
     def __init__(self, request: DesignSelectionSimulateRequest, control: Control) -> None:
         self._request, self._fleet = request, _fleet(request)
         self._designs = request.selected_designs()
-        self._chosen = list(zip(self._designs, request.components, strict=True))
         self._outlay = sum(
             request.fleet_size * component.quantity * design.acquisition_cost
-            + (0.0 if isinstance(design, Design) else design.development_cost)
-            for design, component in self._chosen
+            + design.development_cost
+            for design, component in zip(self._designs, request.components, strict=True)
         )
         self.chunk_size = chunk_size_for(self._fleet.draws_per_sample())
 
@@ -74,7 +78,7 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
         periods = [at[period.length][period.threshold] for period in selection.schedule]
         excess = sum(each.excess for each in periods)
         fined = max(each.probability for each in periods)
-        rate = sum(failure_rate(design, component.quantity) for design, component in self._chosen)
+        rate = system_failure_rate(request, self._designs)
         failures = rate * request.fleet_size * request.contract.length
         fines, incident = selection.sums.incident_fines, request.contract.incident
         cost_accuracy = (

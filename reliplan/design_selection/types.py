@@ -10,7 +10,6 @@ from reliplan.contract import Contract, PeriodResult, Units
 from reliplan.design_selection.components import (
     AnyDesign,
     Component,
-    MultiModeDesign,
     component_faults,
 )
 from reliplan.errors import Fault, InputError, refuse
@@ -58,9 +57,9 @@ class Catalogue(Schema):
 
     @model_validator(mode="after")
     def _check_catalogue(self) -> Self:
-        designs = [design for component in self.components for design in component.designs]
-        count = sum(len(d.modes) if isinstance(d, MultiModeDesign) else 1 for d in designs)
-        if count > MAX_MODES_IN_ALL:
+        if (
+            count := sum(len(d.modes) for c in self.components for d in c.designs)
+        ) > MAX_MODES_IN_ALL:
             raise InputError(
                 f"The designs have {count} failure modes in all; the limit is {MAX_MODES_IN_ALL}",
                 "components",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
@@ -38,9 +38,13 @@ AnyFamily = (
     | LogLogistic
 )
 
+# Made once, since these checks run for every number in a request.
+_NUMBERS: Final = float, int
+_OBJECTS: Final = dict, Schema
+
 
 def _form(value: object) -> str:
-    return "<family>" if isinstance(value, dict | Schema) else "<constant>"
+    return "<family>" if isinstance(value, _OBJECTS) else "<constant>"
 
 
 # Telling the two forms apart first gives one fault for a bad value, not one for each family.
@@ -63,7 +67,7 @@ def _family(distribution: object) -> Family:
 
 def law_of(distribution: Distribution) -> Law:
     """Return the law. One without spread to speak of becomes a constant, as `Atoms`."""
-    if isinstance(distribution, float | int):
+    if isinstance(distribution, _NUMBERS):
         return constant(distribution)
     law = _family(distribution).law()
     narrow = law.variance <= (BOUNDARY_TOLERANCE * law.mean) ** 2 < math.inf
@@ -72,9 +76,9 @@ def law_of(distribution: Distribution) -> Law:
 
 def moments(distribution: Distribution) -> tuple[float, float]:
     """Return the mean and the variance. Either is infinite if the tail is too heavy for it."""
-    if isinstance(distribution, float | int):
+    if isinstance(distribution, _NUMBERS):
         return float(distribution), 0.0
-    return _family(distribution).moments()
+    return distribution.moments()
 
 
 def missing_moment(
@@ -94,14 +98,14 @@ def missing_moment(
 
 def sample(distribution: Distribution, rng: np.random.Generator, size: int) -> Floats:
     """Return `size` independent draws."""
-    if isinstance(distribution, float | int):
+    if isinstance(distribution, _NUMBERS):
         return np.full(size, float(distribution))
     return _family(distribution).sample(rng, size)
 
 
 def sample_beyond(distribution: Distribution, ages: Floats, rng: np.random.Generator) -> Floats:
     """Draw X given X > age, for each age. Ages are positive and below the greatest value."""
-    if isinstance(distribution, float | int):
+    if isinstance(distribution, _NUMBERS):
         return np.full(len(ages), float(distribution))
     return _family(distribution).sample_beyond(ages, rng)
 

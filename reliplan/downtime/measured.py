@@ -26,14 +26,19 @@ def measured_source(
 ) -> Source:
     """Return a mode's part in the measured downtime. `rate_factor` includes a system's copies."""
     pooled = contract.pooled_systems(fleet_size)
-    if grace_time := contract.grace_time:
-        counted = _chance_longer(repair, grace_time)
-        if counted < SMALLEST:
-            return _NO_DOWNTIME
-        rate_factor, repair = rate_factor * counted, repair.residual(grace_time)
+    counted, repair = beyond_grace_time(repair, contract.grace_time)
+    rate_factor *= counted
     if not rate_factor or not outage_share:
         return _NO_DOWNTIME
     return Source(_times(rate, rate_factor * pooled), _times(repair, outage_share / pooled))
+
+
+def beyond_grace_time(repair: Law, grace_time: float) -> tuple[float, Law]:
+    """Return the share of the repairs that count, and the law of what they count for."""
+    if not grace_time:
+        return 1.0, repair
+    counted = _chance_longer(repair, grace_time)
+    return (counted, repair.residual(grace_time)) if counted >= SMALLEST else (0.0, constant(0.0))
 
 
 def expected_fine(repair: Law, incident: Incident | None) -> float:

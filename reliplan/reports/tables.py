@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reliplan.design_selection.catalogue import failure_rate
-from reliplan.design_selection.components import modes_of
+from reliplan.design_selection.catalogue import unit_failure_rate
 from reliplan.distributions import Distribution, moments
 from reliplan.reports.drawing import COLOURS, legend, legend_label
 from reliplan.reports.report import Cell, Plot, Report, Table
@@ -42,7 +41,7 @@ def designs(request: None, result: DesignsTable) -> Report:
         ]
         for component in components
         for design in component.designs
-        for mode in modes_of(design)
+        for mode in design.modes
     ]
     # The reader knows these headers, so the rows can be edited and read again.
     columns = ["Component", "Design", "Acquisition cost", "Repair cost"]
@@ -52,7 +51,7 @@ def designs(request: None, result: DesignsTable) -> Report:
         named = len(components) <= len(COLOURS)
         for group in [[component] for component in components] if named else [components]:
             points = sorted(
-                (design.acquisition_cost, failure_rate(design, 1))
+                (design.acquisition_cost, unit_failure_rate(design))
                 for component in group
                 for design in component.designs
             )

@@ -1,8 +1,8 @@
 """A fleet played out under a contract: its failures, their repairs, and each period's settlement.
 
 The work is in proportion to the failures. A mode's count is drawn for the whole contract, and each
-failure then gets a time, a system and a repair, as the Poisson process allows. Only a mode with
-several failures a period, whose repairs can be drawn as one sum, is drawn period by period.
+failure then gets a time, a system and a repair, as the Poisson process allows. Only a mode that
+fails in most periods, and whose repairs can be drawn as one sum, is drawn period by period.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,8 +20,8 @@ from reliplan.simulation.settlement import discounted_failures, incident_outcome
 _FAILURES_AT_ONCE = 1 << 18
 # Of samples times systems times periods.
 _DOWNTIMES_AT_ONCE = 1 << 22
-# From this many failures a period on, drawing their number is less work than drawing each.
-_FREQUENT = 2.0
+# From this many failures a period on, drawing each period's number is less work than drawing each.
+_FREQUENT = 0.6
 # NumPy refuses Poisson means near 1e19; no heavy tail that passes the limits gets here in practice.
 _HIGHEST_MEAN = 1e15
 
@@ -72,7 +72,7 @@ class Fleet:
 
     def _totals_sampler(self, mode: Mode) -> _TotalsSampler | None:
         repair, incident = mode.repair_time, self._contract.incident
-        if self._expected_failures(mode) < _FREQUENT * len(self._schedule):
+        if self._expected_failures(mode) < _FREQUENT * (len(self._schedule) - 1 / self._measured):
             return None
         if not isinstance(repair, Family):
             counted, fine = incident_outcome(incident, np.array(float(repair)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.design_selection.catalogue import DesignFigures, DesignPricer
-from reliplan.design_selection.components import AnyDesign, modes_of
+from reliplan.design_selection.components import AnyDesign
 from reliplan.design_selection.search.piecewise_cost import costs_by_length
 from reliplan.design_selection.types import DesignSelectionOptimizeRequest
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
@@ -87,7 +87,7 @@ class Options:
                 allowed[i, j] = not any(
                     self.mean[i, k] == self.mean[i, j]
                     and self.acquisition[i, k] <= self.acquisition[i, j]
-                    and _fail_alike(designs[k], designs[j])
+                    and _failures(designs[k]) == _failures(designs[j])
                     for k in kept
                 )
                 kept += [j] * bool(allowed[i, j])
@@ -129,8 +129,5 @@ class Options:
         return np.asarray(chosen.sum() - chosen[:, None] + self.acquisition <= self.budget)
 
 
-def _fail_alike(first: AnyDesign, second: AnyDesign) -> bool:
-    first_modes, second_modes = (
-        [m._replace(repair_cost=0) for m in modes_of(d)] for d in (first, second)
-    )
-    return first_modes == second_modes
+def _failures(design: AnyDesign) -> list[tuple[object, ...]]:
+    return [(m.failure_rate, m.rate_factor, m.repair_time, m.outage_share) for m in design.modes]
