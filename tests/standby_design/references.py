@@ -29,6 +29,13 @@ def by_algebra(block, mission):
     return float(mean), float(square - mean**2), float(alive)
 
 
+def unreliability_by_algebra(block, mission):
+    """The chance of failing, from the same terms with enough digits to subtract them from 1."""
+    with mpmath.workdps(300):
+        t, terms = mpmath.mpf(mission), _survival(block).items()
+        return float(1 - sum(_real(c) * t**k * mpmath.exp(-_real(a) * t) for (a, k), c in terms))
+
+
 def _real(fraction):
     return mpmath.mpf(fraction.numerator) / fraction.denominator
 

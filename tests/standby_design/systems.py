@@ -23,6 +23,14 @@ def lognormal(mean, sd):
     return {"type": "lognormal", "mean": mean, "sd": sd}
 
 
+def loglogistic(scale, shape):
+    return {"type": "loglogistic", "scale": scale, "shape": shape}
+
+
+def gamma(shape, scale=1):
+    return {"type": "gamma", "mean": shape * scale, "sd": shape**0.5 * scale}
+
+
 def discrete(values, probabilities=None):
     chances = probabilities or [1 / len(values)] * len(values)
     return {"type": "discrete", "values": list(values), "probabilities": chances}
@@ -196,10 +204,6 @@ def with_options(request, count, stated, seed=0):
         ]
         components.append({"name": component["name"], "options": options})
     return {**request, "components": components, "goals": stated}
-
-
-def loglogistic(scale, shape):
-    return {"type": "loglogistic", "scale": scale, "shape": shape}
 
 
 def rarely_short(rng):

@@ -82,7 +82,8 @@ def of_law(law: Law, settings: Settings) -> Lifetime:
     if isinstance(law, Atoms):
         return of_atoms(law, settings)
     probability, end = partial(settings.tail.of, law), law.high
-    if settings.tail is Tail.UPPER and np.isfinite(law.variance):
+    # A power tail may carry a share of the variance however small the survival is.
+    if settings.tail is Tail.UPPER and law.tail_index == np.inf:
         far = law.mean * 4.0 ** np.arange(1, 60)
         end = min(end, float(far[law.sf(far) < NEGLIGIBLE_SURVIVAL].min(initial=np.inf)))
     return Lifetime(
