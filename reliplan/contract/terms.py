@@ -177,7 +177,23 @@ class Contract(Schema):
 
     def schedule(self, skip: int = 0) -> list[ScheduledPeriod]:
         """The periods after the first `skip`, one by one, valued at the start of the first."""
+        return self._scheduled(skip, 0.0)
+
+    def remaining(self, elapsed: float) -> list[ScheduledPeriod]:
+        """Return the periods not yet over, valued now. The first has the length that is left."""
+        start, skip = 0.0, 0
+        for period in self.periods:
+            for _ in range(period.repeat):
+                if start + period.length > elapsed * (1 + BOUNDARY_TOLERANCE):
+                    begun = elapsed - start
+                    return self._scheduled(skip, begun * (begun > BOUNDARY_TOLERANCE * elapsed))
+                start, skip = start + period.length, skip + 1
+        return []
+
+    def _scheduled(self, skip: int, begun: float) -> list[ScheduledPeriod]:
         listed = [t for p in self.periods for t in [_Levels(p, self.units).terms()] * p.repeat]
+        if begun:
+            listed[skip] = {**listed[skip], "length": listed[skip]["length"] - begun}
         schedule, start = [], 0.0
         for number, terms in enumerate(listed[skip:], start=skip + 1):
             decay = self.discount_rate * terms["length"]

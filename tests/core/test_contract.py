@@ -138,3 +138,14 @@ def test_implausible_inputs_get_one_warning_each(terms, mean, words):
     assert len(warnings) == len(words)
     assert all(word in warning for word, warning in zip(words, warnings, strict=True))
     assert plausibility_warnings(None, contract.schedule(), [mean] * 3) == []
+
+
+def test_what_remains_of_a_contract_is_valued_now():
+    months = Contract.model_validate(
+        {"periods": [{**PLAIN, "length": 1 / 12, "repeat": 24}], "units": UNITS, "discount_rate": 1}
+    )
+    first, second, *_ = months.remaining(1.1)
+    assert (first.number, first.covered_time) == (14, close(730, rel=1e-12))
+    assert (first.length, second.length) == close((14 / 12 - 1.1, 1 / 12), rel=1e-12)
+    assert second.end_discount == close(np.exp(1.1 - 15 / 12), rel=1e-12)
+    assert [months.remaining(k / 12) for k in range(25)] == [months.schedule(k) for k in range(25)]

@@ -37,10 +37,9 @@ def _sum(first, second):
     """Of two lists of outcomes and their chances. An outcome is constant + 1j * gamma shape."""
     chances = np.outer(first[1], second[1]).ravel()
     likely = chances > 1e-17
-    values, where = np.unique(
-        np.add.outer(first[0], second[0]).ravel()[likely].round(9), return_inverse=True
-    )
-    return values, np.bincount(where, chances[likely])
+    values = np.add.outer(first[0], second[0]).ravel()[likely]
+    _, firsts, where = np.unique(values.round(11), return_index=True, return_inverse=True)
+    return values[firsts], np.bincount(where, chances[likely])
 
 
 def _outcomes(design, exposure):
