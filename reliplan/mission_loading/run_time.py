@@ -107,6 +107,7 @@ def expected_failures(point: OperatingPoint, cutoff: float = 250) -> float:
     lives = np.maximum(lives, 1e-30 * horizon)
     counts = horizon * np.diff(_SHARES) / np.sqrt(lives[1:]) / np.sqrt(lives[:-1])
     if not system.conditional:
+        # Each repair loses the mission with a hazard that is H at the virtual age.
         losses = np.clip(hazards[1:] / 2 + hazards[:-1] / 2, 1e-30, 1e30)
         left = cutoff - np.append(0, (counts * losses).cumsum()[:-1])
         counts = np.clip(left / losses, 0, counts)
@@ -152,10 +153,10 @@ def point_seconds(point: OperatingPoint) -> float:
 
 
 def _spread(law: Law) -> float:
-    """Return the coefficient of variation, without what a heavy tail adds: that costs little."""
+    """Return the coefficient of variation, less the part due to a heavy tail, which is cheap."""
     if isinstance(law, Atoms) or variation(law) <= 2:
         return variation(law)
-    # For a wide gamma law, these two ages are about as many decades apart as its squared variation.
+    # For a wide gamma law, these two ages are about variation^2 decades apart.
     early, typical = age_at(law, np.array([0.1, 1.0]))
     return min(variation(law), 2 + math.sqrt(math.log10(typical / early)))
 
@@ -167,6 +168,7 @@ def _renewal_seconds(law: Law, events: float, terms: float, rarity: float, pole:
     band = min(panels / 2, (4 + 8 * _spread(law)) * (4 if rarity > 20 else 1) + pole)
     # The gamma function is slower still at the tiny ages next to a pole.
     per_piece = 6e-7 * law.cost * (1 + 7 * (pole > 0 and law.cost > 1))
+    # A row of the kernel has about ten cuts of its own, and one for each panel that it reaches.
     building = 4e-4 + 8 * panels * (10 + band) * per_piece
     return 2 * (building + terms * (3e-5 + 1.5e-7 * panels * (band + 3)))
 
@@ -187,13 +189,7 @@ def _discrete_seconds(process: DiscreteProcess, terms: float) -> float:
     else:
         log_totals = math.lgamma(terms + values) - math.lgamma(terms + 1) - math.lgamma(values)
     pairs = values * math.exp(min(log_totals, 30))
+    if pairs < FIRST_PAIRS:
+        return terms * (6e-5 + 1e-8 * pairs)
     # Once totals are pooled, the coarser runs and the refinements add to the work.
-    return terms * (
-        6e-5
-        + 2e-8
-        * (
-            pairs / 2
-            if pairs < FIRST_PAIRS
-            else min(pairs, 4e5 + 4e3 * values, MAX_PAIRS_IN_ALL / terms)
-        )
-    )
+    return terms * (6e-5 + 2e-8 * min(pairs, 4e5 + 4e3 * values, MAX_PAIRS_IN_ALL / terms))

@@ -146,8 +146,8 @@ class Mission(Schema):
     repair_cost_rate: Money
     """Money per unit of repair time."""
     retained_age: Share
-    """The share of its running time so far that the system keeps as age after a repair: 0 is as
-    good as new, 1 as bad as old."""
+    """The share of its running time so far that the system keeps as virtual age after a repair
+    (Kijima's model I): 0 is as good as new, 1 as bad as old."""
     after_repair: AfterRepair = AfterRepair.CONDITIONAL
     """The lifetime after a repair; `unconditional` reproduces the paper."""
     loads: Annotated[list[LoadLevel], Field(min_length=1, max_length=MAX_LOADS)] | None = None
@@ -186,16 +186,16 @@ class MissionLoadingEvaluateRequest(Mission):
 
 
 class MissionErrorEstimate(Schema):
-    """How far each number may be off, in its own unit. Cautious estimates, not proven bounds."""
+    """How far each number may be off, in its own unit. These are estimates, not proven bounds."""
 
     success_probability: float
-    """Of the probability."""
+    """The estimated error of the probability."""
     expected_cost: float | None
-    """Of the cost, in money; null with it."""
+    """The estimated error of the cost, in money; null if the cost is."""
     expected_duration: float | None
-    """Of the duration, in time; null with it."""
+    """The estimated error of the duration, in time; null if the duration is."""
     expected_repairs: float | None
-    """Of the number of repairs; null with it."""
+    """The estimated error of the number of repairs; null if that number is."""
 
 
 class MissionLoadingEvaluation(Result):
@@ -216,7 +216,7 @@ class MissionLoadingEvaluation(Result):
     running_time: float | None
     """The time that the work takes without failures; null where the load does no work."""
     error_estimate: MissionErrorEstimate
-    """The numerical error."""
+    """The estimated numerical error."""
     warnings: list[str]
     """Where the numbers fall short of a relative accuracy of 1e-4."""
 
@@ -254,7 +254,8 @@ class MissionLoadingOptimum(Result):
     """The cheapest load that is safe enough, and the safest load."""
 
     feasible: bool
-    """Whether any load can succeed and meets the least success probability."""
+    """Whether a load was found that can succeed and meets the least success probability. False is
+    no proof that there is none in a range, or where `converged` is false."""
     load: str | float | None
     """The cheapest such load, and among equal costs the more reliable; null if there is none."""
     evaluation: MissionLoadingEvaluation | None
@@ -266,7 +267,7 @@ class MissionLoadingOptimum(Result):
     converged: bool
     """False if the time limit ended the search: the loads are then the best found so far."""
     warnings: list[str]
-    """What to know before relying on the answer."""
+    """What to know before relying on the answer, such as a choice within numerical error."""
 
 
 class MissionLoadingSimulateRequest(MissionLoadingEvaluateRequest, SimulationFields):

@@ -104,6 +104,7 @@ def test_a_range_with_jumps_against_a_dense_scan_of_the_closed_form(seed):
         (weibull(10, 9), {"type": "gamma", "mean": 4, "sd": 0.05}),
         (discrete([6, 17], [0.3, 0.7]), {"type": "exponential", "mean": 4}),
         (9.0, 3.0),
+        ({"type": "loglogistic", "scale": 20, "shape": 0.9}, 3.0),
     ],
 )
 def test_a_range_against_a_scan_of_evaluations(life, repair):

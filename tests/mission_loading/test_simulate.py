@@ -23,6 +23,12 @@ def test_every_family_agrees(life, repair, after):
     assert_agrees(simulated(single(FAMILIES[life], 2.6, FAMILIES[repair], 4, 0.3, after)))
 
 
+@pytest.mark.parametrize("shape", [0.5, 1, 1.5, 2.2])
+def test_times_without_moments_agree(shape):
+    heavy = {"type": "loglogistic", "scale": 1, "shape": shape}
+    assert_agrees(simulated(single(heavy, 12, heavy, 40, 0.3), 10_000))
+
+
 @pytest.mark.parametrize(
     "document",
     [

@@ -46,7 +46,7 @@ def _kinks(process: RenewalProcess) -> Iterator[Floats]:
         # Here the virtual age reaches a limit.
         kinks = np.append(kinks, limits[limits < retained] / retained)
         yield kinks
-    # A milder kink lies where the shortest or longest life would end on an earlier-found one.
+    # A milder kink lies where the shortest or longest life would end on another kink.
     for _ in range(5 if retained < 1 else 0):
         kinks = np.unique((kinks[:, None] - limits).ravel().round(14)) / (1 - retained)
         kinks = kinks[(kinks > 0) & (kinks < 1)]
@@ -77,7 +77,7 @@ def splitting_edges(edges: Floats, errors: Floats) -> list[Floats]:
 
 def edges_around_peaks(process: RenewalProcess, failures: int) -> Iterator[Floats]:
     """Yield edges around each failure of a nearly constant life, while the peaks stand apart."""
-    if variation(process.law) > 1:
+    if variation(process.law) > 1:  # Such a life has no peaks, and may have no mean.
         return
     life = process.law.mean / process.horizon
     life_sd, retained = life * variation(process.law), process.retained_age

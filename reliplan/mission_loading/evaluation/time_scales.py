@@ -55,14 +55,14 @@ def age_at(law: Law, levels: Floats) -> Floats:
 
 @lru_cache(maxsize=16)
 def flat_limits(law: Law) -> list[tuple[float, float]]:
-    """List a bounded law's limits at which the density is flat, and how far it stays so."""
-    width = 0.1 * math.sqrt(law.variance)
-    found = []
-    for limit, inwards in ((law.low, width), (law.high, -width)):
-        if law.high < math.inf:
-            outer, inner = law.pdf(limit + inwards * np.array([1e-6, 1.0]))
-            if inner / 2 < outer < 2 * inner:
-                found.append((limit, width))
+    """List a bounded law's limits, and how far from each the density is within a factor 3."""
+    if law.high == math.inf:
+        return []
+    found, widths = [], math.sqrt(law.variance) * np.array([1e-7, 0.1, 0.25, 0.5, 1.0])
+    for limit, inwards in ((law.low, widths), (law.high, -widths)):
+        density = law.pdf(limit + inwards)
+        flat = np.maximum.accumulate(density) < 3 * np.minimum.accumulate(density)
+        found.append((limit, float(widths[flat].max(initial=0.0))))
     return found
 
 
