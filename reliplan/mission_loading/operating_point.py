@@ -19,7 +19,8 @@ class System:
     retained_age: float
     # Whether the life after a repair is conditioned on survival to the virtual age.
     conditional: bool
-    # Where the request states the lifetime.
+    # The lifetime as the request states it, and where.
+    stated_lifetime: Distribution
     path: tuple[Step, ...]
 
 
@@ -65,8 +66,8 @@ class OperatingPoints:
 
     def _system(self, lifetime: Distribution, *path: Step) -> System:
         conditional = self.mission.after_repair is AfterRepair.CONDITIONAL
-        retained = self.mission.retained_age
-        return System(law_of(lifetime), self._repair, retained, conditional, (*path, "lifetime"))
+        retained, path = self.mission.retained_age, (*path, "lifetime")
+        return System(law_of(lifetime), self._repair, retained, conditional, lifetime, path)
 
     def _point(
         self, system: System, load: str | float, productivity: float, rate: float, factor: float

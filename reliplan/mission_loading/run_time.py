@@ -6,7 +6,6 @@ import numpy as np
 
 from reliplan.distributions import (
     Atoms,
-    Distribution,
     Law,
     draw_cost,
 )
@@ -54,15 +53,9 @@ def optimize_seconds(request: MissionLoadingOptimizeRequest) -> float:
 def simulate_seconds(request: MissionLoadingSimulateRequest) -> float:
     point = OperatingPoints(request).at(request.load)
     each = 3e-8 + 2e-8 * (
-        math.pow(draw_cost(stated_lifetime(request)), 1.4) + draw_cost(request.repair_time)
+        math.pow(draw_cost(point.system.stated_lifetime), 1.4) + draw_cost(request.repair_time)
     )
     return point_seconds(point) + request.samples * (1 + simulated_failures(point)) * each
-
-
-def stated_lifetime(request: MissionLoadingSimulateRequest) -> Distribution:
-    if request.load_range:
-        return request.load_range.lifetime
-    return next(level.lifetime for level in request.loads or [] if level.name == request.load)
 
 
 def typical_points(request: MissionLoadingOptimizeRequest) -> list[OperatingPoint]:

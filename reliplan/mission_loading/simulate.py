@@ -6,16 +6,10 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.distributions import (
-    Discrete,
-    Law,
-    law_of,
-    sample,
-    sample_beyond,
-)
+from reliplan.distributions import Law, sample, sample_beyond
 from reliplan.mission_loading.evaluate import evaluate
 from reliplan.mission_loading.operating_point import OperatingPoints
-from reliplan.mission_loading.run_time import simulated_failures, stated_lifetime
+from reliplan.mission_loading.run_time import simulated_failures
 from reliplan.mission_loading.types import (
     MissionLoadingMeasures,
     MissionLoadingSimulateRequest,
@@ -56,12 +50,12 @@ def _tail_weight(repair: Law, slack: float) -> float:
 class Missions(Simulator[MissionLoadingSimulation]):
     def __init__(self, request: MissionLoadingSimulateRequest, control: Control) -> None:
         self._request, self._point = request, OperatingPoints(request).at(request.load)
-        law = law_of(stated := stated_lifetime(request))
-        self._life = stated if law.variance else Discrete(values=[law.mean], probabilities=[1])
-        self._longest = law.high
-        law = law_of(request.repair_time)
-        self._repair = request.repair_time if law.variance else law.mean
-        self._tail_weight = _tail_weight(law, self._point.slack)
+        system = self._point.system
+        life, repair = system.lifetime, system.repair
+        # A law with no spread to speak of is drawn as the constant that it counts as.
+        self._life = system.stated_lifetime if life.variance else life.mean
+        self._repair = request.repair_time if repair.variance else repair.mean
+        self._longest, self._tail_weight = life.high, _tail_weight(repair, self._point.slack)
         # Memory does not grow with the failures, and small chunks would be all overhead.
         self.chunk_size = max(chunk_size_for(2 + 2 * simulated_failures(self._point)), 4096)
 
