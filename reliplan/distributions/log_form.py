@@ -17,6 +17,8 @@ class LogForm(ABC):
     shapes: tuple[float, float]
     # The fields of the family's schema: "shape", or names that `log_sizes` gives.
     fields: tuple[str, str]
+    # Whether X beyond a great age tends to a Pareto distribution.
+    has_power_tail: bool = False
 
     @abstractmethod
     def log_pdf(self, y: Floats, shape: float) -> Floats:

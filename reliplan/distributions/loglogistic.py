@@ -145,6 +145,7 @@ class LogLogisticLogForm(LogForm):
 
     shapes = (1e-3, 1e5)
     fields = ("scale", "shape")
+    has_power_tail = True
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:
         return np.asarray(math.log(shape) + shape * y + 2 * self.log_sf(y, shape))

@@ -26,6 +26,8 @@ _PANELS = 128
 _DEPTH = 100
 # Below this, a probability from the panels misses what lies beyond them.
 _BEYOND_PANELS = math.exp(36 - _DEPTH)
+# A difference below this share of its terms has lost too many digits.
+_CANCELLED = 1e-3
 # A density whose logarithm changes less than this between two limits is drawn as a uniform one.
 _FLAT = 1e-6
 
@@ -150,7 +152,17 @@ class TruncatedNormalLaw(Law):
         return self._log_tail(x, self.low, self.high)
 
     def log_sf(self, x: Floats) -> Floats:
-        return self._log_tail(x, self.high, self.low)
+        # Plain differences of normal probabilities are quicker, and serve where few digits cancel.
+        low, high = (self.low - self._mu) / self._sigma, (self.high - self._mu) / self._sigma
+        z = ((x - self._mu) / self._sigma).clip(low, high)
+        tail, past_mean = special.ndtr(-np.abs(z)), z > 0
+        below = np.where(past_mean, special.ndtr(-low) - tail, tail - special.ndtr(low))
+        above = np.where(past_mean, tail - special.ndtr(-high), special.ndtr(high) - tail)
+        with np.errstate(all="ignore"):
+            result = np.asarray(-np.log1p(below / above))
+        if (hard := (np.minimum(below, above) < _CANCELLED * tail) | (tail < _BEYOND_PANELS)).any():
+            result[hard] = self._log_tail(x[hard], self.high, self.low)
+        return result
 
     def log_pdf(self, x: Floats) -> Floats:
         inside = np.clip(x, self.low, self.high)

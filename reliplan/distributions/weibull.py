@@ -51,10 +51,11 @@ class WeibullLaw(Law):
         spread = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
         self.variance = self.mean**2 * math.expm1(spread)
         self.log_width = 0.3 / shape
+        # Beyond this multiple of the scale the cumulative hazard would overflow.
+        self._largest_ratio = 1e300 ** (1 / shape) if shape > 1 else math.inf
 
     def _cumulative_hazard(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.minimum((x / self.scale) ** self.shape, 1e300)
+        return np.asarray(np.minimum(x / self.scale, self._largest_ratio) ** self.shape)
 
     def cdf(self, x: Floats) -> Floats:
         return -np.expm1(-self._cumulative_hazard(x))
@@ -79,7 +80,7 @@ class WeibullLaw(Law):
 
     def log_odds(self, x: Floats) -> Floats:
         log_hazard = self.shape * log(x / self.scale)
-        hazard = np.exp(np.clip(log_hazard, _RARE, 690))
+        hazard = np.exp(np.minimum(np.maximum(log_hazard, _RARE), 690))
         return np.where(log_hazard < _RARE, log_hazard, hazard + np.log(-np.expm1(-hazard)))
 
     def hazard(self, x: Floats) -> Floats:

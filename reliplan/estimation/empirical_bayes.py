@@ -44,7 +44,7 @@ def fit_prior(failures: Floats, exposures: Floats, control: Control) -> FittedPr
 
         def slope(log_ratio: float) -> float:
             means = math.exp(log_ratio) * expected
-            return float(np.sum((failures - means) / (shape + means)))
+            return float(((failures - means) / (shape + means)).sum())
 
         # The best mean is a weighted average of the groups' own rates, with weights that lie
         # between equal ones and the exposures.

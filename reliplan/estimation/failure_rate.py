@@ -71,7 +71,7 @@ def estimate_failure_rate(
 def _choose_prior(
     groups: list[FailureGroup], control: Control
 ) -> tuple[float, float, PriorSource, list[str]]:
-    """The shape, the rate, their source and warnings."""
+    """Return the prior's shape, its rate, their source, and warnings."""
     failures = np.array([group.failures for group in groups if group.exposure], dtype=float)
     exposures = np.array([group.exposure for group in groups if group.exposure], dtype=float)
     if not failures.any():
@@ -126,6 +126,6 @@ def _update(
         name=group.name,
         belief=belief,
         distribution=distribution,
-        low=special.gammaincinv(belief.shape, tail) / belief.rate,
-        high=special.gammainccinv(belief.shape, tail) / belief.rate,
+        low=float(special.gammaincinv(belief.shape, tail)) / belief.rate,
+        high=float(special.gammainccinv(belief.shape, tail)) / belief.rate,
     )

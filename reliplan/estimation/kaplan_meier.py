@@ -31,15 +31,16 @@ def survival_curve(sample: Sample, confidence: float) -> tuple[list[KaplanMeierP
     start = float(sample.entries.min())
     first_units = int(sample.counts[sample.entries == start].sum())
     curve = [KaplanMeierPoint(time=start, survival=1, low=1, high=1, at_risk=first_units)]
+    columns = (column[steps].tolist() for column in (times, survival, low, high, at_risk))
     curve += [
         KaplanMeierPoint(
-            time=times[step],
-            survival=survival[step],
-            low=low[step] if survival[step] else None,
-            high=high[step] if survival[step] else None,
-            at_risk=int(at_risk[step]),
+            time=time,
+            survival=share,
+            low=least if share else None,
+            high=most if share else None,
+            at_risk=int(units),
         )
-        for step in steps
+        for time, share, least, most, units in zip(*columns, strict=True)
     ]
     return curve, _warnings(sample, times, survival)
 

@@ -79,7 +79,7 @@ def estimate_lifetime(
         confidence=request.confidence,
         interval_method=IntervalMethod.PROFILE_LIKELIHOOD,
         survival_curve=curve,
-        units=sum(record.count for record in request.records),
+        units=sample.units,
         failures=sample.failures,
         exposure=sample.exposure,
         warnings=[*_warnings(sample, fits, unfitted), *curve_warnings],

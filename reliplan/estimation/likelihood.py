@@ -149,6 +149,11 @@ class Likelihood:
     def region(self, best: Point, drop: float) -> Region:
         """Return the region where the log-likelihood is within `drop` of its maximum."""
         level = best.log_likelihood - drop
+        if self._pareto_limit() >= level:
+            raise NoFitError(
+                "Every unit came under observation late, and the records fit its far tail so well"
+                " that they set no lower limit on its scale"
+            )
         first, last = (self._end(best, level, direction) for direction in (-1, 1))
         least = first.log_shape if first else self._least
         greatest = last.log_shape if last else self._greatest
@@ -162,6 +167,13 @@ class Likelihood:
         outline = np.array([self._locations(float(at), level) for at in log_shapes(angles)])
         lowest, highest = interpolate.make_interp_spline(angles, outline, k=5)(fine).T
         return Region(log_shapes(fine), lowest, highest, first, last)
+
+    def _pareto_limit(self) -> float:
+        """Return the greatest log-likelihood as the location falls without limit."""
+        if not self._family.has_power_tail or self._leaving.sum() > 0.5:
+            return -math.inf
+        # All units entered late, and their log ages then have a constant hazard.
+        return self._failures * (math.log(self._failures / (self._leaving @ self._logs)) - 1)
 
     def _end(self, best: Point, level: float, direction: int) -> Point | None:
         here, step = best.log_shape, min(_SHAPE_STEP, 2 / math.sqrt(self._failures))

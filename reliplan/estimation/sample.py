@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -53,11 +54,14 @@ class Sample:
     """The records that were under observation for some time."""
 
     def __init__(self, records: Sequence[LifetimeRecord]) -> None:
-        watched = [record for record in records if record.time > record.entry]
-        self.times: Floats = np.array([record.time for record in watched], dtype=float)
-        self.entries: Floats = np.array([record.entry for record in watched], dtype=float)
-        self.counts: Floats = np.array([record.count for record in watched], dtype=float)
-        self.failed = np.array([record.failed for record in watched], dtype=bool)
+        rows = map(attrgetter("time", "entry", "count", "failed"), records)
+        table = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 4)
+        self.units = int(table[:, 2].sum())
+        times, entries, counts, failed = table[table[:, 0] > table[:, 1]].T.copy()
+        self.times: Floats = times
+        self.entries: Floats = entries
+        self.counts: Floats = counts
+        self.failed = failed > 0
         self.failures = int(self.counts[self.failed].sum())
         self.exposure = float(self.counts @ (self.times - self.entries))
         self.greatest = float(self.times.max())

@@ -5,6 +5,7 @@ Gauss-Laguerre quadrature of the density. The normal's tails come from Mills's r
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -39,10 +40,14 @@ def stirling_error(x: Floats | float) -> Floats:
     return np.where(x < 20, direct, series)
 
 
+@lru_cache(maxsize=64)
+def _log_gamma_peak(shape: float) -> float:
+    return math.log(shape) / 2 - LOG_ROOT_TWO_PI - float(stirling_error(shape))
+
+
 def log_gamma_kernel(shape: float, log_ratio: Floats) -> Floats:
     """Return ln(x^shape e^-x / Γ(shape)) at x = shape * exp(log_ratio)."""
-    peak = math.log(shape) / 2 - LOG_ROOT_TWO_PI - float(stirling_error(shape))
-    return np.asarray(peak + shape * (log_ratio - np.expm1(log_ratio)))
+    return np.asarray(_log_gamma_peak(shape) + shape * (log_ratio - np.expm1(log_ratio)))
 
 
 def upper_gamma_fraction(shape: float, x: Floats) -> Floats:

@@ -96,21 +96,23 @@ def evaluate_policy(
             f"The cost rate may be off by {error:.2g}, more than {HIGH_ACCURACY:g} of it."
         )
 
+    downtime, holding, preventive, failure, salvage = rates.tolist()
+
     def probability(value: float, needs_order: bool = False) -> float:
         return 0.0 if needs_order and policy.cycle is None else min(float(value), 1.0)
 
     return SpareReplacementEvaluation(
         cost_rate=cost_rate,
         cost_breakdown=SpareCostRates(
-            downtime=rates[0],
-            holding=rates[1],
-            preventive=rates[2],
-            failure=rates[3],
-            salvage=0.0 if policy.cycle is None else rates[4],
+            downtime=downtime,
+            holding=holding,
+            preventive=preventive,
+            failure=failure,
+            salvage=0.0 if policy.cycle is None else salvage,
         ),
         cycle_length=length,
-        downtime=lead_time if policy.cycle is None else min(expected.downtime[0], lead_time),
-        holding_time=expected.holding[0],
+        downtime=lead_time if policy.cycle is None else min(float(expected.downtime[0]), lead_time),
+        holding_time=float(expected.holding[0]),
         availability=probability(expected.uptime[0] / (expected.uptime[0] + expected.downtime[0])),
         survival_probability=probability(expected.survival[0], needs_order=True),
         failure_switch_probability=probability(expected.failure_switch[0]),

@@ -285,3 +285,9 @@ def test_a_log_logistic_fit_reports_no_mean_that_it_lacks():
     assert intervals["mean"].high is None
     assert 0 < intervals["mean"].low < intervals["mean"].estimate
     assert "no finite variance" in warnings[0]
+
+
+def test_late_entries_deep_in_a_power_tail_leave_its_scale_unknown():
+    records = fleet(stats.fisk(2, scale=1e-3), 100, seed=1, watch=3, latest_entry=5)
+    (unfitted,) = estimate(records, families=["loglogistic", "exponential"]).unfitted
+    assert "no lower limit on its scale" in unfitted.reason
