@@ -89,6 +89,8 @@ class Likelihood:
         failed, survived = ages.failures != 0, ages.survivors != 0
         self._failure_logs, self._failure_weights = ages.logs[failed], ages.failures[failed]
         self._survivor_logs, self._survivor_weights = ages.logs[survived], ages.survivors[survived]
+        # If every unit entered late, all of them can lie in a power tail.
+        self._has_pareto_limit = family.has_power_tail and self._leaving.sum() < 0.5
         self._least, self._greatest = map(math.log, family.shapes)
         self._profiled: dict[float, Point] = {}
 
@@ -118,6 +120,11 @@ class Likelihood:
         closed_form = family.best_location(self._logs, self._leaving, self._failures, shape)
         if closed_form is not None:
             return closed_form
+        if self._has_pareto_limit:
+            # Further down the likelihood is level, and a search would never end.
+            lowest = float(self._logs[0]) - 15 * family.width(shape)
+            if self._slope(lowest, shape) <= 0:
+                return lowest
         nearest = min(self._profiled, key=lambda known: abs(known - log_shape), default=None)
         start = 0.0 if nearest is None else self._profiled[nearest].location
         return crossing(lambda at: self._slope(at, shape), start, family.width(shape) / 8)
@@ -149,7 +156,7 @@ class Likelihood:
     def region(self, best: Point, drop: float) -> Region:
         """Return the region where the log-likelihood is within `drop` of its maximum."""
         level = best.log_likelihood - drop
-        if self._pareto_limit() >= level:
+        if self._has_pareto_limit and self._pareto_limit() >= level:
             raise NoFitError(
                 "Every unit came under observation late, and the records fit its far tail so well"
                 " that they set no lower limit on its scale"
@@ -170,9 +177,7 @@ class Likelihood:
 
     def _pareto_limit(self) -> float:
         """Return the greatest log-likelihood as the location falls without limit."""
-        if not self._family.has_power_tail or self._leaving.sum() > 0.5:
-            return -math.inf
-        # All units entered late, and their log ages then have a constant hazard.
+        # In a power tail the log ages have a constant hazard.
         return self._failures * (math.log(self._failures / (self._leaving @ self._logs)) - 1)
 
     def _end(self, best: Point, level: float, direction: int) -> Point | None:
