@@ -1,31 +1,44 @@
-"""The exact method: a period's downtime against its thresholds, with error bounds.
+"""The exact method: a period's downtime against its thresholds, by convolution.
 
-Where the atoms of `Convolution` are all there is, only rounding remains. Otherwise two lattices,
-of one step and of twice that, are compared. Sharing a value between two lattice points keeps its
-mean and adds spread, so the excess is overstated, and at least twice as much on the coarser
-lattice: their difference bounds the error of the finer one.
+Where the atoms are all there is, only rounding error remains. Otherwise lattices are refined until
+each figure that is returned meets its accuracy: the excess, the shortfall and the probability at
+each threshold, each quantile, and each point of the curve. A figure that cannot gets a warning.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from reliplan.arrays import Floats
 from reliplan.contract import AtThreshold
 from reliplan.control import Control
-from reliplan.downtime.convolution import Convolution, LowerPart
+from reliplan.downtime.convolution import MAX_POINTS
 from reliplan.downtime.discretisation import snapped
-from reliplan.downtime.resolution import first_points, first_top, most_points, rounding_error
-from reliplan.downtime.source import Source, total_moments
+from reliplan.downtime.distribution import DowntimeDistribution
+from reliplan.downtime.extrapolation import CHEAP_POINTS
+from reliplan.downtime.resolution import first_top, rounding_error
+from reliplan.downtime.source import Source, total_moments, without_instant_repairs
 from reliplan.downtime.summary import CURVE_POINTS, Downtime, curve_end
 from reliplan.downtime.tail import far_tail, tail_end
 from reliplan.downtime.two_moment import fitted_downtime
+from reliplan.numerics.tolerances import (
+    ACCURACY,
+    BOUNDARY_TOLERANCE,
+    FAR_TAIL,
+    HIGH_ACCURACY,
+    NEGLIGIBLE_QUANTILE,
+    ROUNDING,
+)
 from reliplan.schema import QUANTILE_LEVELS
 
-ACCURACY = 1e-4
-_ACCURACY_OF_FIXED_REPAIRS = 1e-6
 _FAR_TAIL_WORK = 3e9
+# A probability settles slowly where the density jumps, and among blurred atoms. Once it is within
+# `ACCURACY`, larger lattices than these are not spent on it.
+_PATIENT_POINTS = 1 << 17
+_PATIENT_POINTS_AMONG_ATOMS = 1 << 14
 
 
 def exact_downtime(
@@ -35,144 +48,198 @@ def exact_downtime(
     control: Control,
     *,
     curve: bool = False,
+    quantiles: bool = True,
+    accuracy: float = ACCURACY,
 ) -> Downtime:
-    """The downtime of a period of `length`, against each of the thresholds."""
+    """Return the downtime of a period of `length`, against each of the thresholds.
+
+    `accuracy` is the goal at the thresholds: relative for the excess, absolute for the probability.
+    Their errors say how well it was met. Without `quantiles` or `curve`, the quantiles are left
+    out, and nothing beyond the highest threshold is computed.
+    """
     mean, variance = total_moments(sources, length)
     if mean == 0:
         return fitted_downtime(0.0, 0.0, thresholds, curve=curve)
-    sources, moved = snapped([source for source in sources if source.mean(length) > 0])
-    reading = _Reading(sources, length, thresholds, control)
-    widest = reading.settle()
-    far = [d for d, at in reading.at.items() if at.excess < 1e-5 * d]
+    sources, moved = snapped(without_instant_repairs([s for s in sources if s.mean(length) > 0]))
+    refinement = _Refinement(sources, length, thresholds, quantiles or curve, control)
+    at = {d: refinement.at_threshold(d, accuracy, moved) for d in sorted(thresholds, reverse=True)}
+    far = [d for d in at if at[d].excess < FAR_TAIL * d]
     for threshold in far:
         finer = far_tail(sources, length, threshold, _FAR_TAIL_WORK / len(far), control)
-        if finer and finer.error < reading.at[threshold].error:
-            reading.at[threshold] = finer
-    points = None
-    if curve:
-        end = curve_end(reading.quantiles[-1], thresholds)
-        x = np.linspace(0, min(end, reading.widest_top), CURVE_POINTS)
-        points = list(zip(x.tolist(), np.maximum.accumulate(widest.cdf(x)).tolist(), strict=True))
+        if finer and finer.error < at[threshold].error:
+            at[threshold] = finer
+    found = refinement.quantiles() if quantiles or curve else []
     return Downtime(
         mean=mean,
         sd=math.sqrt(variance),
-        at={d: _allowing_for(moved, d, at) for d, at in reading.at.items()},
-        quantiles=np.maximum.accumulate(reading.quantiles).tolist(),
-        curve=points,
-        warnings=reading.warnings,
+        at={d: _allowing_for(moved, mean, d, at[d]) if moved else at[d] for d in thresholds},
+        quantiles=found,
+        curve=refinement.curve(curve_end(found[-1], thresholds)) if curve else None,
+        warnings=refinement.warnings,
     )
 
 
-def _allowing_for(moved: float, threshold: float, at: AtThreshold) -> AtThreshold:
-    """The error grown by repair times that were moved onto their step by a share `moved`."""
+def _allowing_for(moved: float, mean: float, threshold: float, at: AtThreshold) -> AtThreshold:
+    """Add the error of moving repair times onto their common step, by a share `moved` at most."""
     error = at.error + 2 * moved * (at.excess + threshold * at.probability)
-    return AtThreshold(at.excess, at.shortfall, at.probability, error, at.probability_error)
+    # The mean has not moved, so the shortfall taken from it errs no more than the excess does.
+    shortfall = max(threshold - mean + at.excess, 0.0) if threshold > mean else at.shortfall
+    return replace(at, shortfall=shortfall, error=error)
 
 
-class _Reading:
-    """Reads thresholds and quantiles off lattices that grow finer until each is accurate."""
+class _Refinement:
+    """Reads each figure from a distribution, and improves that until the figure is accurate."""
 
     def __init__(
-        self, sources: list[Source], length: float, thresholds: Sequence[float], control: Control
+        self,
+        sources: list[Source],
+        length: float,
+        thresholds: Sequence[float],
+        with_quantiles: bool,
+        control: Control,
     ) -> None:
         self._sources, self._length, self._control = sources, length, control
         self._mean, self._variance = total_moments(sources, length)
         self._rounding = rounding_error(sources, length)
-        fixed = all(source.has_fixed_repair for source in sources)
-        self._accuracy = _ACCURACY_OF_FIXED_REPAIRS if fixed else ACCURACY
-        self._end = tail_end(sources, length, max(thresholds), control)
-        self._open_thresholds = {d for d in thresholds if d <= self._end}
-        self._open_levels = np.ones(len(QUANTILE_LEVELS), dtype=bool)
-        self.at = {d: self._beyond_the_tail(d) for d in thresholds if d > self._end}
-        self.quantiles: Floats = np.zeros(len(QUANTILE_LEVELS))
+        self._end = tail_end(sources, length, max(thresholds, default=0.0), control)
+        self._thresholds = [d for d in thresholds if d <= 1.1 * self._end]
+        top = max([*self._thresholds, 1.15 * first_top(sources, length) * with_quantiles])
+        # From the lowest top to the highest. A lower top may afford more exact atoms.
+        self._distributions: list[DowntimeDistribution] = []
+        if top or self._thresholds:
+            self._add(top or self._mean / 1000)
         self.warnings: list[str] = []
-        self.widest_top = max(1.15 * first_top(sources, length), *self._open_thresholds, 0.0)
 
-    def _beyond_the_tail(self, threshold: float) -> AtThreshold:
-        error = min(2 * self._rounding * self._end, self._variance / (4 * (threshold - self._mean)))
-        return AtThreshold(0.0, threshold - self._mean, 0.0, error, 10 * self._rounding)
+    def _add(self, top: float) -> None:
+        threshold = max((d for d in self._thresholds if 0 < d <= top), default=top)
+        added = DowntimeDistribution(self._sources, self._length, top, threshold, self._control)
+        self._distributions = sorted([*self._distributions, added], key=lambda each: each.top)
 
-    def settle(self) -> LowerPart:
-        """Read everything, and return the distribution over the whole range."""
-        while (widest := self._refine(self.widest_top)) is None:
-            self.widest_top *= 2
-        top = self.widest_top
-        # What lies far below the top is still open, and gets a lattice of its own.
-        while self._open_thresholds or self._open_levels.any():
-            highest = max([*self._open_thresholds, *self.quantiles[self._open_levels]])
-            top = min(max(1.5 * highest, top / 1000 * self._open_levels.any()), top / 2)
-            if top < 1e-12 * self._mean and not self._open_thresholds:
+    def _covering(self, x: float) -> DowntimeDistribution:
+        return next((d for d in self._distributions if d.top >= x), self._distributions[-1])
+
+    def _improve(self, x: float, allowed: Floats, most_points: int = MAX_POINTS) -> bool:
+        distribution = self._covering(x)
+        if distribution.has_blurred_atoms and 0 < 1.6 * x < distribution.top:
+            if distribution.refine(x, allowed, CHEAP_POINTS):
+                return True
+            self._add(1.1 * x)
+            return True
+        return distribution.refine(x, allowed, most_points)
+
+    def at_threshold(self, threshold: float, accuracy: float, moved: float) -> AtThreshold:
+        """Read the figures at a threshold. Repair times were moved by a share `moved` at most."""
+        d, mean = threshold, self._mean
+        if d not in self._thresholds:
+            error = min(2 * self._rounding * self._end, self._variance / (4 * (d - mean)))
+            return AtThreshold(0.0, d - mean, 0.0, error, 10 * self._rounding)
+        fixed = all(source.has_fixed_repair for source in self._sources)
+        share = min(accuracy, HIGH_ACCURACY) if fixed else accuracy
+        noise = (100 * ROUNDING + 2 * self._rounding) * np.array([1.0, max(d, mean)])
+        while True:
+            distribution = self._covering(d)
+            (within, shortfall), errors = distribution.read(d).tolist(), distribution.errors(d)
+            shortfall = max(shortfall, d - mean, 0.0)
+            excess = max(mean - d + shortfall, 0.0)
+            # A shortfall earns a bonus, so it must be accurate too unless it is much the smaller.
+            size = min(excess, shortfall + 0.03 * excess)
+            allowed = noise + np.array([min(accuracy, ACCURACY) / 2, share * size])
+            if (errors <= allowed).all():
                 break
-            self._refine(top)
+            most = MAX_POINTS
+            if errors[0] < ACCURACY / 4 and errors[1] <= allowed[1]:
+                blurred = distribution.has_blurred_atoms
+                most = _PATIENT_POINTS_AMONG_ATOMS if blurred else _PATIENT_POINTS
+            if not self._improve(d, allowed, most):
+                break
+        if errors[1] > ACCURACY * size + noise[1]:
+            self._warn(f"At threshold {d:g}", "the expected excess", errors[1])
+        if errors[0] > ACCURACY:
+            self._warn(f"At threshold {d:g}", "the penalty probability", errors[0])
+        if moved:
+            errors[0] += 4 * abs(distribution.read(d * (1 + moved / 2))[0] - within)
+        return AtThreshold(
+            excess=excess,
+            shortfall=shortfall,
+            probability=min(max(1 - within, 0.0), 1.0),
+            error=float(errors[1]) + self._rounding * d + 1e-15 * mean,
+            probability_error=min(float(errors[0]) + self._rounding, 1.0),
+        )
+
+    def _warn(self, place: str, figure: str, error: float) -> None:
+        self.warnings.append(
+            f"{place} the finest lattice leaves {figure} uncertain by {error:.2g}."
+        )
+
+    def _cdf(self, x: float) -> float:
+        return float(self._covering(x).read(x)[0])
+
+    def _widen_to(self, level: float) -> DowntimeDistribution:
+        """Return a distribution that reaches the level, with room to spare."""
+        while self._cdf((widest := self._distributions[-1]).top / 1.02) < level:
+            self._add(2 * widest.top)
         return widest
 
-    def _refine(self, top: float) -> LowerPart | None:
-        """Settle what lies in the upper part of [0, top]. None if a quantile lies beyond."""
-        convolution = Convolution(self._sources, self._length, top, self._control)
-        step = convolution.step_for(first_points(self._sources, self._length, top))
-        fine = convolution.lower_part(step)
-        if top == self.widest_top and fine.cdf(np.array([top / 1.02]))[0] < QUANTILE_LEVELS[-1]:
-            return None
-        coarse = fine if convolution.is_exact else convolution.lower_part(2 * step)
+    def quantiles(self) -> list[float]:
+        if (widest := self._widen_to(QUANTILE_LEVELS[-1])).is_exact:
+            totals = np.maximum.accumulate(widest.atoms.probabilities.cumsum())
+            reached = totals.searchsorted(np.array(QUANTILE_LEVELS) * (1 - BOUNDARY_TOLERANCE))
+            return list(map(float, widest.atoms.values[reached]))
+        falling = [self._quantile(level) for level in reversed(QUANTILE_LEVELS)]
+        return list(map(float, np.maximum.accumulate(falling[::-1])))
+
+    def _quantile(self, level: float) -> float:
+        """Refine until the level surely lies between the probabilities just around the quantile."""
+        target, floor = level * (1 - BOUNDARY_TOLERANCE), NEGLIGIBLE_QUANTILE * self._mean
+        if self._cdf(0.0) >= target:
+            return 0.0
         while True:
-            self._read(fine, coarse, convolution.smears_atoms)
-            upper = [d for d in self._open_thresholds if d > top / 8]
-            upper_levels = self._open_levels & (self.quantiles > top / 8)
-            if not upper and not upper_levels.any():
-                return fine
-            if 2 * top / step > most_points(self._sources):
-                self._give_up(upper)
-                self._open_levels &= ~upper_levels
-                return fine
-            step /= 2
-            fine, coarse = convolution.lower_part(step), fine
-
-    def _read(self, fine: LowerPart, coarse: LowerPart, smeared: bool) -> None:
-        for threshold in list(self._open_thresholds):
-            at = self.at[threshold] = self._compare(fine, coarse, threshold, smeared)
-            size = min(at.excess, at.shortfall + 0.03 * at.excess)
-            allowed = self._accuracy * size + 20 * self._rounding * max(threshold, self._mean)
-            if at.error <= allowed and at.probability_error <= ACCURACY / 2:
-                self._open_thresholds.remove(threshold)
-        levels = np.array(QUANTILE_LEVELS)[self._open_levels]
-        values, before = fine.quantiles(levels), coarse.quantiles(levels)
-        # A level that this lattice does not reach keeps the value of the wider one.
-        found = np.isfinite(values)
-        self.quantiles[self._open_levels] = np.where(
-            found, values, self.quantiles[self._open_levels]
+            value = max(self._solve(target), floor)
+            for side in (-1, 1) if value > floor else (1,):
+                x = value * (1 + side * 0.9 * ACCURACY)
+                room = side * (self._cdf(x) - target)
+                if self._covering(x).errors(x)[0] > room:
+                    break
+            else:
+                if value > floor:
+                    return value
+                break
+            if not self._improve(x, np.array([max(room, self._rounding), math.inf])):
+                break
+        self.warnings.append(
+            f"The downtime's {level:g} quantile, {value:.6g}, could not be resolved to a share of"
+            f" {ACCURACY:g}."
         )
-        change = np.abs(values[found] - before[found])
-        found[found] = change > ACCURACY * values[found]
-        self._open_levels[self._open_levels] = found
+        return value
 
-    def _compare(self, fine: LowerPart, coarse: LowerPart, d: float, smeared: bool) -> AtThreshold:
-        shortfall, within = fine.shortfall(d), fine.within(d)
-        change = coarse.shortfall(d) - shortfall
-        probability_error = abs(coarse.within(d) - within) + self._rounding
-        # Mass that stays near the threshold as the step halves is an atom, on a side unknown.
-        if smeared and d > 0 and fine.mass_near(d) > 0.7 * coarse.mass_near(d):
-            probability_error += abs(fine.mass_near(d))
-        # The error falls with the square of the step, so a third of the change is still to come.
-        shortfall = max(shortfall - change / 3, d - self._mean, 0.0)
-        return AtThreshold(
-            excess=max(self._mean - d + shortfall, 0.0),
-            shortfall=shortfall,
-            probability=1 - within,
-            error=abs(change) + self._rounding * d + 1e-15 * self._mean,
-            probability_error=probability_error,
+    def _solve(self, level: float) -> float:
+        """Return where the distribution function reaches the level, by Brent's method."""
+        top, floor = self._widen_to(level).top / 1.02, NEGLIGIBLE_QUANTILE * self._mean / 10
+        tolerance = ACCURACY / 100
+        root = brentq(
+            lambda x: self._cdf(x) - level, 0, top, xtol=floor, rtol=tolerance, maxiter=500
         )
+        # A root that is a jump has an exact place.
+        distribution = self._covering(root)
+        first, last = distribution.atoms.values.searchsorted(
+            root * (1 + np.array([-2, 2]) * tolerance)
+        )
+        for atom in distribution.atoms.values[first:last].tolist():
+            if self._cdf(atom) >= level:
+                return float(atom)
+        return float(root)
 
-    def _give_up(self, thresholds: Sequence[float]) -> None:
-        for threshold in thresholds:
-            self._open_thresholds.remove(threshold)
-            at = self.at[threshold]
-            if at.error > ACCURACY * at.excess + 20 * self._rounding * threshold:
-                self.warnings.append(
-                    f"At threshold {threshold:g} the finest lattice leaves the expected excess"
-                    f" uncertain by {at.error:.2g}."
-                )
-            if at.probability_error > ACCURACY:
-                self.warnings.append(
-                    f"At threshold {threshold:g} the finest lattice leaves the penalty probability"
-                    f" uncertain by {at.probability_error:.2g}."
-                )
+    def curve(self, end: float) -> list[tuple[float, float]]:
+        """Return points of the distribution function from 0 to `end`, or to the top if lower."""
+        points = np.linspace(0, min(end, self._distributions[-1].top), CURVE_POINTS).tolist()
+        totals, worst = [], 0.0
+        for x in reversed(points):
+            while (error := self._covering(x).errors(x)[0]) > ACCURACY:
+                if not self._improve(x, np.array([ACCURACY, math.inf])):
+                    break
+            totals.append(self._cdf(x))
+            worst = max(worst, error)
+        if worst > ACCURACY:
+            self._warn("On the curve", "a probability", worst)
+        rising = np.maximum.accumulate(totals[::-1]).clip(0, 1)
+        return list(zip(points, rising.tolist(), strict=True))

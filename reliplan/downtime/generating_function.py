@@ -1,10 +1,12 @@
-"""Generating functions on a circle, where convolution is multiplication.
+"""Probability generating functions, by the FFT with exponential tilting (Grübel and Hermesmeier).
 
-The circle's radius is below 1. That damps the probability beyond the lattice before the FFT
-wraps it around, so a tail of any weight does no harm. A sum of many sources has a generating
-function that vanishes on most of the circle, and those frequencies are dropped as they go.
+On a circle, convolution is multiplication. This circle's radius is below 1, which damps the
+probability beyond the lattice before the FFT wraps it around, so a tail of any weight does no harm.
+A sum of many sources has a generating function that vanishes on most of the circle, and those
+frequencies are dropped as they go.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,29 +14,28 @@ from scipy import fft, special
 
 from reliplan.arrays import Complexes, Flags, Floats, Integers
 from reliplan.control import UNWATCHED, Control
-from reliplan.distributions import Atoms
 from reliplan.distributions.gamma import GammaLaw
 from reliplan.downtime.discretisation import Masses, discretise, spread
+from reliplan.downtime.mixed_poisson import DEPTH
 from reliplan.downtime.source import Source
-
-NEGLIGIBLE = 1e-18
+from reliplan.numerics.tolerances import NEGLIGIBLE_TERM
 
 # What wraps around is damped by e^-30; rounding errors grow by at most e^(30 / 4).
 _PADDING = 4
 _DAMPING = 30.0
-_POWERS = 16
+_BLOCK = 2048
 _MOST_KEPT = 2_000_000
 
 
 class TiltedFFT:
-    """The frequencies still in use for a lattice of `size` points."""
+    """The transform of a lattice of `size` points, at the frequencies that are still in use."""
 
     def __init__(self, step: float, size: int, control: Control = UNWATCHED) -> None:
         self.step, self.size, self._control = step, size, control
         self._period = 2 * fft.next_fast_len(_PADDING * size // 2, real=True)
         self._damping = np.exp(np.arange(size) * (-_DAMPING / self._period))
         self.frequencies = np.arange(self._period // 2 + 1)
-        # By repair time, of which a system has few: the roots at its multiples.
+        # The roots of unity at the multiples of each repair time, since many sources share one.
         self._multiples: dict[int, Complexes] = {}
 
     @cached_property
@@ -42,6 +43,7 @@ class TiltedFFT:
         return np.asarray(np.exp(np.arange(self._period) * (-2j * np.pi / self._period)))
 
     def keep(self, wanted: Flags) -> None:
+        """Drop the frequencies that are not wanted."""
         self.frequencies = self.frequencies[wanted]
         self._multiples.clear()
 
@@ -56,6 +58,7 @@ class TiltedFFT:
         return roots
 
     def transform(self, masses: Masses) -> Complexes:
+        """Return the generating function of the masses."""
         damped = masses.probabilities * self._damping[masses.points]
         if len(damped) * len(self.frequencies) < self._period:
             return np.asarray((damped @ self._roots_at(masses.points).view(float)).view(complex))
@@ -63,13 +66,13 @@ class TiltedFFT:
         return np.asarray(fft.rfft(dense)[self.frequencies])
 
     def invert(self, values: Complexes) -> Floats:
-        """The probabilities at the lattice points."""
+        """Return the probabilities at the lattice points."""
         full = np.zeros(self._period // 2 + 1, dtype=complex)
         full[self.frequencies] = values
         return np.asarray(fft.irfft(full)[: self.size] / self._damping)
 
     def weights(self, payoff: Floats) -> Complexes:
-        """The w for which Re(w @ values) is the expectation of a payoff at the lattice points."""
+        """Return the w for which Re(w @ values) is the expectation of a payoff on the lattice."""
         weights = 2 / self._period * fft.rfft(payoff / self._damping, self._period).conj()
         weights[..., [0, -1]] /= 2
         return np.asarray(weights[..., self.frequencies])
@@ -84,19 +87,40 @@ class TiltedFFT:
         return np.asarray(fft.irfft(spectrum)[..., : self.size] * self._damping)
 
     def of_source(self, source: Source, length: float, counts: Floats) -> Complexes:
-        """The generating function of a source's downtime, given its count probabilities."""
+        """Return the generating function of a source's downtime, given its count probabilities."""
         if source.has_fixed_repair:
             return self.transform(self._repeated(source, counts))
         repair = self.transform(discretise(source.repair, self.step, self.size))
+        return self.of_repairs(source, length, counts, repair)
+
+    def of_repairs(
+        self, source: Source, length: float, counts: Floats | None, repair: Complexes
+    ) -> Complexes:
+        """Return the same from the generating function of one repair.
+
+        Without `counts` the rate is discretised, so that the work does not grow with the failures.
+        """
         if isinstance(source.rate, GammaLaw):
             odds = source.rate.scale * length
-            return np.asarray(np.exp(-source.rate.shape * special.log1p(odds * (1 - repair))))
-        if isinstance(source.rate, Atoms) and len(source.rate.values) == 1:
-            return np.asarray(np.exp(source.rate.mean * length * (repair - 1)))
-        return _power_series(counts, repair, self._control)
+            logs = np.asarray(special.log1p(odds * (1 - repair)))
+            return exponential(-source.rate.shape * logs)
+        if source.has_known_rate:
+            return exponential(source.rate.mean * length * (repair - 1))
+        if counts is not None:
+            return _power_series(counts, repair, self._control)
+        # The rate's step is the one that adds a lattice step of downtime. Bernstein's inequality
+        # bounds how many of them can leave the downtime below the top.
+        top = self.step * self.size
+        mean = source.repair.limited_mean(top / 10)
+        scatter = min((source.repair.mean**2 + source.repair.variance) / mean, top / 10)
+        slack = DEPTH * (1 + scatter / self.step)
+        last = math.ceil(self.size + slack + math.sqrt(slack * (slack + 2 * self.size)))
+        rates = discretise(source.rate, self.step / mean / length, last)
+        weights = np.bincount(rates.points, rates.probabilities, 1).astype(float)
+        return _power_series(weights, exponential(self.step / mean * (repair - 1)), self._control)
 
     def masses_of_source(self, source: Source, length: float, counts: Floats) -> Masses:
-        """A source's downtime on the lattice. All frequencies must still be in use."""
+        """Return a source's downtime on the lattice. All frequencies must still be in use."""
         if source.has_fixed_repair:
             return self._repeated(source, counts)
         return Masses(np.arange(self.size), self.invert(self.of_source(source, length, counts)))
@@ -105,38 +129,43 @@ class TiltedFFT:
         return spread(np.arange(len(counts)) * (source.repair.mean / self.step), counts, self.size)
 
 
+def exponential(exponents: Complexes) -> Complexes:
+    """Return the exponential, and save its cost where it is negligible."""
+    live = exponents.real > math.log(NEGLIGIBLE_TERM)
+    return np.asarray(np.exp(exponents, where=live, out=np.zeros_like(exponents)))
+
+
 def _power_series(coefficients: Floats, z: Complexes, control: Control) -> Complexes:
-    """Σ coefficients[k] z^k for |z| < 1. At most frequencies z is small, and few terms count."""
-    size, total, low = np.abs(z), np.empty_like(z), -1.0
-    for terms in (4, 8, 16, 48):
-        high = 1e-17 ** (1 / terms) if terms < len(coefficients) else 2.0
-        where = np.flatnonzero((low < size) & (size <= high))
-        near, sums, low = z[where], np.zeros(len(where), dtype=complex), high
-        for coefficient in coefficients[:terms][::-1] if len(where) else ():
-            sums *= near
-            sums += coefficient
-        total[where] = sums
-    total[size > low] = _long_series(coefficients, z[size > low], control)
-    return total
-
-
-def _long_series(coefficients: Floats, z: Complexes, control: Control) -> Complexes:
-    """The same by matrix products, a block of terms at a time while z^k still counts."""
-    blocks = np.pad(coefficients, (0, -len(coefficients) % _POWERS)).reshape(-1, _POWERS)
-    total = np.zeros_like(z)
-    for start in range(0, len(z), 2048):
-        where = np.arange(start, min(start + 2048, len(z)))
-        powers = np.vander(z[where], _POWERS + 1, increasing=True).T
-        stride, powers = powers[-1], np.ascontiguousarray(powers[:-1])
-        reached, done = np.ones_like(stride), 0
-        while len(where) and done < len(blocks):
+    """Sum coefficients[k] z^k for |z| < 1. At most frequencies z is small, and few terms count."""
+    if len(z) * len(coefficients) < 500_000:
+        return _polynomial(coefficients, z)
+    total, moduli = np.empty_like(z), np.abs(z)
+    left, terms = np.ones(len(z), dtype=bool), 4
+    while left.any():
+        highest = NEGLIGIBLE_TERM ** (1 / terms) if terms < len(coefficients) else math.inf
+        where = np.flatnonzero(left & (moduli <= highest))
+        for start in range(0, len(where), _BLOCK):
             control.check()
-            rows = blocks[done : done + min(max(done, 1), 256)]
-            sums = (rows @ powers.view(float)).view(complex)
-            factors = np.vander(stride, len(rows) + 1, increasing=True).T
-            total[where] += reached * (sums * factors[:-1]).sum(axis=0)
-            reached, done = reached * factors[-1], done + len(rows)
-            live = np.abs(reached) > NEGLIGIBLE
-            where, stride, reached = where[live], stride[live], reached[live]
-            powers = np.ascontiguousarray(powers[:, live])
+            block = where[start : start + _BLOCK]
+            total[block] = _polynomial(coefficients[:terms], z[block])
+        left[where], terms = False, 4 * terms
     return total
+
+
+def _polynomial(coefficients: Floats, z: Complexes) -> Complexes:
+    """Evaluate by Paterson and Stockmeyer's method, which does most of it in a matrix product."""
+    width = math.isqrt(len(coefficients) - 1) + 1
+    square = np.zeros(width * width)
+    square[: len(coefficients)] = coefficients
+    powers = _powers(z, width)
+    rows = (square.reshape(width, width) @ powers.view(float)).view(complex)
+    return np.asarray((rows * _powers(powers[-1] * z, width)).sum(axis=0))
+
+
+def _powers(z: Complexes, count: int) -> Complexes:
+    """Return z^0, ..., z^(count - 1) as rows, by doubling."""
+    powers, done = np.ones((count, len(z)), dtype=complex), 1
+    while done < count:
+        np.multiply(powers[: min(done, count - done)], z, out=powers[done : 2 * done])
+        z, done = z * z, 2 * done
+    return powers

@@ -1,4 +1,4 @@
-"""How far and how finely the downtime is resolved, and what that costs."""
+"""Rules of thumb from the moments: how far and how finely to resolve the downtime, and the cost."""
 
 import math
 from collections.abc import Sequence
@@ -11,45 +11,36 @@ _REFINEMENT_WORK = 4_000_000
 
 
 def first_top(sources: Sequence[Source], length: float) -> float:
-    """A guess at the downtime's 0.99 quantile, which Markov puts below 100 times the mean."""
+    """Guess the 0.99 quantile, which Markov's inequality puts below 100 times the mean."""
     mean, variance = total_moments(sources, length)
     return min(mean + 4 * math.sqrt(variance), 101 * mean)
 
 
 def typical_repair(sources: Sequence[Source]) -> float:
-    """The root mean square of a repair's duration."""
+    """Return the root mean square of a repair's duration."""
     squares = sum(s.rate.mean * (s.repair.mean**2 + s.repair.variance) for s in sources)
     return math.sqrt(squares / expected_failures(sources, 1.0))
 
 
-def first_points(sources: Sequence[Source], length: float, top: float) -> int:
-    """A lattice that is usually fine enough.
-
-    Each repair on a lattice gains a variance of step^2 / 6, which should be a small share of
-    the downtime's own.
-    """
-    variance = total_moments(sources, length)[1]
-    step = 0.012 * math.sqrt(variance / expected_failures(sources, length))
-    return int(min(max(top / step, 2048), most_points(sources) / 2))
-
-
 def most_points(sources: Sequence[Source]) -> int:
-    return min(max(_REFINEMENT_WORK // len(sources), 1 << 17), MAX_POINTS // 2)
+    """Return the size of the finest lattice that so many sources can afford."""
+    transforms = 1 + sum(0.05 if source.has_known_rate else 1.0 for source in sources)
+    return int(min(max(_REFINEMENT_WORK / transforms, 1 << 17), MAX_POINTS / 2))
 
 
 def rounding_error(sources: Sequence[Source], length: float) -> float:
-    """Bounds the rounding and truncation error of a cumulative probability."""
+    """Bound the rounding and truncation error of a cumulative probability."""
     return 1e-14 * (50 + len(sources) + expected_failures(sources, length) / 2)
 
 
 def _counts_followed(source: Source, length: float, top: float) -> float:
-    """Roughly: for a rate's tail, sixty standard deviations stand in."""
+    """Estimate the highest count that matters, with sixty standard deviations for a rate's tail."""
     highest = (source.rate.mean + 60 * math.sqrt(source.rate.variance)) * length + 30
     return min(highest, top / source.repair.mean * (1 if source.has_fixed_repair else 8))
 
 
 def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: float) -> float:
-    """About how long `exact_downtime` takes on one core."""
+    """Estimate how long `exact_downtime` takes on one core."""
     sources = [source for source in sources if source.mean(length) > 0]
     if not sources:
         return 0.0
@@ -62,6 +53,6 @@ def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: f
     if step and all(isinstance(source.repair, Atoms) for source in sources):
         per_source = 6e-8 if fixed == len(sources) else 4e-7
         return seconds + top / step * (2e-7 + per_source * costly_sources(sources, length))
-    points = 2.5 * first_points(sources, length, top)
+    points = 6000
     per_point = 6e-8 * fixed + (1.5e-7 + 1e-10 * min(max(counts), 2e4)) * (len(sources) - fixed)
     return 2 * seconds + 0.01 + points * (3e-7 + per_point)

@@ -1,7 +1,7 @@
-"""The excess over a threshold that lies far in the tail.
+"""The downtime's far tail: where it ends, and its excess by direct convolution.
 
-There, E D - d + E(d - D)+ is the small difference of large numbers. Direct convolution takes
-longer than the FFT, but adds positive terms only, so the tail keeps its relative accuracy.
+Far in the tail, E D - d + E(d - D)+ is the small difference of large numbers. Direct convolution
+takes longer than the FFT, but adds positive terms only, so the tail keeps its relative accuracy.
 """
 
 import math
@@ -12,26 +12,30 @@ import numpy as np
 from reliplan.contract import AtThreshold
 from reliplan.control import Control
 from reliplan.downtime.convolution import Convolution, exact_step
-from reliplan.downtime.counts import count_probabilities, highest_count
-from reliplan.downtime.resolution import first_points, first_top, rounding_error
+from reliplan.downtime.mixed_poisson import count_probabilities, highest_count
+from reliplan.downtime.resolution import first_top, rounding_error
 from reliplan.downtime.source import Source, total_moments
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
+# Counts are followed to a probability of e^-depth, for the first depth that is affordable.
 _DEPTHS = (100.0, 65.0, 45.0)
+_TAIL_POINTS = 2048
+# Smaller probabilities are dropped, since their products would be subnormal and very slow.
+_UNDERFLOW = 1e-100
 _MAX_COUNTS = 400_000
 
 
 def tail_end(sources: Sequence[Source], length: float, limit: float, control: Control) -> float:
-    """A downtime beyond which only rounding error lies, or `limit` if that comes first."""
+    """Return a downtime beyond which only rounding error lies, or `limit` if that comes first."""
     mean, variance = total_moments(sources, length)
     top = 4 * first_top(sources, length)
     while top < limit:
         # No distribution with these moments has a larger excess.
         if variance / (4 * (top - mean)) < rounding_error(sources, length) * top:
             return top
-        convolution = Convolution(sources, length, top, control)
-        lower = convolution.lower_part(top / min(first_points(sources, length, top), 1 << 14))
-        excess = mean - top + lower.shortfall(top)
+        step = top / _TAIL_POINTS
+        masses = Convolution(sources, length, top, control).on_lattice(step, _TAIL_POINTS + 1)
+        excess = mean - top + step * masses[:-1].cumsum().sum()
         if excess < rounding_error(sources, length) * top:
             return top
         top *= 4
@@ -41,7 +45,7 @@ def tail_end(sources: Sequence[Source], length: float, limit: float, control: Co
 def far_tail(
     sources: Sequence[Source], length: float, threshold: float, work: float, control: Control
 ) -> AtThreshold | None:
-    """None unless the repair times are constants on a lattice that `work` products can cover."""
+    """Return None unless the repair times are constants, and `work` multiplications suffice."""
     if not all(source.has_fixed_repair for source in sources):
         return None
     step = exact_step(sources, max(threshold, *(source.repair.mean for source in sources)))
@@ -59,6 +63,7 @@ def far_tail(
         stride = round(source.repair.mean / step)
         survival = np.append(counts[:0:-1].cumsum()[::-1], 0.0)
         surplus = np.append(survival[::-1].cumsum()[::-1][1:], 0.0)
+        # From each point: how many more repairs fit below the threshold, and the steps left over.
         fitting, left = np.divmod(last - np.arange(len(below)), stride)
         fitting = np.minimum(fitting, len(counts) - 1)
         overshoot = (stride - left) * survival[fitting] + stride * surplus[fitting]
@@ -66,8 +71,8 @@ def far_tail(
         beyond += below @ survival[fitting]
         own = np.zeros(min(last, (len(counts) - 1) * stride) + 1)
         own[::stride] = counts[: len(own[::stride])]
-        below = np.convolve(below, np.where(own > 1e-100, own, 0))[: last + 1]
-        below[below < 1e-100] = 0
+        below = np.convolve(below, np.where(own > _UNDERFLOW, own, 0))[: last + 1]
+        below[below < _UNDERFLOW] = 0
     excess = max(excess * step - max(threshold - last * step, 0) * beyond, 0.0)
     neglected = 4 * len(sources) * math.exp(-depth)
     scale = threshold + max(highest_count(s.rate, length, depth) * s.repair.mean for s in sources)

@@ -1,4 +1,4 @@
-"""Downtime approximated from its mean and variance, as in Ge's thesis, section 2.3.
+"""The two-moment fit: downtime approximated from its mean and variance, as in Ge's section 2.3.
 
 Up to a coefficient of variation of 1 the fit is a mixture of Erlang(k - 1) and Erlang(k) with one
 rate; above it, the hyperexponential of equation 2.10; without variance, a constant. At a fixed
@@ -27,13 +27,13 @@ _Numbers = Any
 
 
 def _erlang_mixture(cv2: _Numbers) -> tuple[_Numbers, _Numbers]:
-    """The larger number of phases, and the probability of one fewer."""
+    """Return the larger number of phases, and the probability of one fewer."""
     k = np.floor(1 / cv2) + 1
     return k, (k * cv2 - np.sqrt(np.maximum(k * (1 - (k - 1) * cv2), 0))) / (1 + cv2)
 
 
 def _hyperexponential(cv2: _Numbers) -> tuple[_Numbers, _Numbers, _Numbers]:
-    """For a mean of 1: the fast rate, the slow rate, and the probability of the slow one."""
+    """Return the fast rate, the slow rate and the slow one's probability, for a mean of 1."""
     root = np.sqrt((cv2 - 0.5) / (cv2 + 1))
     fast, slow = 2 * (1 + root), 3 / (cv2 + 1) / (1 + root)
     return fast, slow, slow * (fast - 1) / (fast - slow)
@@ -54,7 +54,7 @@ def _hyperexponential_tail(cv2: _Numbers, d: _Numbers) -> tuple[_Numbers, _Numbe
 
 
 def fitted_tail(mean: Floats, cv2: Floats, threshold: Floats) -> tuple[Floats, Floats]:
-    """E(D - d)+ and P(D > d) of the fit with this mean and squared coefficient of variation."""
+    """Return E(D - d)+ and P(D > d) for this mean and squared coefficient of variation."""
     mean, cv2, threshold = np.broadcast_arrays(mean, cv2, threshold)
     excess = np.maximum(mean - threshold, 0.0)
     probability = 1.0 * (mean > threshold * (1 + BOUNDARY_TOLERANCE))
@@ -89,7 +89,7 @@ def least_fitted_survival(
 
 
 def _erlang_quantiles(cv2: float) -> list[float]:
-    """Newton's method, from the gamma law with the same moments.
+    """Solve by Newton's method, from the gamma law with the same moments.
 
     On five numbers, plain floats are several times quicker than arrays.
     """
@@ -108,7 +108,7 @@ def _erlang_quantiles(cv2: float) -> list[float]:
 
 
 def _hyperexponential_quantiles(cv2: float) -> list[float]:
-    """Newton's method on the log of the survival, which is convex: from 0 it cannot overshoot."""
+    """Solve by Newton's method from 0. The log survival is convex, so it cannot overshoot."""
     fast, slow, rare = _hyperexponential(np.array([cv2]))
     x = np.zeros(len(_LEVELS))
     for _ in range(12):
@@ -119,7 +119,7 @@ def _hyperexponential_quantiles(cv2: float) -> list[float]:
 
 
 def _at(mean: float, cv2: float, threshold: float) -> AtThreshold:
-    """`fitted_tail` for one fit, without the masks that arrays need."""
+    """Do as `fitted_tail` for one fit, without the masks that arrays need."""
     if cv2 == 0:
         excess, probability = mean - threshold, mean > threshold * (1 + BOUNDARY_TOLERANCE)
     else:
@@ -133,7 +133,7 @@ def _at(mean: float, cv2: float, threshold: float) -> AtThreshold:
 def fitted_downtime(
     mean: float, variance: float, thresholds: Sequence[float], *, curve: bool = False
 ) -> Downtime:
-    """The fit against each of the thresholds."""
+    """Return the fit against each of the thresholds."""
     cv2 = variance / mean / mean if mean else 0.0
     if cv2 == 0:
         quantiles = [mean] * len(QUANTILE_LEVELS)

@@ -26,6 +26,19 @@ TIE_TOLERANCE = 1e-12
 
 # Downtime and reliability allocation
 
+# A probability, or a value of a generating function, that is dropped from a sum. Absolute.
+NEGLIGIBLE_TERM = 1e-18
+# A quantile below this share of the mean is not resolved, and gets a warning.
+NEGLIGIBLE_QUANTILE = 1e-30
+# An excess below this share of its threshold has lost digits, and is summed directly if it can be.
+FAR_TAIL = 1e-5
+# A descent on the failure rates ends when it can gain no more than this share of the cost.
+DESCENT_TOLERANCE = 1e-11
+# Another local minimum counts as better when it saves this share of the cost.
+LEAST_GAIN = 1e-9
+# Minima whose costs are this close on the coarse lattice are all followed on the fine one.
+COARSE_RANKING = 3e-4
+
 # Design selection
 
 # The rounding error of a sum of costs, beside the sum of their sizes.

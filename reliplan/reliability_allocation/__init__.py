@@ -19,8 +19,16 @@ Source: chapter 3 of Ge's thesis.
 """
 
 from reliplan.model import Model, Operation
-from reliplan.reliability_allocation.evaluate import evaluate as _evaluate, evaluate_seconds
-from reliplan.reliability_allocation.optimize import optimize as _optimize, optimize_seconds
+from reliplan.reliability_allocation.evaluate import (
+    check_evaluate_limits,
+    evaluate as _evaluate,
+    evaluate_seconds,
+)
+from reliplan.reliability_allocation.optimize import (
+    check_optimize_limits,
+    optimize as _optimize,
+    optimize_seconds,
+)
 from reliplan.reliability_allocation.simulate import (
     SystemLives,
     simulate as _simulate,
@@ -42,9 +50,11 @@ from reliplan.reliability_allocation.types import (
 MODEL = Model(
     name="reliability-allocation",
     question="How reliable should each component be, and how should the downtime be divided?",
-    evaluate=Operation(_evaluate, evaluate_seconds),
-    optimize=Operation(_optimize, optimize_seconds),
-    simulate=Operation(_simulate, simulate_seconds, SystemLives),
+    evaluate=Operation(_evaluate, evaluate_seconds, check_limits=check_evaluate_limits),
+    optimize=Operation(_optimize, optimize_seconds, check_limits=check_optimize_limits),
+    simulate=Operation(
+        _simulate, simulate_seconds, SystemLives, check_limits=check_evaluate_limits
+    ),
 )
 evaluate, optimize, simulate = MODEL.entry_points()
 

@@ -1,4 +1,4 @@
-"""Going downhill from one starting point."""
+"""Local descent on the failure rates: L-BFGS-B, restarted with a fresh diagonal scaling."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from reliplan.arrays import Floats
+from reliplan.numerics.tolerances import DESCENT_TOLERANCE
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.penalty import Penalty
 
-# Relative differences in cost below this are not pursued.
-TOLERANCE = 1e-11
 _MAX_ROUNDS = 40
 _STEPS_PER_ROUND = 40
 _TINY = 1e-290
@@ -73,10 +72,10 @@ class Landscape:
     def descend(self, point: Point, thresholds: Floats | None) -> tuple[Point, bool]:
         """The local minimum below a point, and whether it was reached."""
         for _ in range(_MAX_ROUNDS):
-            if self.promise(point) <= TOLERANCE * point.cost or point.cost <= _TINY:
+            if self.promise(point) <= DESCENT_TOLERANCE * point.cost or point.cost <= _TINY:
                 return point, True
             before, point = point, self._round(point, thresholds)
-            if point.cost >= before.cost * (1 - TOLERANCE):
+            if point.cost >= before.cost * (1 - DESCENT_TOLERANCE):
                 return point, True
         return point, False
 
@@ -110,7 +109,7 @@ class Landscape:
             bounds=bounds,
             options={
                 "maxiter": _STEPS_PER_ROUND,
-                "ftol": TOLERANCE / 10,
+                "ftol": DESCENT_TOLERANCE / 10,
                 "gtol": 1e-8,
                 "maxls": 25,
             },

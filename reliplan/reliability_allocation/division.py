@@ -1,4 +1,4 @@
-"""Dividing a total threshold among the periods.
+"""Dividing a total threshold among the periods, by a search for its Lagrange multiplier.
 
 One more unit of threshold earns a period bonus + (penalty - bonus) P(D > d), which falls with d.
 So the best division gives each period all the threshold that earns more than one common price,
@@ -13,7 +13,8 @@ from typing import Self
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.downtime.convolution import LowerPart
+from reliplan.distributions import PointMasses
+from reliplan.numerics.tolerances import ROUNDING
 from reliplan.schema import SMALLEST
 
 _PRICES_PER_PASS = 64
@@ -36,14 +37,28 @@ class Survival:
         return cls(downtimes.repeat(2), np.maximum.accumulate(totals).clip(0, 1) - 1)
 
     @classmethod
-    def of_part(cls, part: LowerPart, top: float) -> Self:
-        values, totals = part.atoms.values, np.append(0.0, part.atoms.probabilities.cumsum())
-        edges = np.append(0.0, np.arange(len(part.rest)) + 0.5) * part.step
-        knots = np.union1d(values, edges)
-        knots = np.append(knots[knots < top], top)
-        rest = np.interp(knots, edges, np.append(0.0, part.rest.cumsum()))
-        before, after = values.searchsorted(knots), values.searchsorted(knots, side="right")
-        return cls.of_steps(knots, rest + totals[before], rest + totals[after])
+    def of_mixture(cls, atoms: PointMasses, rest: Floats, step: float) -> Self:
+        """Build it from atoms, and from lattice masses that each spread over their own cell."""
+        totals = np.append(0.0, atoms.probabilities.cumsum())
+        edges = np.append(0.0, np.arange(len(rest)) + 0.5) * step
+        knots = np.union1d(atoms.values, edges)
+        spread = np.interp(knots, edges, np.append(0.0, rest.cumsum()))
+        before, after = (atoms.values.searchsorted(knots, side) for side in ("left", "right"))
+        return cls.of_steps(knots, spread + totals[before], spread + totals[after])
+
+    def spliced(self, other: "Survival", at: float) -> "Survival":
+        """Follow this graph up to a downtime, and the other beyond."""
+        own, others = self.downtimes <= at, other.downtimes > at
+        negated = np.append(self.negated[own], other.negated[others])
+        downtimes = np.append(self.downtimes[own], other.downtimes[others])
+        return Survival(downtimes, np.maximum.accumulate(negated))
+
+    def shortfall(self, threshold: float) -> float:
+        """Return E(d - D)+, the area between the graph and 1."""
+        below = self.downtimes < threshold
+        last = np.interp(threshold * (1 - ROUNDING), self.downtimes, self.negated)
+        heights = 1 + np.append(self.negated[below], last)
+        return float(np.trapezoid(heights, np.append(self.downtimes[below], threshold)))
 
 
 def divide(total: float, curves: Sequence[Survival], fines: Floats, forgone: Floats) -> Floats:

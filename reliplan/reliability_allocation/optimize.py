@@ -5,39 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.control import UNWATCHED, Control, Deadline, OutOfTime, Silenced
+from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
+from reliplan.numerics.tolerances import HIGH_ACCURACY
+from reliplan.reliability_allocation.components import ComponentRepairs
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.evaluate import (
     check_failure_count,
-    checked_rates,
+    check_rates,
     evaluation_of,
     evaluation_seconds,
 )
 from reliplan.reliability_allocation.penalty import FINE, Penalty, Terms
-from reliplan.reliability_allocation.refine import ACCURACY
-from reliplan.reliability_allocation.repairs import RepairTimes
 from reliplan.reliability_allocation.search import STAGE_WORK, Search
 from reliplan.reliability_allocation.types import (
     AllocationDecision,
     ReliabilityAllocationOptimizeRequest,
     ReliabilityAllocationOptimum,
 )
-
-
-class _Timed(Control):
-    """Ends the work under it when the time limit does."""
-
-    def __init__(self, outer: Control, deadline: Deadline) -> None:
-        self._outer, self._deadline = outer, deadline
-
-    def check(self) -> None:
-        self._outer.check()
-        if self._deadline.expired:
-            raise OutOfTime
-
-    def report(self, fraction: float, message: str) -> None:
-        self._outer.report(fraction, message)
-        self.check()
 
 
 def optimize(
@@ -48,26 +32,28 @@ def optimize(
     A division for given rates is exact. The cost is not convex in the rates, so those are the best
     of several local searches, with no proof that none are better.
     """
-    timed = _Timed(control, Deadline(request.time_limit))
-    rates, schedule = _checked_start(request), request.contract.schedule()
-    repairs = RepairTimes(request.components)
+    limit = TimeLimit(request.time_limit, control)
+    rates, schedule = _first_rates(request), request.contract.schedule()
+    repairs = ComponentRepairs(request.components)
     terms = Terms(schedule, request.fleet_size, request.decide is not AllocationDecision.RATES)
     thresholds, penalty, search, warnings = terms.thresholds, None, None, []
-    try:
+    finished = False
+    with limit.enforced():
         if request.decide is AllocationDecision.THRESHOLDS:
-            timed.report(0.0, "Dividing the threshold")
+            limit.report(0.0, "Dividing the threshold")
             if terms.divisible:
-                penalty = Penalty(terms, repairs, FINE, (rates, thresholds), rates, timed)
+                penalty = Penalty(terms, repairs, FINE, (rates, thresholds), rates, limit)
                 _, thresholds = penalty.closely(rates)
         else:
-            search = Search(CostCurves(request), repairs, terms, timed)
+            search = Search(CostCurves(request), repairs, terms, limit)
             penalty = search.run(rates if request.failure_rates else None)
-    except OutOfTime:
+        finished = True
+    if not finished:
         warnings.append("The time limit ended the search; this is the best decision so far.")
     if search:
         rates, thresholds = search.decision
 
-    control.report(0.9, "Evaluating the decision")
+    limit.report(0.9, "Evaluating the decision")
     divided = [replace(p, threshold=d) for p, d in zip(schedule, thresholds.tolist(), strict=True)]
     evaluation = evaluation_of(request, rates, divided, request.curves, Silenced(control))
     cost = evaluation.cost
@@ -77,7 +63,7 @@ def optimize(
     noise = max(
         penalty.noise(rates, thresholds, excesses) if penalty else 0.0, evaluation.error_bound
     )
-    if noise > ACCURACY * (cost.total + 2 * cost.bonus):
+    if noise > HIGH_ACCURACY * (cost.total + 2 * cost.bonus):
         warnings.append(f"The search could not tell apart costs within {noise:.2g} of each other.")
     return ReliabilityAllocationOptimum(
         failure_rates={part.name: part.failure_rate for part in evaluation.components},
@@ -90,7 +76,7 @@ def optimize(
 
 
 def optimize_seconds(request: ReliabilityAllocationOptimizeRequest) -> float:
-    rates = _checked_start(request)
+    rates = _first_rates(request)
     if request.decide is AllocationDecision.THRESHOLDS:
         return 1.5 * evaluation_seconds(request, rates)
     middle = np.sqrt(rates * [component.min_rate for component in request.components])
@@ -99,11 +85,16 @@ def optimize_seconds(request: ReliabilityAllocationOptimizeRequest) -> float:
     return 2 * evaluation + searching * (2 if request.decide is AllocationDecision.BOTH else 1)
 
 
-def _checked_start(request: ReliabilityAllocationOptimizeRequest) -> Floats:
-    """The stated rates, or else the highest, unless the request is past a limit."""
-    stated = request.failure_rates
-    if stated and request.decide is AllocationDecision.THRESHOLDS:
-        return checked_rates(request, stated)
-    highest = np.array([component.max_rate for component in request.components])
-    check_failure_count(request, highest, "components")
-    return np.array(request.rates_in_order(stated)) if stated else highest
+def check_optimize_limits(request: ReliabilityAllocationOptimizeRequest) -> None:
+    if request.decide is AllocationDecision.THRESHOLDS:
+        check_rates(request, _first_rates(request))
+    else:
+        check_failure_count(
+            request, np.array([c.max_rate for c in request.components]), "components"
+        )
+
+
+def _first_rates(request: ReliabilityAllocationOptimizeRequest) -> Floats:
+    """Return the stated rates, or else the highest."""
+    stated = request.failure_rates or {c.name: c.max_rate for c in request.components}
+    return request.rates_in_order(stated)

@@ -14,11 +14,13 @@ import numpy as np
 from reliplan.arrays import Complexes, Floats
 from reliplan.contract import ScheduledPeriod
 from reliplan.control import Control
-from reliplan.downtime.convolution import LowerPart
+from reliplan.distributions import Atoms, PointMasses
+from reliplan.downtime.atoms import separate_atoms
+from reliplan.downtime.compound_poisson import PoissonLattice
 from reliplan.downtime.tail import tail_end
-from reliplan.reliability_allocation.distribution import Distributions
+from reliplan.numerics.tolerances import ROUNDING
+from reliplan.reliability_allocation.components import ComponentRepairs
 from reliplan.reliability_allocation.division import Survival, divide
-from reliplan.reliability_allocation.repairs import Lattice, RepairTimes
 
 
 class Terms:
@@ -59,7 +61,7 @@ class Penalty:
     def __init__(
         self,
         terms: Terms,
-        repairs: RepairTimes,
+        repairs: ComponentRepairs,
         resolution: Resolution,
         around: tuple[Floats, Floats],
         highest_rates: Floats,
@@ -84,7 +86,7 @@ class Penalty:
             if terms.divisible:
                 even = terms.total * terms.lengths / terms.lengths.sum()
                 thresholds = 1.25 * np.maximum(thresholds, even / 2)
-            self._tops = [repairs.band(min(max(d, least), self._reach)) for d in thresholds]
+            self._tops = [repairs.top_for(min(max(d, least), self._reach)) for d in thresholds]
         self._steps: dict[float, float] = {}
 
     def _step_for(self, top: float) -> float:
@@ -103,7 +105,7 @@ class Penalty:
             wanted /= 4
         return repairs.step_for(top, wanted, most)
 
-    def _lattice(self, top: float) -> Lattice:
+    def _lattice(self, top: float) -> PoissonLattice:
         return self._repairs.lattice(self._step_for(top), top, self._control)
 
     @property
@@ -132,12 +134,12 @@ class Penalty:
             if not short:
                 return thresholds, tops
             for m in short:
-                tops[m] = self._repairs.band(min(max(2 * tops[m], thresholds[m]), self._reach))
+                tops[m] = self._repairs.top_for(min(max(2 * tops[m], thresholds[m]), self._reach))
 
     def _top_for(self, period: int, threshold: float) -> float:
         top = self._tops[period]
         needed = min(threshold, self._reach)
-        return top if needed <= top else self._repairs.band(needed)
+        return top if needed <= top else self._repairs.top_for(needed)
 
     def at(self, rates: Floats, thresholds: Floats | None) -> tuple[float, Floats, Floats]:
         """The cost, its gradient and the thresholds: those given, or else the best."""
@@ -203,33 +205,52 @@ class Penalty:
         return np.asarray(self.terms.total * best_paid / best_paid.sum())
 
     def closely(self, rates: Floats) -> tuple[float, Floats]:
-        """The cost and the thresholds, the best if they are divisible, with atoms kept exact."""
+        """Return the cost and the thresholds, the best if they are divisible, with exact atoms."""
         terms, repairs = self.terms, self._repairs
-        if not self._end:
-            cost, _, thresholds = self.at(rates, None if terms.divisible else terms.thresholds)
+        cost, _, thresholds = self.at(rates, None if terms.divisible else terms.thresholds)
+        if self.is_exact:
             return cost, thresholds
-        pooled = repairs.pooled(rates)
+        pooled, rough = repairs.pooled(rates), thresholds
 
         @cache
-        def distributions(top: float) -> Distributions:
-            found = Distributions(repairs, pooled, top, self._control)
-            found.use(self._lattice(top))
-            return found
+        def curve(length: float, top: float) -> Survival:
+            # Atoms are few only up to some height, so they are sought just past the thresholds.
+            highest = 1.05 * rough[terms.lengths == length].max() + 8 * self._step_for(top)
+            return self._survival(pooled, length, top, min(highest, top))
 
-        @cache
-        def part(length: float, top: float) -> LowerPart:
-            return distributions(top).lower_part(length)[0]
-
-        thresholds, tops = terms.thresholds, self._tops
+        tops = [self._top_for(m, d) for m, d in enumerate(thresholds.tolist())]
         if terms.divisible:
-            curve = cache(lambda length, top: Survival.of_part(part(length, top), top))
             thresholds, tops = self._divide(curve)
         means = float(pooled @ repairs.means) * terms.lengths
         cost = float(terms.bonuses @ means + terms.forgone @ thresholds)
         for m in np.flatnonzero((thresholds < self._end) & (terms.fines > 0)):
-            shortfall = part(terms.lengths[m], tops[m]).shortfall(thresholds[m])
+            shortfall = curve(terms.lengths[m], tops[m]).shortfall(thresholds[m])
             cost += terms.fines[m] * max(means[m] - thresholds[m] + shortfall, 0.0)
         return float(cost), thresholds
+
+    def _survival(self, rates: Floats, length: float, top: float, exact_to: float) -> Survival:
+        """Return the downtime's survival function, with its atoms in place up to `exact_to`."""
+        self._control.check()
+        repairs, lattice = self._repairs, self._lattice(top)
+        whole = lattice.probabilities(lattice.exponent(rates), length)
+        none = math.exp(-length * rates[repairs.means > 0].sum())
+        rest = np.append(whole[0] - none, whole[1:])
+        blurred = Survival.of_mixture(
+            PointMasses(np.zeros(1), np.array([none])), rest, lattice.step
+        )
+        # Atoms arise only while no repair of a continuous length is needed.
+        share = math.exp(-length * rates[~repairs.discrete].sum())
+        sources = [source for source in repairs.sources(rates) if isinstance(source.repair, Atoms)]
+        if share < ROUNDING or not sources:
+            return blurred
+        atoms, left_out = separate_atoms(sources, length, exact_to, exact_to, self._control)
+        if left_out:
+            return blurred
+        rest = whole - share * lattice.probabilities(
+            lattice.exponent(rates * repairs.discrete), length
+        )
+        atoms = PointMasses(atoms.values, share * atoms.probabilities)
+        return Survival.of_mixture(atoms, rest, lattice.step).spliced(blurred, exact_to)
 
 
 def _shortfalls_down_from(position: float, totals: Floats) -> Floats:

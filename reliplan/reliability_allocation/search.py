@@ -12,10 +12,11 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
+from reliplan.numerics.tolerances import COARSE_RANKING, LEAST_GAIN
+from reliplan.reliability_allocation.components import ComponentRepairs
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.descent import Landscape, Point
 from reliplan.reliability_allocation.penalty import COARSE, FINE, Penalty, Terms
-from reliplan.reliability_allocation.repairs import RepairTimes
 
 _GRID_POINTS = 129
 _LEAST_STARTS, _MOST_STARTS = 4, 24
@@ -24,14 +25,13 @@ STAGE_WORK = 1.5
 _PROBE_SIZES = (0.01, 0.03, 0.08, 0.2, 0.5)
 _MOST_DIRECTIONS = 6
 _MAX_ALTERNATIONS = 30
-_GAIN = 1e-9
 
 
 class Search:
     """Holds the best decision so far, so that it can be stopped at any moment."""
 
     def __init__(
-        self, curves: CostCurves, repairs: RepairTimes, terms: Terms, control: Control
+        self, curves: CostCurves, repairs: ComponentRepairs, terms: Terms, control: Control
     ) -> None:
         self._curves, self._repairs, self._terms, self._control = curves, repairs, terms, control
         self._rng = np.random.default_rng(0)
@@ -142,14 +142,14 @@ class Search:
         for k in changes[places, components].argsort():
             place, component = places[k], components[k]
             spare = landscape.penalty.work < budget
-            if not spare and changes[place, component] > -_GAIN * best.cost:
+            if not spare and changes[place, component] > -LEAST_GAIN * best.cost:
                 break
             rates = best.rates.copy()
             rates[component] = self._grid[place, component]
             start = landscape.at(rates, None)
             if spare or start.cost < best.cost:
                 self._descend(landscape, start)
-                if self._best.cost < best.cost * (1 - _GAIN):
+                if self._best.cost < best.cost * (1 - LEAST_GAIN):
                     return True
         return False
 
@@ -170,7 +170,7 @@ class Search:
                 tried.add(key)
                 fitted, _ = landscape.descend(start, thresholds)
                 self._minima.append(fitted)
-                if fitted.cost < best.cost * (1 - _GAIN):
+                if fitted.cost < best.cost * (1 - LEAST_GAIN):
                     self._descend(landscape, landscape.at(fitted.rates, None))
                     return True
         return False
@@ -199,7 +199,7 @@ class Search:
         followed: list[Floats] = []
         for point in sorted(self._minima, key=lambda point: point.cost):
             # The coarse lattice cannot rank minima that are this close.
-            if point.cost > best.cost * (1 + 3e-4) or penalty.work > STAGE_WORK / 2:
+            if point.cost > best.cost * (1 + COARSE_RANKING) or penalty.work > STAGE_WORK / 2:
                 break
             positions = fine.positions(point.rates)
             if all(np.abs(positions - other).max() > 2e-3 for other in followed):
@@ -215,7 +215,7 @@ class Search:
             point, settled = fine.descend(start, thresholds)
             rates = point.rates
             fined, thresholds = fine.penalty.closely(rates)
-            if not self._terms.divisible or point.cost >= start.cost * (1 - 10 * _GAIN):
+            if not self._terms.divisible or point.cost >= start.cost * (1 - 10 * LEAST_GAIN):
                 break
         else:
             settled = False

@@ -5,7 +5,7 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.reliability_allocation.evaluate import checked_rates, evaluate, evaluate_seconds
+from reliplan.reliability_allocation.evaluate import evaluate, evaluate_seconds
 from reliplan.reliability_allocation.types import (
     AllocationComponent,
     ReliabilityAllocationMeasures,
@@ -64,7 +64,7 @@ def _prices(component: AllocationComponent, rate: float) -> tuple[float, float]:
 class SystemLives(Simulator[ReliabilityAllocationSimulation]):
     def __init__(self, request: ReliabilityAllocationSimulateRequest, control: Control) -> None:
         self._request = request
-        self._rates: list[float] = checked_rates(request, request.failure_rates).tolist()
+        self._rates: list[float] = request.rates_in_order(request.failure_rates).tolist()
         self._schedule = request.contract.schedule()
         prices = list(map(_prices, request.components, self._rates))
         self._units = [unit for unit, _ in prices]

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from reliplan.arrays import Floats
 from reliplan.contract import Contract, PeriodResult
-from reliplan.distributions import Distribution
+from reliplan.distributions import Distribution, missing_moment
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.result import Result
 from reliplan.schema import (
@@ -87,6 +89,7 @@ class AllocationComponent(Schema):
             raise InputError("max_rate must not be below min_rate", "max_rate")
         if self.design.rate_floor >= self.min_rate:
             raise InputError("rate_floor must be below min_rate", "design", "rate_floor")
+        refuse(missing_moment(self.repair_time, "variance", "The downtime's spread", "repair_time"))
         return self
 
 
@@ -121,9 +124,9 @@ class Fleet(Schema):
         for name in unmatched:
             yield Fault(("failure_rates", name), f"There is no component {name!r}")
 
-    def rates_in_order(self, rates: Mapping[str, float]) -> list[float]:
-        """The components' rates, with any that rounding put outside its range moved back."""
-        return [min(max(rates[c.name], c.min_rate), c.max_rate) for c in self.components]
+    def rates_in_order(self, rates: Mapping[str, float]) -> Floats:
+        """Return the components' rates, and move back any that rounding put out of range."""
+        return np.array([min(max(rates[c.name], c.min_rate), c.max_rate) for c in self.components])
 
 
 class ReliabilityAllocationEvaluateRequest(Fleet):
@@ -212,9 +215,10 @@ class ReliabilityAllocationEvaluation(Result):
     components: list[AllocatedRate]
     """Each component's rate and costs."""
     error_bound: float
-    """How far numerical error may have moved the total, in money."""
+    """How far numerical error may have moved the total, in money. It is a bound where the repair
+    times are constant or discrete and share a step, and otherwise an estimate with a margin."""
     service_level_error_bound: float
-    """How far it may have moved the service level, as a probability."""
+    """The same for the service level, as a probability."""
     warnings: list[str]
     """Where the stated accuracy was not reached; usually empty."""
 

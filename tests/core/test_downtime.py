@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from reliplan.control import UNWATCHED
 from reliplan.distributions import Distribution, law_of
 from reliplan.downtime import Source, exact_downtime, fitted_downtime
-from reliplan.downtime.counts import count_probabilities
+from reliplan.downtime.mixed_poisson import count_probabilities
 from reliplan.downtime.two_moment import fitted_tail
 from reliplan.schema import QUANTILE_LEVELS
 from tests.support import FAMILIES, close, in_scipy

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 from reliplan.control import UNWATCHED
 from reliplan.distributions import Atoms, TruncatedNormal, law_of, sample_beyond
-from reliplan.downtime.counts import count_probabilities
+from reliplan.downtime.mixed_poisson import count_probabilities
 from tests.distributions.references import Bare, exact, parse
 from tests.support import FAMILIES, close, in_scipy, scaled
 

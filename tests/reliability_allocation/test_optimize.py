@@ -7,10 +7,10 @@ from scipy import optimize as scipy_optimize
 
 from reliplan.control import UNWATCHED, Canceled, Control
 from reliplan.reliability_allocation import MODEL
+from reliplan.reliability_allocation.components import ComponentRepairs
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.descent import Landscape
 from reliplan.reliability_allocation.penalty import COARSE, Penalty, Terms
-from reliplan.reliability_allocation.repairs import RepairTimes
 from tests.reliability_allocation import oracles
 from tests.reliability_allocation.fleets import (
     at_middle,
@@ -111,7 +111,7 @@ def test_slopes_against_finite_differences(family):
     parts = [component("a", scaled(FAMILIES[family], 10)), component("b", 7, scale=3, share=0.2)]
     request = MODEL.optimize.parse(fleet(parts, [period(1, 17, 1e4, 2e3), period(3, 0)], 0.1))
     curves, terms = CostCurves(request), Terms(request.contract.schedule(), 100, False)
-    rates, repairs = np.array([0.4, 0.7]), RepairTimes(request.components)
+    rates, repairs = np.array([0.4, 0.7]), ComponentRepairs(request.components)
     penalty = Penalty(terms, repairs, COARSE, (rates, terms.thresholds), curves.high, UNWATCHED)
     landscape = Landscape(curves, penalty, curves.low)
     for slope, move in zip(landscape.at(rates, None).slopes, 1e-5 * np.eye(2), strict=True):
