@@ -54,6 +54,25 @@ BOUND_TRUNCATION = 2e-5
 # A switch is evaluated anew unless the search puts the error of its own figure within this.
 SWITCH_ACCURACY = 2e-3
 
+# Wear-out, redundant groups and posterior rates
+
+# The renewal equation is refined to this, in total variation and in its expected numbers.
+WEAR_OUT_GOAL = 1e-5
+# This allows for the rounding errors of its convolutions, which no refinement shows.
+RENEWAL_NOISE = 1e-9
+# Counts are followed until a larger one is this unlikely, beside the chance of any failure.
+RENEWAL_TAIL = 1e-11
+# An expected number of failures or replacements needs no relative accuracy below this; absolute.
+NEGLIGIBLE_RENEWALS = 1e-9
+# A count or a moment of failure that is less likely than this is dropped; absolute.
+NEGLIGIBLE_COUNT = 1e-24
+# The rounding error of a convolution by FFT, relative to its largest value.
+CONVOLUTION_NOISE = 2e-15
+# The share of a group's outages, and of their second moment, that extreme rates may lose.
+NEGLIGIBLE_OUTAGES = 1e-14
+# Of a posterior density, relative to its largest value on a panel.
+POSTERIOR_TOLERANCE = 1e-10
+
 # Redesign investment and failure-mode removal
 
 # Counts of failures are followed until their chance is e to the minus this, or less.
