@@ -112,6 +112,11 @@ def _enumerate(
     """Return the downtime of all the sources, or else of up to `wanted`, and how many those are."""
     convolution, total = _DirectConvolution(top * MARGIN), _NO_DOWNTIME
     few = total, 0
+    # Two sources with thousands of likely counts each are already too many.
+    spans = sorted(
+        min(8 * s.count_variance(length) ** 0.5, last_count(s, length, top)) for s in sources
+    )
+    few_only = few_only or (len(spans) > 1 and spans[-1] * spans[-2] > 8 * _MAX_PAIRS)
     for count, source in enumerate(sources, start=1):
         if last_count(source, length, top) > (_FEW_ATOMS if few_only else 2 * _MAX_PAIRS):
             return few

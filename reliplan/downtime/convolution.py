@@ -18,8 +18,7 @@ from reliplan.downtime.discretisation import (
     match_moments,
 )
 from reliplan.downtime.generating_function import TiltedFFT, exponential
-from reliplan.downtime.mixed_poisson import count_probabilities, highest_count
-from reliplan.downtime.source import Source, count_moments, failure_exponents
+from reliplan.downtime.source import Source, expected_failures, failure_counts, failure_exponents
 from reliplan.numerics.tolerances import NEGLIGIBLE_TERM
 
 MAX_POINTS = 1 << 20
@@ -64,7 +63,7 @@ def _repairs_that_fit(source: Source, top: float) -> float:
 
 def last_count(source: Source, length: float, top: float) -> float:
     """Return the highest count of failures that can matter below `top`."""
-    return min(_repairs_that_fit(source, top), highest_count(source.rate, length))
+    return min(_repairs_that_fit(source, top), source.highest_count(length))
 
 
 def counts_below(
@@ -72,7 +71,7 @@ def counts_below(
 ) -> list[Floats]:
     """Return each source's count probabilities, as far as the repairs can fit below `top`."""
     most = [_repairs_that_fit(source, top) for source in sources]
-    return count_probabilities([source.rate for source in sources], length, most, control)
+    return failure_counts(sources, length, most, control)
 
 
 @dataclass(frozen=True)
@@ -133,9 +132,10 @@ class Convolution:
     def _count(self, sources: Sequence[Source]) -> list[_Term]:
         most = [_repairs_that_fit(source, self.top) for source in sources]
         for k, source in enumerate(sources if not self._exact else ()):
-            if most[k] > _MOST_COUNTS and last_count(source, self.length, self.top) > _MOST_COUNTS:
+            many = source.count is None and most[k] > _MOST_COUNTS
+            if many and source.highest_count(self.length) > _MOST_COUNTS:
                 most[k] = 0
-        rows = count_probabilities([s.rate for s in sources], self.length, most, self._control)
+        rows = failure_counts(sources, self.length, most, self._control)
         self.chance_of_no_failure *= math.prod(float(row[0]) for row in rows)
         # The most frequent failures come first, since they drop the most frequencies.
         ordered = sorted(zip(sources, rows, most, strict=True), key=lambda entry: entry[1][0])
@@ -151,9 +151,9 @@ class Convolution:
         """A generous count of the terms of the sum that are each rounded to the lattice."""
         # The multiple of a constant repair time is rounded once.
         each = [t.source for t in self._terms if t.matches_moments or not t.source.has_fixed_repair]
-        means, overdispersions = count_moments(each, self.length)
-        variance = self._expected + means @ (1 + overdispersions)
-        return len(self._terms) + self._expected + float(means.sum()) + 3 * math.sqrt(variance)
+        mean = self._expected + expected_failures(each, self.length)
+        variance = self._expected + sum(source.count_variance(self.length) for source in each)
+        return len(self._terms) + mean + 3 * math.sqrt(variance)
 
     def resolves_repairs(self, step: float) -> bool:
         """Say whether every repair time varies by more than a step, or else keeps its variance."""

@@ -7,7 +7,7 @@ and one of the three masses is negative.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -68,7 +68,7 @@ def snapped(sources: Sequence[Source]) -> tuple[list[Source], float]:
             return repair
         return Atoms((repair.values / step).round() * step, repair.probabilities)
 
-    return [Source(source.rate, on_step(source.repair)) for source in sources], moved
+    return [replace(source, repair=on_step(source.repair)) for source in sources], moved
 
 
 def spread(positions: Floats, probabilities: Floats, size: int) -> Masses:

@@ -20,7 +20,12 @@ from reliplan.downtime.discretisation import snapped
 from reliplan.downtime.distribution import DowntimeDistribution
 from reliplan.downtime.extrapolation import CHEAP_POINTS
 from reliplan.downtime.resolution import first_top, rounding_error
-from reliplan.downtime.source import Source, total_moments, without_instant_repairs
+from reliplan.downtime.source import (
+    Source,
+    expected_failures,
+    total_moments,
+    without_instant_repairs,
+)
 from reliplan.downtime.summary import CURVE_POINTS, Downtime, curve_end
 from reliplan.downtime.tail import far_tail, tail_end
 from reliplan.downtime.two_moment import fitted_downtime
@@ -35,6 +40,8 @@ from reliplan.numerics.tolerances import (
 from reliplan.schema import QUANTILE_LEVELS
 
 _FAR_TAIL_WORK = 3e9
+# With fewer expected failures, constant repair times get `HIGH_ACCURACY` unasked.
+_MANY_FAILURES = 1e4
 # A probability settles slowly where the density jumps, and among blurred atoms. Once it is within
 # `ACCURACY`, larger lattices than these are not spent on it.
 _PATIENT_POINTS = 1 << 17
@@ -134,7 +141,8 @@ class _Refinement:
             error = min(2 * self._rounding * self._end, self._variance / (4 * (d - mean)))
             return AtThreshold(0.0, d - mean, 0.0, error, 10 * self._rounding)
         fixed = all(source.has_fixed_repair for source in self._sources)
-        share = min(accuracy, HIGH_ACCURACY) if fixed else accuracy
+        few = expected_failures(self._sources, self._length) < _MANY_FAILURES
+        share = min(accuracy, HIGH_ACCURACY) if fixed and few else accuracy
         noise = (100 * ROUNDING + 2 * self._rounding) * np.array([1.0, max(d, mean)])
         while True:
             distribution = self._covering(d)

@@ -45,6 +45,9 @@ class Periodicity:
         cosines = np.cos((2 * np.pi * (turns - turns.round())).astype(np.float32)).astype(float)
         cosines[:, sds > 0] *= np.exp(-2 * (np.pi * sds[sds > 0] / self._spacings[:, None]) ** 2)
         self._none = math.exp(-minus_log_pgf(means, odds, 1.0).sum())
+        # The stand-in for a given count overstates this chance, which would hide peaks.
+        if any(source.count for source in sources):
+            self._none = 0.0
         moduli = np.exp(-minus_log_pgf(means, odds, 1 - cosines).sum(axis=1))
         self._shares = np.abs(moduli - self._none)
 

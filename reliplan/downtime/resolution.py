@@ -18,7 +18,7 @@ def first_top(sources: Sequence[Source], length: float) -> float:
 
 def typical_repair(sources: Sequence[Source]) -> float:
     """Return the root mean square of a repair's duration."""
-    squares = sum(s.rate.mean * (s.repair.mean**2 + s.repair.variance) for s in sources)
+    squares = sum(s.failures(1.0) * (s.repair.mean**2 + s.repair.variance) for s in sources)
     return math.sqrt(squares / expected_failures(sources, 1.0))
 
 
@@ -35,7 +35,7 @@ def rounding_error(sources: Sequence[Source], length: float) -> float:
 
 def _counts_followed(source: Source, length: float, top: float) -> float:
     """Estimate the highest count that matters, with sixty standard deviations for a rate's tail."""
-    highest = (source.rate.mean + 60 * math.sqrt(source.rate.variance)) * length + 30
+    highest = source.failures(length) + 60 * math.sqrt(source.count_variance(length)) + 30
     return min(highest, top / source.repair.mean * (1 if source.has_fixed_repair else 8))
 
 

@@ -1,12 +1,17 @@
-"""A source of downtime, and its moments."""
+"""A source of downtime: how many failures it has in a period, and how long each repair takes."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+from scipy import special
 
 from reliplan.arrays import Floats
-from reliplan.distributions import Atoms, Law
+from reliplan.control import Control
+from reliplan.distributions import Atoms, Law, constant
+from reliplan.downtime.mixed_poisson import DEPTH, count_probabilities, highest_count
 
 # In one period, of one system.
 MAX_EXPECTED_FAILURES = 1e6
@@ -18,6 +23,16 @@ class Source:
 
     rate: Law
     repair: Law
+    # The law of the number of failures, where that is given and is not mixed Poisson.
+    count: Atoms | None = None
+
+    @classmethod
+    def with_counts(cls, probabilities: Floats, repair: Law) -> Self:
+        """Return a source with these chances of 0, 1, ... failures, whatever the period's length.
+
+        It has no rate: whatever is computed from `rate` is NaN.
+        """
+        return cls(constant(math.nan), repair, Atoms(np.arange(len(probabilities)), probabilities))
 
     @property
     def has_fixed_repair(self) -> bool:
@@ -25,14 +40,41 @@ class Source:
 
     @property
     def has_known_rate(self) -> bool:
-        return isinstance(self.rate, Atoms) and len(self.rate.values) == 1
+        return self.count is None and isinstance(self.rate, Atoms) and len(self.rate.values) == 1
+
+    def failures(self, length: float) -> float:
+        """Return the expected number of failures."""
+        return self.rate.mean * length if self.count is None else self.count.mean
+
+    def count_variance(self, length: float) -> float:
+        if self.count is None:
+            return self.rate.mean * length + self.rate.variance * length**2
+        return self.count.variance
+
+    def highest_count(self, length: float, depth: float = DEPTH) -> float:
+        """Return a number of failures that is exceeded with a probability below e^-depth."""
+        return highest_count(self.rate, length, depth) if self.count is None else self.count.high
 
     def mean(self, length: float) -> float:
-        return self.repair.mean * self.rate.mean * length
+        return self.repair.mean * self.failures(length)
 
     def variance(self, length: float) -> float:
-        by_chance = (self.repair.mean**2 + self.repair.variance) * self.rate.mean * length
-        return by_chance + self.repair.mean**2 * self.rate.variance * length**2
+        by_repairs = self.repair.variance * self.failures(length)
+        return by_repairs + self.repair.mean**2 * self.count_variance(length)
+
+    def thinned(self, share: float) -> Self:
+        """Return the source in which each failure is kept with this chance, above 0."""
+        if share >= 1:
+            return self
+        if self.count is None:
+            return replace(self, rate=self.rate.scaled(share))
+        kept, binomial = np.arange(self.count.high + 1), np.zeros(int(self.count.high) + 1)
+        for count, chance in zip(self.count.values, self.count.probabilities, strict=True):
+            k = kept[: int(count) + 1]
+            logs = special.xlogy(k, share) + special.xlog1py(count - k, -share)
+            terms = np.exp(logs - special.betaln(k + 1, count - k + 1))
+            binomial[: len(k)] += chance * terms / terms.sum()
+        return replace(self, count=Atoms(kept, binomial))
 
 
 def total_moments(sources: Sequence[Source], length: float) -> tuple[float, float]:
@@ -41,7 +83,25 @@ def total_moments(sources: Sequence[Source], length: float) -> tuple[float, floa
 
 
 def expected_failures(sources: Sequence[Source], length: float) -> float:
-    return length * sum(source.rate.mean for source in sources)
+    return sum(source.failures(length) for source in sources)
+
+
+def failure_counts(
+    sources: Sequence[Source],
+    length: float,
+    most: Sequence[float],
+    control: Control,
+    depth: float = DEPTH,
+) -> list[Floats]:
+    """Return each source's P(N = 0), P(N = 1), ... up to `most` or the end of the tail."""
+    mixed = [k for k, source in enumerate(sources) if source.count is None]
+    rates, lasts = [sources[k].rate for k in mixed], [most[k] for k in mixed]
+    rows = dict(zip(mixed, count_probabilities(rates, length, lasts, control, depth), strict=True))
+    for k, source in enumerate(sources):
+        if (count := source.count) is not None:
+            row = np.bincount(count.values.astype(np.int64), count.probabilities).astype(float)
+            rows[k] = row[: int(min(most[k], count.high)) + 1]
+    return [rows[k] for k in range(len(sources))]
 
 
 def without_instant_repairs(sources: Sequence[Source]) -> list[Source]:
@@ -49,21 +109,27 @@ def without_instant_repairs(sources: Sequence[Source]) -> list[Source]:
     thinned = []
     for source in sources:
         if isinstance(repair := source.repair, Atoms) and repair.low == 0:
-            share = float(repair.probabilities[1:].sum())
-            thinned.append(Source(source.rate.scaled(share), repair.residual(0.0)))
+            kept = source.thinned(float(repair.probabilities[1:].sum()))
+            thinned.append(replace(kept, repair=repair.residual(0.0)))
         else:
             thinned.append(source)
     return thinned
 
 
 def count_moments(sources: Sequence[Source], length: float) -> tuple[Floats, Floats]:
-    """Return each count's mean, and its overdispersion: its variance over its mean, less 1."""
-    means, variances = np.array([(s.rate.mean, s.rate.variance) for s in sources]).reshape(-1, 2).T
-    return means * length, np.maximum(variances * length / means, 1e-9)
+    """Return the mean and the overdispersion of negative binomial counts like the sources' own.
+
+    The overdispersion is the variance over the mean, less 1. Where that would be negative, a
+    Poisson count with the same variance stands in.
+    """
+    moments = np.array([(s.failures(length), s.count_variance(length)) for s in sources])
+    means, variances = moments.reshape(-1, 2).T
+    ratios = np.divide(variances, means, out=np.ones(len(means)), where=means > 0)
+    return np.minimum(means, variances), np.maximum(ratios - 1, 1e-9)
 
 
 def minus_log_pgf(means: Floats, overdispersions: Floats, share: Floats | float) -> Floats:
-    """Return -ln E(1 - share)^N for negative binomial counts N, which stand in for any others."""
+    """Return -ln E(1 - share)^N for negative binomial counts N."""
     return np.asarray(means * np.log1p(overdispersions * share) / overdispersions)
 
 

@@ -12,9 +12,8 @@ import numpy as np
 from reliplan.contract import AtThreshold
 from reliplan.control import Control
 from reliplan.downtime.convolution import Convolution, exact_step
-from reliplan.downtime.mixed_poisson import count_probabilities, highest_count
 from reliplan.downtime.resolution import first_top, rounding_error
-from reliplan.downtime.source import Source, total_moments
+from reliplan.downtime.source import Source, failure_counts, total_moments
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
 # Counts are followed to a probability of e^-depth, for the first depth that is affordable.
@@ -49,15 +48,14 @@ def far_tail(
     if not all(source.has_fixed_repair for source in sources):
         return None
     step = exact_step(sources, max(threshold, *(source.repair.mean for source in sources)))
-    rates = [source.rate for source in sources]
-    depths = (d for d in _DEPTHS if sum(highest_count(r, length, d) for r in rates) < _MAX_COUNTS)
+    depths = (d for d in _DEPTHS if sum(s.highest_count(length, d) for s in sources) < _MAX_COUNTS)
     depth = next(depths, None)
     if step is None or depth is None or len(sources) * (threshold / step) ** 2 > work:
         return None
     last = int(threshold / step * (1 + BOUNDARY_TOLERANCE))
     # The sum so far: its probabilities up to the last point, and its mass and excess beyond it.
     below, beyond, excess = np.ones(1), 0.0, 0.0
-    all_counts = count_probabilities(rates, length, [math.inf] * len(rates), control, depth)
+    all_counts = failure_counts(sources, length, [math.inf] * len(sources), control, depth)
     for source, counts in zip(sources, all_counts, strict=True):
         control.check()
         stride = round(source.repair.mean / step)
@@ -75,7 +73,7 @@ def far_tail(
         below[below < _UNDERFLOW] = 0
     excess = max(excess * step - max(threshold - last * step, 0) * beyond, 0.0)
     neglected = 4 * len(sources) * math.exp(-depth)
-    scale = threshold + max(highest_count(s.rate, length, depth) * s.repair.mean for s in sources)
+    scale = threshold + max(s.highest_count(length, depth) * s.repair.mean for s in sources)
     mean = sum(source.mean(length) for source in sources)
     return AtThreshold(
         excess=excess,

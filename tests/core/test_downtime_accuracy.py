@@ -101,3 +101,38 @@ def test_a_quantile_too_small_to_resolve_gets_a_warning():
 def test_quantiles_can_be_left_out(threshold):
     pairs = [(2.0, gamma(5, 3)), (gamma(1, 1), 24)]
     assert assert_accurate(pairs, threshold, quantiles=False, accuracy=1e-8).quantiles == []
+
+
+@pytest.mark.parametrize("repair", [24, gamma(5, 3), gamma(5, 0.01)])
+@pytest.mark.parametrize("counts", [[0.2, 0.7, 0.1], [0, 0, 0, 1]])
+def test_a_given_count_beside_a_poisson_one(counts, repair):
+    """Given the count, its repairs are a constant or one gamma time."""
+    given = Source.with_counts(np.array(counts), law(repair))
+    found = exact_downtime([given, Source(law(0.3), law(12))], 2.0, [39], UNWATCHED)
+
+    def within(x):
+        room = x - 12 * np.arange(30)
+        if repair == 24:
+            fits = [room >= 24 * k for k in range(len(counts))]
+        else:
+            scale = repair["sd"] ** 2 / 5
+            fits = [room >= 0]
+            fits += [
+                stats.gamma.cdf(room, 5 * k / scale, scale=scale) for k in range(1, len(counts))
+            ]
+        return np.array(counts) @ np.array(fits) @ stats.poisson.pmf(np.arange(30), 0.6)
+
+    at = found.at[39]
+    assert found.mean == close(7.2 + law(repair).mean * np.arange(len(counts)) @ counts, rel=1e-12)
+    assert at.probability == close(1 - within(39), abs=at.probability_error)
+    assert not found.warnings
+    for level, value in zip(QUANTILE_LEVELS, found.quantiles, strict=True):
+        assert within(value * (1 - 1e-4)) <= level <= within(value * (1 + 1e-4))
+
+
+def test_instant_repairs_thin_a_given_count_binomially():
+    repair = law({"type": "discrete", "values": [0, 10], "probabilities": [0.75, 0.25]})
+    found = exact_downtime([Source.with_counts(np.eye(9)[8], repair)], 1.0, [0, 20, 70], UNWATCHED)
+    chances = [at.probability for at in found.at.values()]
+    assert chances == close(stats.binom.sf([0, 2, 7], 8, 0.25), abs=1e-12)
+    assert found.sd == close(10 * np.sqrt(8 * 0.25 * 0.75), rel=1e-12)
