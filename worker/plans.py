@@ -116,9 +116,12 @@ class SimulationPlan(Plan):
             for chunk in json.loads(outcome) if isinstance(outcome, bytes) else ():
                 if not run.finished:
                     run.add(Tally.from_json(chunk))
+        start, total = done.stop if done else 0, math.ceil(run.chunks / self._chunks_per_piece(run))
+        if not run.is_consistent or (done and done.total != total):
+            # Another release began the job. Its chunks cannot be continued, so it starts afresh.
+            run, start = self._new_run(Silenced(control)), 0
         if run.finished:
             return run.result(Silenced(control)).to_json()
-        start, total = done.stop if done else 0, math.ceil(run.chunks / self._chunks_per_piece(run))
         # A run that may stop early grows in small steps, so that little is drawn in vain.
         wave = min(start // 3 + 4, _WAVE) if self._request.relative_precision else _WAVE
         state = json.dumps([run.chunks_added, run.tally.to_json()]) if run.tally else ""

@@ -71,6 +71,14 @@ class Run(Generic[ResultT]):
         self.chunks_added += 1
 
     @property
+    def is_consistent(self) -> bool:
+        """Whether the chunks added have this simulator's size. Another release's may not."""
+        expected = min(self.chunks_added * self._simulator.chunk_size, self._fields.samples)
+        return (
+            self.chunks_added <= self.chunks and (self.tally.count if self.tally else 0) == expected
+        )
+
+    @property
     def finished(self) -> bool:
         if self.chunks_added == self.chunks:
             return True
