@@ -1,180 +1,208 @@
-"""A fleet played out under a contract: its failures, their repairs, and each period's settlement.
+"""A fleet played out under a contract: rates are drawn, modes fail, and periods are settled.
 
-The work is in proportion to the failures. A mode's count is drawn for the whole contract, and each
-failure then gets a time, a system and a repair, as the Poisson process allows. Only a mode that
-fails in most periods, and whose repairs can be drawn as one sum, is drawn period by period.
+`Fleet` plays one set of modes. `Selections` plays many on common random numbers, so that their
+costs differ only where their designs do.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from reliplan.arrays import Flags, Floats, Integers
-from reliplan.contract import Contract
+from reliplan.arrays import Flags, Floats
+from reliplan.contract import Contract, ScheduledPeriod
 from reliplan.control import Control
-from reliplan.distributions import Distribution, Family, draw_cost, moments, sample
-from reliplan.simulation.settlement import discounted_failures, incident_outcome, settle
+from reliplan.distributions import draw_cost, moments, sample
+from reliplan.simulation.groups import Groups
+from reliplan.simulation.lives import Lives
+from reliplan.simulation.modes import AnyMode, Mode, RedundantMode, WearingMode
+from reliplan.simulation.poisson import PoissonFailures
+from reliplan.simulation.settlement import settle
+from reliplan.simulation.totals import Process, Timeline, Totals
+from reliplan.simulation.weighted import Weighted
 
-_FAILURES_AT_ONCE = 1 << 18
-# Of samples times systems times periods.
+__all__ = ["Fleet", "FleetOutcome", "Mode", "Selections"]
+
+# Of samples times systems times periods times sets of modes.
 _DOWNTIMES_AT_ONCE = 1 << 22
-# From this many failures a period on, drawing each period's number is less work than drawing each.
-_FREQUENT = 0.6
-# NumPy refuses Poisson means near 1e19; no heavy tail that passes the limits gets here in practice.
-_HIGHEST_MEAN = 1e15
-
-
-class Mode(NamedTuple):
-    """A way in which a system fails."""
-
-    failure_rate: Distribution
-    # Multiplies the rate.
-    rate_factor: float
-    repair_time: Distribution
-    outage_share: float
-    repair_cost: float
+# Of selections times samples times systems; few enough to stay in the processor's cache.
+_SETTLED_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True)
 class FleetOutcome:
-    """For each sample. Money is the whole fleet's, at the contract's start."""
+    """For each sample. Money is the whole fleet's, at the schedule's start."""
 
-    # Repairs, incident fines and penalties, less bonuses.
+    # Repairs, planned replacements, incident fines and penalties, less bonuses.
     cost: Floats
     # The measured downtime above the thresholds, summed over periods and averaged over systems.
     excess: Floats
-    # Whether the first system's measured downtime passed no threshold.
+    # Whether a system taken at random passed no threshold with its measured downtime.
     unfined: Flags
 
 
-# For counts of failures, it draws the downtime and the incident fines of each.
-_TotalsSampler = Callable[[Integers, np.random.Generator], tuple[Floats, Floats]]
+class _Rate:
+    """A stated failure rate, given what has been observed."""
+
+    def __init__(self, mode: Mode | RedundantMode) -> None:
+        self._prior, seen = mode.failure_rate, mode.observed
+        self._posterior = Weighted(self._prior, *seen) if seen and seen.exposure else None
+        self.mean = self._posterior.mean if self._posterior else moments(self._prior)[0]
+        self.draws = 3.0 if self._posterior else (1 + draw_cost(self._prior)) / 2
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        if self._posterior:
+            return self._posterior.draw(rng, size)
+        return sample(self._prior, rng, size)
+
+
+class _Simulation:
+    """Sets of modes, each with totals of its own, that share a timeline and the unknown rates."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        sets: Sequence[Sequence[AnyMode]],
+        downtime_so_far: float | Sequence[float],
+    ) -> None:
+        self.timeline = timeline
+        self.so_far: Floats = np.broadcast_to(np.asarray(downtime_so_far, float), timeline.measured)
+        self._rates: dict[Hashable, _Rate] = {}
+        self._sets = [[self._process(mode) for mode in modes] for modes in sets]
+
+    def _process(self, mode: AnyMode) -> tuple[Process, Hashable]:
+        """Return the mode's process, and the key of its rate."""
+        if isinstance(mode, WearingMode):
+            return Lives(mode, self.timeline), None
+        key = object() if mode.rate_key is None else mode.rate_key
+        if key not in self._rates:
+            self._rates[key] = _Rate(mode)
+        if isinstance(mode, RedundantMode):
+            return Groups(mode, self._rates[key].mean, self.timeline), key
+        return PoissonFailures(mode, self._rates[key].mean, self.timeline), key
+
+    def draws_per_sample(self, settlements: float) -> float:
+        timeline = self.timeline
+        settling = settlements * sum(1 + len(period.tiers) for period in timeline.schedule) / 2
+        failing = sum(process.draws() for processes in self._sets for process, _ in processes)
+        rates = sum(rate.draws for rate in self._rates.values())
+        return rates + timeline.measured * (settling + failing)
+
+    def play(
+        self, rng: np.random.Generator, size: int, control: Control
+    ) -> Iterator[tuple[slice, list[Totals]]]:
+        """Yield batches of measured systems, with each set's totals for them.
+
+        The first set's totals include the downtime so far.
+        """
+        timeline = self.timeline
+        rates = {key: rate.draw(rng, size) for key, rate in self._rates.items()}
+        rates[None] = np.zeros(0)
+        at_once = max(_DOWNTIMES_AT_ONCE // (size * len(timeline.schedule) * len(self._sets)), 1)
+        for first in range(0, timeline.measured, at_once):
+            systems = min(at_once, timeline.measured - first)
+            batch = slice(first, first + systems)
+            all_totals = [Totals(timeline, systems, size) for _ in self._sets]
+            all_totals[0].downtimes[0] += timeline.pooled * self.so_far[batch, None]
+            for processes, totals in zip(self._sets, all_totals, strict=True):
+                for process, key in processes:
+                    control.check()
+                    process.play(rates[key], totals, rng, control)
+            yield batch, all_totals
 
 
 class Fleet:
-    def __init__(self, contract: Contract, modes: Sequence[Mode], fleet_size: int) -> None:
-        self._contract, self._modes = contract, modes
-        self._pooled = contract.pooled_systems(fleet_size)
-        # The number of downtimes that are settled apart in each period.
-        self._measured = fleet_size // self._pooled
-        self._schedule = contract.schedule()
-        self._lengths = np.array([period.length for period in self._schedule])
-        self._ends = self._lengths.cumsum()
-        self._end_discounts = np.array([period.end_discount for period in self._schedule])
-        self._by_period = [self._totals_sampler(mode) for mode in modes]
+    """A fleet with one set of modes.
 
-    def _expected_failures(self, mode: Mode) -> float:
-        """Return those behind one measured downtime, over the whole contract."""
-        exposure = self._pooled * float(self._ends[-1])
-        return moments(mode.failure_rate)[0] * mode.rate_factor * exposure
+    For a contract under way, `schedule` holds the periods that remain, and `downtime_so_far` is the
+    measured downtime in the first of them: one value, or one for each measured system.
+    """
 
-    def _totals_sampler(self, mode: Mode) -> _TotalsSampler | None:
-        repair, incident = mode.repair_time, self._contract.incident
-        if self._expected_failures(mode) < _FREQUENT * (len(self._schedule) - 1 / self._measured):
-            return None
-        if not isinstance(repair, Family):
-            counted, fine = incident_outcome(incident, np.array(float(repair)))
-            return lambda counts, _: (counts * counted, counts * fine)
-        if incident is None and (draw_sums := repair.sum_sampler()):
-            return lambda counts, rng: (draw_sums(counts, rng), np.zeros(counts.shape))
-        return None
+    def __init__(
+        self,
+        contract: Contract,
+        modes: Sequence[AnyMode],
+        fleet_size: int,
+        schedule: Sequence[ScheduledPeriod] | None = None,
+        downtime_so_far: float | Sequence[float] = 0.0,
+    ) -> None:
+        self._timeline = Timeline(contract, fleet_size, schedule)
+        self._simulation = _Simulation(self._timeline, [modes], downtime_so_far)
 
     def draws_per_sample(self) -> float:
         """Return the work of a sample, counted in exponential draws."""
-        periods, discounted = len(self._schedule), bool(self._contract.discount_rate)
-        tiers = sum(len(period.tiers) for period in self._schedule)
-        for_each = (periods + tiers) / 2
-        for mode, by_period in zip(self._modes, self._by_period, strict=True):
-            failures = self._expected_failures(mode)
-            if by_period:
-                for_each += 2 * periods + discounted * min(failures, 30 * periods) / 2
-            else:
-                for_each += failures * (1 + draw_cost(mode.repair_time))
-        return (
-            sum(1 + draw_cost(m.failure_rate) for m in self._modes) / 2 + self._measured * for_each
-        )
+        return self._simulation.draws_per_sample(1)
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> FleetOutcome:
-        rates = [
-            sample(m.failure_rate, rng, size) * (m.rate_factor * self._pooled) for m in self._modes
-        ]
+        timeline = self._timeline
         cost, excess, fined = np.zeros(size), np.zeros(size), np.zeros(size, dtype=bool)
-        at_once = max(_DOWNTIMES_AT_ONCE // (size * len(self._schedule)), 1)
-        for first in range(0, self._measured, at_once):
-            systems = min(at_once, self._measured - first)
-            downtimes = np.zeros((len(self._schedule), systems, size))
-            for mode, rate, by_period in zip(self._modes, rates, self._by_period, strict=True):
-                control.check()
-                if by_period:
-                    self._add_counts(mode, rate, by_period, downtimes, cost, rng)
-                else:
-                    self._add_failures(mode, rate, downtimes, cost, rng, control)
-            for period, downtime in zip(self._schedule, downtimes, strict=True):
-                money, over, passed = settle(period, downtime / self._pooled)
-                cost += self._pooled * money.sum(axis=0)
-                excess += over.sum(axis=0) / self._measured
-                fined |= passed[0] & (first == 0)
+        # Where the systems are alike, the first is as good as a random one.
+        alike = not np.ptp(self._simulation.so_far)
+        watched = 0 if alike else rng.integers(timeline.measured, size=size)
+        for batch, (totals,) in self._simulation.play(rng, size, control):
+            cost += totals.cost
+            is_watched = np.arange(batch.start, batch.stop)[:, None] == watched
+            for period, downtime in zip(timeline.schedule, totals.downtimes, strict=True):
+                money, over, passed = settle(period, downtime / timeline.pooled)
+                cost += timeline.pooled * money.sum(axis=0)
+                excess += over.sum(axis=0) / timeline.measured
+                fined |= (passed & is_watched).any(axis=0)
         return FleetOutcome(cost, excess, ~fined)
 
-    def _add_counts(
+
+class Selections:
+    """Several selections from one catalogue. A design has the same failures in each of them.
+
+    `designs[component][design]` holds a design's modes, and `selections[s][component]` the index of
+    the design that selection s takes. The other arguments are those of `Fleet`.
+    """
+
+    def __init__(
         self,
-        mode: Mode,
-        rates: Floats,
-        draw_totals: _TotalsSampler,
-        downtimes: Floats,
-        cost: Floats,
-        rng: np.random.Generator,
+        contract: Contract,
+        designs: Sequence[Sequence[Sequence[AnyMode]]],
+        selections: Sequence[Sequence[int]],
+        fleet_size: int,
+        schedule: Sequence[ScheduledPeriod] | None = None,
+        downtime_so_far: float | Sequence[float] = 0.0,
     ) -> None:
-        """Add a frequent mode to the downtimes and costs, by its number of failures a period."""
-        means = np.minimum(self._lengths[:, None, None] * rates, _HIGHEST_MEAN)
-        counts = rng.poisson(means, downtimes.shape)
-        counted, fines = draw_totals(counts, rng)
-        downtimes += mode.outage_share * counted
-        if self._contract.incident:
-            cost += np.einsum("p,pms->s", self._end_discounts, fines)
-        for period, count in zip(self._schedule, counts, strict=True) if mode.repair_cost else ():
-            cost += mode.repair_cost * discounted_failures(period, count.sum(axis=0), rng)
+        # Components that the selections divide in the same way are played as one set of modes.
+        # The first set is what they all have in common.
+        sets: dict[tuple[bool, ...], list[AnyMode]] = {(True,) * len(selections): []}
+        for options, chosen in zip(designs, zip(*selections, strict=True), strict=True):
+            for design in sorted(set(chosen)):
+                users = tuple(each == design for each in chosen)
+                sets.setdefault(users, []).extend(options[design])
+        # A row for each selection, with a 1 for each set that it has.
+        self._uses = np.array(list(sets), dtype=float).T
+        self._timeline = Timeline(contract, fleet_size, schedule)
+        self._simulation = _Simulation(self._timeline, list(sets.values()), downtime_so_far)
 
-    def _add_failures(
-        self,
-        mode: Mode,
-        rates: Floats,
-        downtimes: Floats,
-        cost: Floats,
-        rng: np.random.Generator,
-        control: Control,
-    ) -> None:
-        """Add a mode to the downtimes and costs, failure by failure."""
-        (periods, systems, size), length = downtimes.shape, self._ends[-1]
-        counts = rng.poisson(np.minimum(rates * (systems * length), _HIGHEST_MEAN))
-        for owners in _owners(counts):
-            control.check()
-            times = length * rng.random(len(owners))
-            period = np.minimum(self._ends.searchsorted(times), periods - 1)
-            system = rng.integers(systems, size=len(owners)) if systems > 1 else 0
-            repairs = _repair_times(mode.repair_time, len(owners), rng)
-            counted, fines = incident_outcome(self._contract.incident, repairs)
-            places = (period * systems + system) * size + owners
-            np.add.at(downtimes.reshape(-1), places, mode.outage_share * counted)
-            money = mode.repair_cost * np.exp(-self._contract.discount_rate * times)
-            if self._contract.incident:
-                money += fines * self._end_discounts[period]
-            np.add.at(cost, owners, money)
+    def draws_per_sample(self) -> float:
+        """Return the work of a sample of all the selections, counted in exponential draws."""
+        selections, sets = self._uses.shape
+        return self._simulation.draws_per_sample(selections * (0.5 + sets / 200))
 
+    def costs(self, rng: np.random.Generator, size: int, control: Control) -> Floats:
+        """Return a row of `size` samples of `FleetOutcome.cost` for each selection."""
+        selections, sets = self._uses.shape
+        costs = np.zeros((selections, size))
+        at_once = max(_DOWNTIMES_AT_ONCE // (sets * len(self._timeline.schedule)), 1)
+        for first in range(0, size, at_once):
+            chunk = costs[:, first : first + at_once]
+            for _, totals in self._simulation.play(rng, chunk.shape[1], control):
+                chunk += self._uses @ np.array([each.cost for each in totals])
+                for index, period in enumerate(self._timeline.schedule):
+                    control.check()
+                    self._settle(period, np.array([t.downtimes[index] for t in totals]), chunk)
+        return costs
 
-def _owners(counts: Integers) -> Iterator[Integers]:
-    """Yield for each failure the sample that it belongs to, a bounded number at a time."""
-    ends, samples = counts.cumsum(), np.arange(len(counts))
-    for start in range(0, int(ends[-1]), _FAILURES_AT_ONCE):
-        if ends[-1] > _FAILURES_AT_ONCE:
-            counts = np.diff(ends.clip(start, start + _FAILURES_AT_ONCE), prepend=start)
-        yield np.repeat(samples, counts)
-
-
-def _repair_times(repair_time: Distribution, count: int, rng: np.random.Generator) -> Floats:
-    # A sum of one value is drawn with the family's guard against underflow to 0.
-    if isinstance(repair_time, Family) and (draw_sums := repair_time.sum_sampler()):
-        return draw_sums(np.ones(count, dtype=np.int64), rng)
-    return sample(repair_time, rng, count)
+    def _settle(self, period: ScheduledPeriod, downtimes: Floats, costs: Floats) -> None:
+        """Add a period's settlements to the costs. Downtimes are by set, system and sample."""
+        (sets, systems, size), pooled = downtimes.shape, self._timeline.pooled
+        at_once = max(_SETTLED_AT_ONCE // (len(costs) * systems), 1)
+        for first in range(0, size, at_once):
+            samples = slice(first, first + at_once)
+            measured = self._uses @ downtimes[:, :, samples].reshape(sets, -1) / pooled
+            money = settle(period, measured)[0].reshape(len(costs), systems, -1)
+            costs[:, samples] += pooled * money.sum(axis=1)
