@@ -173,7 +173,12 @@ POLYNOMIAL_ROUNDING = 2e-15
 NARROWEST_PANEL = 1e-11
 # The error that is accepted for smoothing over hundreds of small jumps.
 JUMP_SMOOTHING = 1e-5
-# Curves keep their relative accuracy down to this probability at most; absolute.
+# A curve keeps its relative accuracy down to a floor, which is lowered if the result lies below it.
+# These are the first floors of a survival function, of a distribution function, and of one that is
+# too slow to compute twice; and the last floor of any. All are absolute.
+SURVIVAL_FLOOR = 1e-3
+DISTRIBUTION_FLOOR = 1e-4
+SAMPLING_FLOOR = 1e-18
 LEAST_FLOOR = 1e-30
 # A lifetime's survival function is taken as 0 from where it is this small; absolute.
 NEGLIGIBLE_SURVIVAL = 1e-70

@@ -35,10 +35,7 @@ def evaluate(
 
 def evaluate_seconds(request: StandbyDesignEvaluateRequest) -> float:
     root = reduced(request.structure, [component.name for component in request.components])
-    # A small unreliability takes a second pass.
-    return 6e-4 + 2 * RunTime([component.lifetime for component in request.components]).seconds(
-        root
-    )
+    return 6e-4 + RunTime([component.lifetime for component in request.components]).seconds(root)
 
 
 def solve(request: StandbyDesignEvaluateRequest, control: Control) -> tuple[Node, Solution]:
@@ -53,13 +50,13 @@ def describe(
     """Return the result of a solved system."""
     mean, variance, _ = solution.lifetime.moments
     curve = _curve(solution, mission)
-    warnings = []
-    if solution.error > solution.promised:
-        warnings.append(
-            f"The relative numerical error is about {solution.error:.1g}, not the usual"
-            f" {solution.promised:.0g}: a network is too large, or there are too many discrete"
-            " outcomes, to follow exactly."
-        )
+    warnings = [
+        f"The relative numerical error of {figures} is about {error:.1g}, not the usual"
+        f" {solution.promised:.0g}: a network is too large, or there are too many discrete"
+        " outcomes, to follow exactly."
+        for figures, error in solution.errors.items()
+        if error > solution.promised
+    ]
     if idle := sorted(set(range(len(names))) - set(root.components)):
         listed = ", ".join(repr(names[index]) for index in idle[:10])
         more = f" and {len(idle) - 10} more" if len(idle) > 10 else ""
@@ -73,7 +70,7 @@ def describe(
         mission_time=mission,
         reliability_curve=curve,
         method=solution.method,
-        error_estimate=solution.error,
+        error_estimate=max(solution.errors.values()),
         warnings=warnings,
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced
 from reliplan.distributions import phase_rates, sample
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, FINEST_CURVE_TOLERANCE
 from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
 from reliplan.standby_design.blocks import (
     Block,
@@ -87,13 +87,14 @@ class Missions(Simulator[StandbyDesignSimulation]):
 
     def result(self, tally: Tally, seed: int, control: Control) -> StandbyDesignSimulation:
         solution = solve(self._request, Silenced(control))[1]
-        life, error, reliability = solution.lifetime, solution.error, solution.mission.reliability
+        life, reliability = solution.lifetime, solution.mission.reliability
+        error = max(solution.errors.values())
         mean, variance, _ = life.moments
         scaled = tally.variance("scaled", "squares")
         spread = Estimate(*(x and x * self._unit**2 for x in (scaled.value, scaled.standard_error)))
         unseen_mean, unseen_variance = _unseen(life, tally.count)
         # The standard error of a variance is of first order, and vanishes for two equal chances.
-        second_order = 16 * variance / tally.count + 1e-12 * mean**2
+        second_order = 16 * variance / tally.count + FINEST_CURVE_TOLERANCE * mean**2
         # A draw within rounding of the mission time counts as failed, whether it is an atom or not.
         beyond = max(
             self._request.mission_time * (1 + BOUNDARY_TOLERANCE), life.settings.resolution

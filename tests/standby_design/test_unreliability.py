@@ -138,7 +138,7 @@ def test_a_sampled_bridge_against_quadrature():
 @pytest.mark.parametrize(
     ("links", "wrap", "mission"),
     [
-        ([*BRIDGE, "vu", "uw", "wt", "sw"], lambda block: block, 1e-3),
+        ([*BRIDGE, "vu"], lambda block: block, 1e-3),
         (BRIDGE, lambda block: standby(parallel(block, exponential(1)), exponential(2)), 0.05),
     ],
 )

@@ -27,6 +27,7 @@ from reliplan.standby_design.evaluation.lifetime import MAX_JUMPS, Lifetime, few
 from reliplan.standby_design.evaluation.settings import Settings
 from reliplan.standby_design.structure import SINK, SOURCE, Network
 
+# The search for paths ends after so many paths, or so many steps.
 _MAX_PATHS = 128
 _MAX_PATH_STEPS = 5000
 # The tilts to choose from, times the horizon.
@@ -41,6 +42,8 @@ _MAX_POINTS = 1 << 18
 # The lengths of paths that may be drawn for the mission time, and for each time of a curve.
 _MISSION_DRAWS = 1 << 26
 _CURVE_DRAWS = 1 << 22
+# A curve samples the factor at these shares of the horizon first, and at so many times at most.
+_CURVE_TIMES = np.append(10.0 ** np.arange(-9, -1), np.arange(1, 9) / 8)
 _MAX_CURVE_TIMES = 80
 
 # The positions of a path's arcs, from the source on.
@@ -107,6 +110,8 @@ class _Arc:
 
 
 class _Union:
+    """The paths of a network, and the chance that any of them is no longer than a given time."""
+
     def __init__(self, network: Network, arcs: Sequence[Lifetime], settings: Settings) -> None:
         self._network, self._settings = network, settings
         self._tilts = _TILTS / settings.horizon
@@ -255,7 +260,7 @@ class _Union:
             errors.extend(error / np.maximum(total * factor, self._settings.floor))
             return np.array([factor, total * factor]).T
 
-        times = self._settings.horizon * np.append(10.0 ** np.arange(-9, -1), np.arange(1, 9) / 8)
+        times = self._settings.horizon * _CURVE_TIMES
         values = sampled(times)
         rough, misses = np.arange(len(times) - 1), np.ones(1)
         while len(rough) and len(times) + len(rough) <= _MAX_CURVE_TIMES:
@@ -276,6 +281,6 @@ class _Union:
         return PiecewiseCubic(np.log(times / times[0]), values[:, 0]), error
 
     def probability(self, t: Floats) -> Floats:
-        factors, earliest = self.factors[0], 1e-9 * self._settings.horizon
+        factors, earliest = self.factors[0], _CURVE_TIMES[0] * self._settings.horizon
         total = sum((self.lifetime(path).probability(t) for path in self.used), np.zeros_like(t))
         return np.clip(total * factors(np.log(np.maximum(t / earliest, 1.0))), 0.0, 1.0)

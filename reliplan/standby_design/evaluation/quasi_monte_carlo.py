@@ -184,7 +184,9 @@ class _Integral:
         """Return about three true standard errors: relative of the moments, and absolute of the
         reliability."""
         relative = [x / max(x.mean(), 1e-300) for x in self._moments(self._sums.T)]
-        return 1.5 * max(map(_scatter, relative)), 1.5 * _scatter(self._reliability)
+        # The scatter cannot show a chance that is too rare for any point to meet.
+        of_reliability = max(1.5 * _scatter(self._reliability), 0.1 / self.points)
+        return 1.5 * max(map(_scatter, relative)), of_reliability
 
     def lifetime(self) -> Lifetime:
         inherited = sum(arc.curve_error for arc in self._arcs)

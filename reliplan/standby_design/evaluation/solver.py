@@ -21,12 +21,15 @@ from reliplan.numerics.tolerances import (
     ACCURACY,
     BOUNDARY_TOLERANCE,
     CURVE_TOLERANCE,
+    DISTRIBUTION_FLOOR,
     FINE_CURVE_TOLERANCE,
     FINEST_CURVE_TOLERANCE,
     LEAST_FLOOR,
     MARKOV_ACCURACY,
     ROUNDING,
     SAMPLING_ACCURACY,
+    SAMPLING_FLOOR,
+    SURVIVAL_FLOOR,
 )
 from reliplan.standby_design.evaluation import absorption, importance_sampling, quasi_monte_carlo
 from reliplan.standby_design.evaluation.convolution import cold_standby
@@ -91,11 +94,14 @@ class Solution:
         return _least_exact(self.lifetime.method, self.mission.method)
 
     @property
-    def error(self) -> float:
-        """Estimate the largest relative error of the mean, the variance and the unreliability."""
+    def errors(self) -> dict[str, float]:
+        """The estimated relative errors, by the figures that they concern."""
         exact = self.method is LifetimeMethod.EXACT
         usual = 100 * ROUNDING if exact else self.promised / 10
-        return usual + max(self.lifetime.moments.error, self.mission.error)
+        return {
+            "the mean and the variance": usual + self.lifetime.moments.error,
+            "the unreliability": usual + self.mission.error,
+        }
 
 
 class Solver:
@@ -178,6 +184,7 @@ class Solver:
         return lifetime
 
     def _has_large(self, node: Node, kind: type | UnionType, states: int) -> bool:
+        """Say whether the node holds a block of this kind that has no chain of so few states."""
         return any(
             isinstance(inner, kind) and self.chains.size(inner) > states for inner in nodes_of(node)
         )
@@ -190,14 +197,14 @@ class Solver:
         tolerance = FINE_CURVE_TOLERANCE if fine else CURVE_TOLERANCE
         tolerance /= max(1.0, len(node.components) / 100)
         if tail is Tail.LOWER:
+            sampled = self._has_large(node, Network, MAX_STATES)
+            floor = SAMPLING_FLOOR if sampled else DISTRIBUTION_FLOOR
             resolution = max(ROUNDING * self._mission, _SHORTEST)
             horizon = max(self._mission * (1 + 10 * BOUNDARY_TOLERANCE), _SHORTEST)
         else:
+            floor = SURVIVAL_FLOOR
             scales = [s for s in (self._mission, *map(self._scale, node.components)) if s]
             resolution, horizon = max(1e-40 * min(scales, default=1.0), _SHORTEST), _LONGEST
-        # Sampling is too slow to repeat with lower floors, so it starts with a low one.
-        sampled = tail is Tail.LOWER and self._has_large(node, Network, MAX_STATES)
-        floor = 1e-18 if sampled else 1e-4 if tail is Tail.LOWER else 1e-3
         return Settings(tail, self._mission, tolerance, floor, resolution, horizon, self._control)
 
     def _scale(self, index: int) -> float:

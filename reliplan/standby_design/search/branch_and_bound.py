@@ -42,7 +42,7 @@ _LOCAL_SEARCH_SHARE = 0.3
 
 @dataclass(frozen=True)
 class Batch:
-    """Designs with the first `depth` components in the order of the additive bounds chosen."""
+    """Partial designs, in which the first `depth` components of the search's order are chosen."""
 
     depth: int
     designs: Designs
@@ -168,6 +168,7 @@ class BranchAndBound:
         return batch[cheapest_of_each(labels, batch.bounds[:, COST])]
 
     def _tightened(self, batch: Batch, tighten: Callable[[Designs, Floats, float], None]) -> Batch:
+        """Sharpen the bounds on the lattice, and drop the designs that they then rule out."""
         budget = float(self._incumbent.limits()[COST])
         batch = batch[batch.bounds[:, COST] <= budget]
         step = max(16, min(_LATTICE_ROWS, 50 * _LATTICE_ROWS // self._width))

@@ -11,6 +11,7 @@ from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
 from reliplan.distributions import Distribution, GeneralizedErlang, moments, phase_rates
 from reliplan.errors import Fault, InputError, refuse
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import LARGEST
 from reliplan.standby_design.types import (
     MAX_CANDIDATES,
@@ -80,7 +81,8 @@ def _price_faults(components: Sequence[OpenComponent]) -> Iterator[Fault]:
                 dearest = (min if phase.exponent > 0 else max)(phase.rates)
                 power = -phase.exponent * math.log10(dearest)
                 if phase.coefficient and (
-                    power > 300 or phase.coefficient * 10**power > LARGEST * (1 + 1e-9)
+                    power > 300
+                    or phase.coefficient * 10**power > LARGEST * (1 + BOUNDARY_TOLERANCE)
                 ):
                     path = "components", c, "grids", g, "phases", p
                     yield Fault(path, f"At rate {dearest:g} the price exceeds {LARGEST:g}")

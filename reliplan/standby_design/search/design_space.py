@@ -24,7 +24,7 @@ from reliplan.standby_design.search.scores import (
 )
 from reliplan.standby_design.structure import KOutOfN, Node, Standby
 
-# Below this many seconds a design, its exact measure is quicker than a bound on the lattice.
+# An exact measure that takes fewer seconds than this is quicker than a bound on the lattice.
 _QUICK = 1e-5
 
 

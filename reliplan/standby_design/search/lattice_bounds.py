@@ -18,7 +18,7 @@ from scipy import fft
 
 from reliplan.arrays import Floats, Integers
 from reliplan.distributions import law_of
-from reliplan.numerics.tolerances import BOUND_MARGIN, BOUNDARY_TOLERANCE, ROUNDING
+from reliplan.numerics.tolerances import BOUND_MARGIN, BOUNDARY_TOLERANCE, HIGH_ACCURACY, ROUNDING
 from reliplan.standby_design.evaluation.order_statistics import at_least
 from reliplan.standby_design.graph import reachable
 from reliplan.standby_design.search.batch_evaluation import BatchEvaluator
@@ -98,7 +98,8 @@ class LatticeBounds:
 
     def _levels(self, money: Floats) -> Integers:
         levels = money.clip(0, self._top * self._level_price) / self._level_price
-        return np.asarray(levels + 1e-6, dtype=int)
+        # Rounding must not take away a level that the money pays for exactly.
+        return np.asarray(levels + HIGH_ACCURACY, dtype=int)
 
     def _rounded(self, node: Node, designs: Designs, levels: Integers | None) -> _Rounded:
         """Solve the node on the lattice, for designs that all have the same components open.
