@@ -46,6 +46,12 @@ def test_a_main_unit_with_a_battery():
     assert result.reliability == 1 - result.unreliability
 
 
+def test_a_pole_on_a_far_longer_scale_than_the_mission():
+    spares = standby(weibull(1.5e7, 0.7), weibull(0.35, 3), switch=0.9)
+    structure = standby(weibull(1.2, 2.7), spares, switch=0.9)
+    assert unreliability(structure, 1) == close(quadrature.unreliability(structure, 1), rel=1e-8)
+
+
 def test_a_small_reliability_keeps_its_digits_too():
     result = run(MODEL.evaluate, system(standby(gamma(1.5), gamma(2)), 60))
     assert result.reliability == close(stats.gamma.sf(60, 3.5), rel=1e-6)

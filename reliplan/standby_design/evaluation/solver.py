@@ -47,6 +47,9 @@ SMALL_CHAIN = 64
 DENSE_CHAIN = 200
 # A tail probability that leaves at least this much gives its complement accurately too.
 LEAST_COMPLEMENT = 0.02
+# A survival function by quadrature must leave more. Its first panel may be far longer than the
+# mission, and beside a pole the error there is several times the tolerance.
+_LEAST_UNRELIABILITY = 0.3
 # No curve goes beyond these times, which are far outside the range of the inputs.
 _SHORTEST, _LONGEST = 1e-100, 1e60
 
@@ -131,7 +134,9 @@ class Solver:
         if lifetime.at_mission < 0.5:
             lifetime = self._followed_down(node, lifetime)
         promised = MARKOV_ACCURACY if self._is_markovian(node) else ACCURACY
-        return Solution(lifetime, self._from_either_tail(node, lifetime), promised)
+        # The answer of a search reports the very chances by which it was chosen.
+        mission = self.mission(node) if self._fine else self._from_either_tail(node, lifetime)
+        return Solution(lifetime, mission, promised)
 
     def survival(self, node: Node) -> Lifetime:
         """Return the upper tail of the node's lifetime, closely enough for its moments."""
@@ -150,13 +155,15 @@ class Solver:
 
     def _from_either_tail(self, node: Node, lifetime: Lifetime) -> Mission:
         """Take the chances from this tail if they are accurate, and otherwise try the other."""
-        found, usable = Mission.of(lifetime), lifetime.at_mission <= 1 - LEAST_COMPLEMENT
-        if usable and found.error <= SAMPLING_ACCURACY:
+        found, lower = Mission.of(lifetime), lifetime.settings.tail is Tail.LOWER
+        coarse = not lower and lifetime.method is LifetimeMethod.QUADRATURE
+        complement = 1 - lifetime.at_mission
+        enough = complement >= (_LEAST_UNRELIABILITY if coarse else LEAST_COMPLEMENT)
+        if enough and found.error <= SAMPLING_ACCURACY:
             return found
-        lower = lifetime.settings.tail is Tail.LOWER
         other = self._in_tail(node, Tail.UPPER if lower else Tail.LOWER)
-        if usable and (
-            other.at_mission > 1 - LEAST_COMPLEMENT or found.error <= Mission.of(other).error
+        if complement >= LEAST_COMPLEMENT and (
+            1 - other.at_mission < LEAST_COMPLEMENT or found.error < Mission.of(other).error
         ):
             return found
         return Mission.of(other)
