@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from reliplan.control import UNWATCHED, Control
 from reliplan.standby_design.evaluation.run_time import RunTime
@@ -16,6 +17,8 @@ from reliplan.standby_design.types import (
 )
 
 _CURVE_POINTS = 101
+# One call for the whole curve is quicker than one for each point.
+_POINTS = TypeAdapter(list[SystemReliabilityPoint])
 
 
 def evaluate(
@@ -92,4 +95,4 @@ def _curve(solution: Solution, mission: float) -> list[SystemReliabilityPoint]:
     )
     survival[times == mission] = reliability
     points = zip(times.tolist(), np.minimum.accumulate(survival).tolist(), strict=True)
-    return [SystemReliabilityPoint(time=time, reliability=value) for time, value in points]
+    return _POINTS.validate_python([{"time": time, "reliability": value} for time, value in points])

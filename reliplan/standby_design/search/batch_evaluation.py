@@ -39,6 +39,8 @@ class BatchEvaluator:
         self.root, self.candidates, self.mission, self.control = root, candidates, mission, control
         self._cache: Cache = {}
         self._errors: dict[Node, Floats] = {}
+        # The chances of each candidate of each component; NaN until they are needed.
+        self._leaf_chances = [np.full((2, c.count), np.nan) for c in candidates]
         self._chains: dict[tuple[Node, bytes], Chain] = {}
         self._keys = mix64(np.arange(1, len(candidates) + 1, dtype=np.uint64)) | np.uint64(1)
         # An open component has a label of its own, which the index `OPEN` finds.
@@ -116,6 +118,14 @@ class BatchEvaluator:
 
     def _chances(self, node: Node, designs: Designs) -> Floats:
         """Return a row of unreliabilities and a row of reliabilities."""
+        if not isinstance(node, Leaf):
+            return self._new_chances(node, designs)
+        known, choices = self._leaf_chances[node.index], designs[:, node.index]
+        if (new := np.isnan(known[0, choices])).any():
+            known[:, choices[new]] = self._new_chances(node, designs[new])
+        return known[:, choices]
+
+    def _new_chances(self, node: Node, designs: Designs) -> Floats:
         designs, inverse = self.distinct(node, designs)
         if isinstance(node, KOutOfN):
             failed, working = np.stack([self._chances(m, designs) for m in node.members], axis=1)
