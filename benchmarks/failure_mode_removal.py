@@ -5,6 +5,7 @@ from dataclasses import replace
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.failure_mode_removal import MODEL
 from tests.failure_mode_removal.cases import brute_force, drawn, four_modes, vague
+from tests.redesign_investment.cases import with_periods
 
 
 def exact(document, proven=True):
@@ -49,6 +50,14 @@ ROWS = [
             vague([0.05, 0.3, 0.5, 5], [0.7, 1, 0.6, 1.3], periods=10, failures=300), False
         ),
         target_seconds=5,
+    ),
+    Row(
+        "Four failure modes under a cap, exact",
+        lambda: exact(with_periods(four_modes(), penalty_cap=2000)),
+    ),
+    Row(
+        "30 failure modes under a cap, 10 periods",
+        lambda: bounded(with_periods(drawn(0, 30, 10, 0.5), penalty_cap=3000)),
     ),
     Row("10 failure modes, 10 periods", lambda: bounded(drawn(0, 10, 10, 0.5))),
     Row("30 failure modes, 10 periods", lambda: bounded(drawn(0, 30, 10, 0.5))),

@@ -2,7 +2,7 @@
 
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.redesign_investment import MODEL
-from tests.redesign_investment.cases import dense_induction, fleet, thesis
+from tests.redesign_investment.cases import dense_induction, fleet, thesis, with_periods
 
 
 def solved(document):
@@ -35,6 +35,10 @@ ROWS = [
         target_seconds=0.05,
     ),
     Row("Redesign MDP, 100 periods", lambda: solved(thesis(periods=100))),
+    Row(
+        "Redesign MDP under a cap, 10 periods",
+        lambda: solved(with_periods(thesis(), penalty_cap=20_000)),
+    ),
     Row("Redesign plan, 10 periods", lambda: planned(10)),
     Row("Redesign plan, 100 periods", lambda: planned(100)),
     Row(

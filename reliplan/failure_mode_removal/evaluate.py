@@ -28,11 +28,16 @@ def evaluate(
         beliefs=problem.beliefs,
         expected_cost=spent + gross - problem.horizon.full_bonus,
         removal_cost=spent,
+        warnings=problem.warnings,
+        units=problem.units,
     )
 
 
 def evaluate_seconds(request: FailureModeRemovalEvaluateRequest) -> float:
-    return 2e-4 + 8e-6 * request.contract.period_count + 4e-6 * len(request.modes)
+    horizon = Problem(request).horizon
+    return (
+        2e-4 + (6e-6 + 2e-6 * horizon.knot_count) * len(horizon.stages) + 4e-6 * len(request.modes)
+    )
 
 
 def planned_removals(problem: Problem, plan: list[list[str]]) -> Flags:

@@ -20,6 +20,7 @@ from reliplan.failure_mode_removal.problem import Policy, Problem
 from reliplan.failure_mode_removal.thresholds import (
     rough_thresholds,
     stand_alone_thresholds,
+    sure_thresholds,
     thresholds_seconds,
 )
 from reliplan.failure_mode_removal.types import (
@@ -47,12 +48,14 @@ def optimize(
     # With many modes the thresholds are a by-product, and must leave time for the policy.
     few = len(problem.names) <= _FEW_MODES
     allowed = limit if few else TimeLimit(max(request.time_limit / 4, 1e-9), limit)
-    thresholds, solved, cut_short = stand_alone_thresholds(problem, allowed), None, []
+    thresholds = stand_alone_thresholds(problem, problem.stages, allowed)
+    sure = thresholds if problem.horizon.is_convex else sure_thresholds(problem, allowed)
+    solved, cut_short = None, []
     if allowed.expired:
         cut_short.append("refining the thresholds")
     else:
         with _step("solving the grid", 0.1, 0.9, limit, cut_short):
-            for better in StateGrids(problem, thresholds).policies(limit):
+            for better in StateGrids(problem, sure).policies(limit):
                 solved = better
 
     policy: Policy
@@ -70,7 +73,7 @@ def optimize(
     regions = None
     if len(problem.names) == 2:
         with _step("drawing the action maps", 0.9, 1.0, limit, cut_short):
-            regions = action_maps(problem, thresholds, limit)
+            regions = action_maps(problem, thresholds, sure, limit)
 
     start = problem.shapes[:, None]
     now = policy.removals(0, start, np.ones(start.shape, dtype=bool))[:, 0]
@@ -87,9 +90,10 @@ def optimize(
         converged=error_bound is not None,
         method=_method(policy),
         no_removal_cost=float(problem.horizon.cost(np.array(problem.total_shape))) - bonus,
-        thresholds=_listed(problem, thresholds),
+        thresholds=_listed(problem, thresholds, sure),
         regions=regions,
-        warnings=[f"The time limit ran out while {step}" for step in cut_short],
+        warnings=problem.warnings + [f"The time limit ran out while {step}" for step in cut_short],
+        units=problem.units,
     )
 
 
@@ -141,17 +145,20 @@ def _method(policy: Policy) -> RemovalMethod:
     return RemovalMethod.DECOMPOSITION
 
 
-def _listed(problem: Problem, thresholds: Floats) -> list[ModeThresholds]:
+def _listed(problem: Problem, thresholds: Floats, sure: Floats) -> list[ModeThresholds]:
+    shapes = np.stack([thresholds.T, np.maximum(sure, thresholds).T], axis=-1)
+    rates = shapes / np.array([[stage.rate] for stage in problem.stages])
     return [
         ModeThresholds(
             mode=name,
             periods=[
                 RemovalThreshold(
                     period=stage.period.number,
-                    remove_above=shape / stage.rate if math.isfinite(shape) else None,
+                    remove_above=alone if alone < math.inf else None,
+                    always_remove_above=always if always < math.inf else None,
                 )
-                for stage, shape in zip(problem.stages, shapes, strict=True)
+                for stage, (alone, always) in zip(problem.stages, by_period, strict=True)
             ],
         )
-        for name, shapes in zip(problem.names, thresholds.T.tolist(), strict=True)
+        for name, by_period in zip(problem.names, rates.tolist(), strict=True)
     ]

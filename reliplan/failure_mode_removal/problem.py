@@ -1,6 +1,7 @@
 """A request in the solvers' terms: the modes that are still there, and the periods left."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
@@ -11,7 +12,7 @@ from reliplan.belief import Belief
 from reliplan.errors import InputError
 from reliplan.failure_mode_removal.types import RemovalCase
 from reliplan.numerics.tolerances import TINY_COST
-from reliplan.predictive.costs import Horizon, stages_of
+from reliplan.predictive.costs import Horizon, Stage, stages_of
 from reliplan.predictive.limits import check_belief
 
 MAX_MODE_PERIODS = 24_000
@@ -45,7 +46,15 @@ class Problem:
         discounts = [stage.period.start_discount for stage in self.stages]
         # What removing each mode (columns) costs in each period (rows).
         self.prices = np.outer(discounts, [mode.removal_cost for mode in present])
-        self.horizon = Horizon(self.stages)
+        self.horizon, self.units = Horizon(self.stages), case.contract.units
+        self.warnings = self.horizon.warnings(self.units, self.total_shape)
+
+    @cached_property
+    def least_increments(self) -> list[Stage]:
+        """The periods with convex costs that a mode adds at least, whatever the others do."""
+        if self.horizon.is_convex:
+            return self.stages
+        return [replace(s, count_cost=s.count_cost.least_increments()) for s in self.stages]
 
     @property
     def beliefs(self) -> dict[str, Belief]:

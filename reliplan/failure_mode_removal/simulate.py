@@ -12,7 +12,7 @@ from reliplan.failure_mode_removal.evaluate import evaluate, evaluate_seconds, p
 from reliplan.failure_mode_removal.induction.grids import StateGrids
 from reliplan.failure_mode_removal.optimize import optimize_seconds
 from reliplan.failure_mode_removal.problem import Policy, Problem, check_limits, check_search_limits
-from reliplan.failure_mode_removal.thresholds import stand_alone_thresholds
+from reliplan.failure_mode_removal.thresholds import sure_thresholds
 from reliplan.failure_mode_removal.types import (
     FailureModeRemovalMeasures,
     FailureModeRemovalSimulateRequest,
@@ -108,7 +108,7 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
 def _best_policy(problem: Problem, control: Control) -> tuple[Policy, float | None, float]:
     """Return the policy, with its cost and that cost's error where they are computed."""
     limit, solved = TimeLimit(math.inf, Silenced(control)), None
-    for better in StateGrids(problem, stand_alone_thresholds(problem, limit)).policies(limit):
+    for better in StateGrids(problem, sure_thresholds(problem, limit)).policies(limit):
         solved = better
     if solved and solved.error is not None:
         return solved, solved.cost - problem.horizon.full_bonus, solved.error

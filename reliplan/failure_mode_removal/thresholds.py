@@ -1,7 +1,8 @@
 """Optimal stopping of a single mode, by backward induction: the threshold at which it goes.
 
-The gross cost is convex and 0 without failures, so a mode adds at least as much beside others as
-it costs alone. Past its threshold it is therefore removed whatever the others do.
+A convex gross cost is 0 without failures, so a mode adds at least as much beside others as it
+costs alone. Past its threshold it is then removed whatever the others do. Under a cap it may add
+nothing, so a second threshold is found for the least that it can add, and only that one is sure.
 """
 
 import math
@@ -30,7 +31,21 @@ from reliplan.predictive.limits import HIGHEST_SHAPE
 from reliplan.predictive.negative_binomial import add_cost_to_go
 
 
-def stand_alone_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
+def sure_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
+    """Find shapes above which the modes go whatever the others do."""
+    thresholds = stand_alone_thresholds(problem, problem.least_increments, limit)
+    if problem.horizon.is_convex:
+        return thresholds
+    # A mode also goes once a single period with it costs more than removing all the modes.
+    shapes = geometric_nodes(1e-3, HIGHEST_SHAPE, 1.2)
+    for row, stage, prices in zip(thresholds, problem.stages, problem.prices, strict=True):
+        limit.check()
+        dearer = stage.cost(shapes) > prices.sum() * (1 + BOUNDARY_TOLERANCE)
+        np.minimum(row, shapes.min(where=dearer, initial=np.inf), out=row)
+    return thresholds
+
+
+def stand_alone_thresholds(problem: Problem, stages: list[Stage], limit: TimeLimit) -> Floats:
     """Find the shape above which each mode (columns) goes in each period (rows), or infinity.
 
     Once the time limit has passed, the earlier periods are solved on a coarse grid.
@@ -41,10 +56,10 @@ def stand_alone_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
     thresholds = np.full(prices.shape, np.inf)
     if not prices.size:
         return thresholds
-    low, top_rate = _grid_range(problem, prices)
+    low, top_rate = _grid_range(problem, stages, prices)
     most_nodes = int(min(max(3e6 / prices.size, 200), 1500))
-    later = None
-    for index, stage in reversed(list(enumerate(problem.stages))):
+    later, highest = None, np.zeros(len(firsts))
+    for index, stage in reversed(list(enumerate(stages))):
         limit.check()
         hurried = limit.expired
         nodes = geometric_nodes(low, min(max(top_rate * stage.rate, 1), HIGHEST_SHAPE), 1.6)
@@ -54,34 +69,38 @@ def stand_alone_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
         curve = adaptive_cubic(
             keeping, nodes, allowed, len(nodes) + (80 if hurried else most_nodes)
         )
-        thresholds[index] = _crossings(curve, prices[index] * (1 + BOUNDARY_TOLERANCE))
-        later = curve, prices[index]
+        # The most that keeping can cost is known exactly, so a cap that equals the price is a tie.
+        highest += math.inf if stage.count_cost.last_slope else stage.count_cost.at_last_knot
+        hurdles = prices[index] * (1 + BOUNDARY_TOLERANCE)
+        thresholds[index] = np.where(highest > hurdles, _crossings(curve, hurdles), np.inf)
+        later, highest = (curve, prices[index]), np.minimum(highest, prices[index])
     free = problem.prices[:, firsts] <= TINY_COST
     return np.asarray(np.where(free & np.isfinite(thresholds), 0.0, thresholds)[:, columns])
 
 
 def rough_thresholds(problem: Problem) -> Floats:
     """Guess the thresholds for an estimate of run time, as if failures came exactly as expected."""
-    free = np.cumsum([s.per_excess_failure * s.allowed_failures for s in problem.stages[::-1]])
-    slopes = np.maximum(max_slopes_to_go(problem.stages), TINY_COST)
+    stages = problem.least_increments
+    free = np.cumsum([stage.count_cost.asymptote_offset for stage in stages[::-1]])
+    slopes = np.maximum(max_slopes_to_go(stages), TINY_COST)
     return np.asarray(1.3 * (problem.prices + free[::-1, None]) / slopes[:, None])
 
 
 def thresholds_seconds(problem: Problem) -> float:
-    return len(problem.stages) * (3e-3 + 2e-4 * len(set(problem.prices[0].tolist())))
+    per_period = 2e-3 + 1e-3 * problem.horizon.knot_count + 2e-4 * len(set(problem.prices[0]))
+    return len(problem.stages) * per_period * (1 if problem.horizon.is_convex else 2)
 
 
-def _grid_range(problem: Problem, prices: Floats) -> tuple[float, float]:
+def _grid_range(problem: Problem, stages: list[Stage], prices: Floats) -> tuple[float, float]:
     """Return a shape below every threshold, and an expected failure rate above them."""
     cheapest = prices[0].min(where=prices[0] > TINY_COST, initial=np.inf)
     low = min(max(float(cheapest) / max(problem.horizon.max_slope, TINY_COST), 1e-40), 1.0) / 8
-    # Where one period's failures are expected to cost the price, the mode cannot be worth keeping.
-    rates = [
-        (stage.allowed_failures + float(row[-1]) / max(stage.max_slope, TINY_COST))
-        / stage.period.length
-        for stage, row in zip(problem.stages, prices, strict=True)
-        if stage.max_slope
-    ]
+    rates = [stage.linear_above for stage in stages if not stage.count_cost.is_convex]
+    for stage, row in zip(stages, prices, strict=True):
+        if slope := stage.count_cost.last_slope:
+            # Where one period's failures are expected to cost the price, the mode is not kept.
+            failures = stage.count_cost.last_knot + float(row[-1]) / max(slope, TINY_COST)
+            rates.append(failures / stage.period.length)
     return low, 2 * max(rates, default=0.0) + 20 / problem.rate
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from reliplan.belief import Belief
-from reliplan.contract import MAX_PERIODS, Contract
+from reliplan.contract import MAX_PERIODS, Contract, Units
 from reliplan.errors import Fault, Step, refuse
 from reliplan.predictive.limits import FailureCount, history_faults, plan_faults
 from reliplan.result import Result
@@ -59,7 +59,7 @@ class RemovalCase(Schema):
     repair_cost: Money = 0
     """Money paid for each repair."""
     repair_time: NonNegative
-    """The downtime that a failure causes, on the repair clock (say hours)."""
+    """The time that a repair takes, any grace time included, on the repair clock (say hours)."""
     modes: Annotated[list[FailureMode], Field(min_length=1, max_length=MAX_MODES)]
     """The failure modes, whose rates are independent."""
     history: Annotated[list[RemovalRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
@@ -129,6 +129,10 @@ class FailureModeRemovalEvaluation(Result):
     """Removals, repairs and penalties, less bonuses."""
     removal_cost: float
     """The part of it that the plan's removals cost."""
+    warnings: list[str] = Field(default=[])
+    """Inputs that can hardly be meant; usually empty."""
+    units: Units | None = None
+    """The contract's units, if it states them."""
 
 
 class RemovalMethod(StrEnum):
@@ -145,13 +149,17 @@ class RemovalMethod(StrEnum):
 
 
 class RemovalThreshold(Schema):
-    """When a mode goes in one period, whatever the others do."""
+    """When a mode goes in one period."""
 
     period: int
     """The period's number, from 1 at the contract's start."""
     remove_above: float | None
     """The expected failures per unit of the failure clock above which the mode is removed even
-    when it stands alone; null if never. Beside other modes it may go sooner."""
+    when it stands alone; null if never. Beside other modes it may go sooner or, where the cost is
+    not convex, later."""
+    always_remove_above: float | None = None
+    """A rate above which the mode is removed whatever the others do; null if none is known. It is
+    `remove_above` unless caps, fines, falling rates or dead bands make the cost non-convex."""
 
 
 class ModeThresholds(Schema):
@@ -218,7 +226,9 @@ class FailureModeRemovalOptimum(Result):
     regions: list[ActionMap] | None
     """Where exactly two modes are still there, the action map of each remaining period."""
     warnings: list[str]
-    """What the time limit cut short; usually empty."""
+    """Inputs that can hardly be meant, and what the time limit cut short; usually empty."""
+    units: Units | None = None
+    """The contract's units, if it states them."""
 
 
 class FailureModeRemovalMeasures(Schema):

@@ -32,7 +32,7 @@ class PiecewiseCubic:
         terms[2, :-1] = first - width * (second - third * other)
         terms[2, -1] = first[-1]
         terms[3] = values
-        self._pieces = PPoly.construct_fast(terms, np.append(nodes, 2 * nodes[-1]))
+        self._pieces = PPoly.construct_fast(terms, np.concatenate([nodes, 2 * nodes[-1:]]))
 
     def __call__(self, points: Floats) -> Floats:
         return np.asarray(self._pieces(points), dtype=float)
@@ -66,12 +66,12 @@ def adaptive_cubic(
         miss = np.maximum(miss, np.maximum(around[rough], around[rough + 2]) / 4)
         miss = np.maximum(miss, inherited)
         nodes = np.concatenate([curve.nodes, middles])
-        order = np.argsort(nodes)
+        order = nodes.argsort()
         curve = PiecewiseCubic(nodes[order], np.concatenate([curve.values, values])[order])
         again = (miss > 1) & (right - left > NARROWEST_INTERVAL * right) & (right > 1e-70)
         halves = (rough + np.arange(len(rough)))[again]
-        inherited = np.repeat(miss[again] / 16, 2)
-        rough = np.stack([halves, halves + 1], axis=1).ravel()
+        inherited = (miss[again] / 16).repeat(2)
+        rough = (halves[:, None] + [0, 1]).ravel()
         if len(nodes) + len(rough) > most_nodes:
             break
     return curve

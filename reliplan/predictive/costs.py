@@ -1,11 +1,8 @@
 """The expected cost of a period's failures, in closed form from their stop-loss transform.
 
-With a repair time r, the failures S of a period cost
-
-    (c_r + c_b r) S + (c_p - c_b) r (S - d / r)+ - c_b d.
-
-The last term is the bonus of a period without failures. No decision changes it, so the solvers
-work with the rest, the *gross* cost, which is 0 at a shape of 0, increasing and convex.
+A period without failures earns its full bonus. No decision changes that amount, so the solvers
+work with the *gross* cost, which leaves it out: that is 0 at a shape of 0, and never falls. Caps,
+fines, falling rates and dead bands make it non-convex, and a cap can make it bounded.
 """
 
 import math
@@ -15,9 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.contract import Contract, ScheduledPeriod
+from reliplan.contract import Contract, ScheduledPeriod, Units, plausibility_warnings
+from reliplan.distributions import constant
+from reliplan.downtime.measured import expected_fine, measured_source
 from reliplan.numerics.tolerances import TAIL_EXPONENT, TINY_COST
-from reliplan.predictive.negative_binomial import stop_loss
+from reliplan.predictive.count_cost import CountCost, settlement_by_count
+from reliplan.predictive.negative_binomial import layer_means, stop_loss
 
 
 @dataclass(frozen=True)
@@ -27,26 +27,27 @@ class Stage:
     period: ScheduledPeriod
     # The belief's rate at the period's start, which no failure or decision changes.
     rate: float
-    per_failure: float
-    per_excess_failure: float
-    allowed_failures: float
-    full_bonus: float
+    # The downtime that one failure counts.
+    downtime: float
+    count_cost: CountCost
 
     @property
     def odds(self) -> float:
         return self.period.length / self.rate
 
     @property
-    def max_slope(self) -> float:
-        """The most that one more failure can cost."""
-        return self.per_failure + self.per_excess_failure
+    def linear_above(self) -> float:
+        """An expected failure rate at which the last knot is all but sure to be passed."""
+        return 3 * (self.count_cost.last_knot + 15) / self.period.length + 40 / self.rate
 
     def cost(self, shapes: Floats) -> Floats:
         """Return the expected gross cost under beliefs with these shapes."""
-        cost = self.per_failure * self.odds * shapes
-        if self.per_excess_failure:
-            excess = stop_loss(shapes, self.odds, self.allowed_failures)
-            cost = cost + self.per_excess_failure * excess
+        cost, by_count = self.count_cost.slope * self.odds * shapes, self.count_cost
+        if len(by_count.knots) == 1:
+            cost = cost + by_count.extras[0] * stop_loss(shapes, self.odds, by_count.knots[0])
+        elif by_count.knots:
+            layers = layer_means(shapes[..., None], self.odds, np.array(by_count.knots))
+            cost = cost + layers.dot(by_count.extras)
         return cost
 
 
@@ -54,18 +55,14 @@ def stages_of(
     contract: Contract, over: int, rate: float, repair_cost: float, repair_time: float
 ) -> list[Stage]:
     """List the periods after the first `over`, for a belief that now has this rate."""
-    stages = []
+    repair = constant(repair_time)
+    downtime = measured_source(constant(1.0), repair, contract).mean(1.0)
+    fine, stages = expected_fine(repair, contract.incident), []
     for period in contract.schedule(skip=over):
-        hours = period.end_discount * repair_time
+        per_failure = repair_cost * period.mean_discount + fine * period.end_discount
+        settled = settlement_by_count(period.settlement, downtime)
         stages.append(
-            Stage(
-                period=period,
-                rate=rate,
-                per_failure=repair_cost * period.mean_discount + period.bonus_rate * hours,
-                per_excess_failure=(period.penalty_rate - period.bonus_rate) * hours,
-                allowed_failures=period.threshold / repair_time if repair_time else 0.0,
-                full_bonus=period.end_discount * period.bonus_rate * period.threshold,
-            )
+            Stage(period, rate, downtime, settled.priced(period.end_discount, per_failure))
         )
         rate += period.length
     return stages
@@ -80,18 +77,23 @@ class Horizon:
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._odds = np.array([stage.period.length for stage in stages]) / stages[0].rate
-        self._allowed = np.array([stage.allowed_failures for stage in stages])
-        self._per_failure = np.array([stage.per_failure for stage in stages])
-        self._per_excess = np.array([stage.per_excess_failure for stage in stages])
         self.stages, self.odds = stages, float(self._odds.sum())
-        self.full_bonus = sum(stage.full_bonus for stage in stages)
+        self.full_bonus = -sum(s.period.end_discount * s.period.settlement.at_zero for s in stages)
+        costs = [stage.count_cost for stage in stages]
+        self.is_convex = all(cost.is_convex for cost in costs)
         # The most that a unit of shape can add to the cost.
-        self.max_slope = float(self._odds @ (self._per_failure + self._per_excess))
+        self.max_slope = float(self._odds @ [cost.max_slope for cost in costs])
+        # The work of an expected cost grows with this number.
+        self.knot_count = size = max(1, *(len(cost.knots) for cost in costs))
+        self._slopes = np.array([cost.slope for cost in costs])
+        # Empty pieces at the start give every period as many knots.
+        self._knots = np.array([((0.0,) * size + cost.knots)[-size:] for cost in costs])
+        self._extras = np.array([((0.0,) * size + cost.extras)[-size:] for cost in costs])
 
     def costs(self, shapes: Floats) -> Floats:
         """Return the gross cost of each period, whose shapes lie along the last axis."""
-        excess = stop_loss(shapes, self._odds, self._allowed)
-        return np.asarray(self._per_failure * self._odds * shapes + self._per_excess * excess)
+        layers = layer_means(shapes[..., None], self._odds[:, None], self._knots)
+        return np.asarray(self._slopes * self._odds * shapes + (layers * self._extras).sum(axis=-1))
 
     def cost(self, shapes: Floats) -> Floats:
         """Return the gross cost of all the periods, for each shape."""
@@ -103,8 +105,13 @@ class Horizon:
             return TAIL_EXPONENT
         return TAIL_EXPONENT + min(math.log(max(self.max_slope * shape / cost, 1.0)), 100)
 
+    def warnings(self, units: Units | None, shape: float) -> list[str]:
+        """Warn of terms that can hardly be meant, beside the downtime that this belief expects."""
+        means = shape * self.stages[0].downtime * self._odds
+        return plausibility_warnings(units, [s.period for s in self.stages], means.tolist())
+
 
 def max_slopes_to_go(stages: Sequence[Stage]) -> Floats:
     """Return the most that a unit of shape can add to the cost from each stage on."""
-    per_rate = np.cumsum([stage.max_slope * stage.period.length for stage in stages[::-1]])[::-1]
+    per_rate = np.cumsum([s.count_cost.max_slope * s.period.length for s in stages[::-1]])[::-1]
     return np.asarray(per_rate / [stage.rate for stage in stages])

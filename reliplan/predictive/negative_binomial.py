@@ -17,9 +17,9 @@ _VALUES_AT_ONCE = 1 << 19
 
 def survival(shape: Floats, odds: Floats | float, count: Floats | float) -> Floats:
     """Return P(S > count), for a whole count of at least -1."""
-    least = np.clip(count + 1, 1, 1e18)
+    least = np.minimum(np.maximum(count + 1, 1), 1e18)
     chance = special.betainc(least, np.maximum(shape, 1e-300), odds / (1 + odds))
-    return np.asarray(np.where(np.less(count, 0), 1.0, np.where(shape > 0, chance, 0.0)))
+    return np.asarray(np.maximum(chance * (shape > 0), count < 0))
 
 
 def stop_loss(shape: Floats, odds: Floats | float, retention: Floats | float) -> Floats:
@@ -27,6 +27,24 @@ def stop_loss(shape: Floats, odds: Floats | float, retention: Floats | float) ->
     whole = np.floor(retention)
     beyond = shape * odds * survival(shape + 1, odds, whole - 1)
     return np.asarray(np.maximum(beyond - retention * survival(shape, odds, whole), 0.0))
+
+
+def layer_means(shape: Floats, odds: Floats | float, knots: Floats) -> Floats:
+    """Return the mean part of S between each knot and the next, and beyond the last.
+
+    The knots lie along the last axis. These are differences of the stop-loss transform, arranged
+    so that a mean far above the knots cancels exactly.
+    """
+    if knots.shape[-1] == 1:
+        return stop_loss(shape, odds, knots)
+    whole = np.floor(knots)
+    passed = survival(shape, odds, whole)
+    size_biased, retained = survival(shape + 1, odds, whole - 1), knots * passed
+    size_biased[..., :-1] -= size_biased[..., 1:]
+    retained[..., :-1] -= retained[..., 1:]
+    means = np.maximum(shape * odds * size_biased - retained, 0.0)
+    one_count = (knots == whole) & (np.diff(knots, append=np.inf) == 1)
+    return np.asarray(np.where(one_count, passed, means))
 
 
 def log_weights(shapes: Floats | float, odds: float, counts: Floats) -> Floats:
@@ -56,18 +74,22 @@ def quadrature(
     size = int(min(size, (high - low).max() + 1))
     steps = np.arange(size, dtype=float)
     counts = low[:, None] + np.maximum((high - low) / (size - 1), 1.0)[:, None] * steps
-    skewed = np.flatnonzero((low == 0) & (high >= size))
+    (skewed,) = ((low == 0) & (high >= size)).nonzero()
     if len(skewed):
         head = int(_HEAD_SHARE * size)
         span = size - 1 - head
         growth = _inverse_sinhc((high[skewed] - head) / span)[:, None] / span
-        rising = np.exp(growth * np.maximum(steps - head, 0.0))
-        counts[skewed] = np.minimum(steps, head) + (rising - 1 / rising) / (2 * growth)
+        rising = np.exp(growth * steps[: size - head])
+        falling = 1 / rising
+        counts[skewed, :head] = steps[:head]
+        counts[skewed, head:] = head + (rising - falling) / (2 * growth)
     logs = log_weights(shapes[:, None], odds, counts)
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    logs -= logs.max(axis=1, keepdims=True)
+    weights = np.exp(logs, out=logs)
     if len(skewed):
-        weights[skewed] *= (rising + 1 / rising) / 2
-    return counts, weights / weights.sum(axis=1, keepdims=True)
+        weights[skewed, head:] *= (rising + falling) / 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    return counts, weights
 
 
 def quadrature_size(odds: float, base: int) -> int:

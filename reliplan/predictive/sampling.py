@@ -7,7 +7,7 @@ import numpy as np
 from reliplan.arrays import Floats, Integers
 from reliplan.contract import Contract, ScheduledPeriod
 from reliplan.predictive.costs import Horizon
-from reliplan.simulation.settlement import discounted_failures, settle
+from reliplan.simulation.settlement import discounted_failures, incident_outcome, settle
 
 
 class Repairs(Protocol):
@@ -24,8 +24,9 @@ class Repairs(Protocol):
 def cost_of_failures(
     case: Repairs, period: ScheduledPeriod, failures: Integers, rng: np.random.Generator
 ) -> Floats:
-    """Return the repairs and the settlement of a period, for each count of failures."""
-    cost = settle(period, case.repair_time * failures.astype(float))[0]
+    """Return the repairs, fines and settlement of a period, for each count of failures."""
+    downtime, fine = incident_outcome(case.contract.incident, np.array(case.repair_time))
+    cost = settle(period, downtime * failures)[0] + period.end_discount * fine * failures
     if case.repair_cost:
         cost += case.repair_cost * discounted_failures(period, failures, rng)
     return cost
@@ -43,5 +44,5 @@ def unsampled_cost(horizon: Horizon, cost: float, samples: int) -> float:
     A standard error cannot show what no sample met. A rare failure has its own cost and adds a
     unit of shape, and an event that was expected eight times is all but sure to be met.
     """
-    one_failure = horizon.max_slope + max(stage.max_slope for stage in horizon.stages)
+    one_failure = horizon.max_slope + max(stage.count_cost.max_slope for stage in horizon.stages)
     return min(cost, 8 * one_failure / samples) + 1e-300

@@ -31,7 +31,7 @@ def evaluate(
 def evaluate_seconds(request: RedesignInvestmentEvaluateRequest) -> float:
     problem = Problem(request)
     steps = sum(level > 0 for level in (request.plan or [])[1:])
-    per_period = 2e-4 if steps else 1e-5
+    per_period = (2e-4 if steps else 1e-5) * problem.horizon.knot_count
     return 2e-4 + per_period * len(problem.stages) + induction_seconds(problem, steps)
 
 
@@ -53,5 +53,6 @@ def evaluate_plan(
         expected_cost=cost + spent - problem.horizon.full_bonus,
         redesign_cost=spent,
         error_bound=error + ROUNDING * (spent + problem.horizon.full_bonus),
-        warnings=[] if converged else [NOT_CONFIRMED],
+        warnings=problem.warnings + ([] if converged else [NOT_CONFIRMED]),
+        units=problem.units,
     )

@@ -74,8 +74,8 @@ class BackwardPass:
         later: Cost | None = None
         for start, end in reversed(list(zip(starts, [*starts[1:], len(stages)], strict=True))):
             self._report(start)
-            horizon, rate = Horizon(stages[start:end]), stages[start].rate
-            to_go = partial(self._to_go, horizon.cost, horizon.odds, later)
+            step = stages[start] if end == start + 1 else Horizon(stages[start:end])
+            to_go, rate = partial(self._to_go, step.cost, step.odds, later), stages[start].rate
             if start:
                 curve = self._fit(to_go, top_rate * rate)
                 later = partial(_after_redesign, curve, problem.effect(rate), levels[start])
@@ -110,18 +110,24 @@ class BackwardPass:
         """Return an expected failure rate well above what is reachable, and every threshold."""
         problem = self._problem
         effect = problem.effect(1.0)
-        rate = bend = slope = 0.0
+        rate = bend = slope = at_stake = 0.0
         for count, stage in enumerate(reversed(problem.stages), start=1):
-            length = stage.period.length
-            if stage.per_excess_failure:
-                bend = max(bend, (stage.allowed_failures + 10) / length)
+            cost, length = stage.count_cost, stage.period.length
+            price, redesigns = problem.price * stage.period.start_discount, 0.0
+            if not problem.horizon.is_convex:
+                # Several redesigns in a row may lead back below a cap, if they cost less than it.
+                bend, at_stake = max(bend, stage.linear_above), at_stake + cost.at_last_knot
+                redesigns = min(count, at_stake / max(price, TINY_COST))
+            elif cost.knots:
+                bend = max(bend, (cost.last_knot + 10) / length)
             if not effect.multiplicative:
                 rate = bend + count * effect.size
-            elif (slope := stage.max_slope * length or slope) and effect.size:
+            elif effect.size:
                 # At this rate the period's own costs, or the next that has any, repay a redesign.
-                price = problem.price * stage.period.start_discount
-                repaid = price / max(effect.size * slope, TINY_COST)
-                rate = max(rate, (bend + repaid) * math.exp(effect.size))
+                slope = cost.last_slope * length or slope
+                repaid = price / max(effect.size * slope, TINY_COST) if slope else 0.0
+                within_reach = bend * math.exp(min(effect.size * redesigns, 200))
+                rate = max(rate, (within_reach + repaid) * math.exp(effect.size))
         return max(2 * rate + 20 / problem.belief.rate, self._reachable_rate())
 
     def _report(self, index: int) -> None:
@@ -171,4 +177,6 @@ def solve_to_accuracy(
 def induction_seconds(problem: Problem, steps: int) -> float:
     """Estimate the time of the two passes that nearly always suffice."""
     failures = problem.shape * problem.horizon.odds / len(problem.stages)
-    return 3e-3 * steps * (1 + math.log10(1 + failures) / 2)
+    terms = 1.0 if problem.horizon.is_convex else 2.0
+    terms += (problem.horizon.knot_count - 1) / 8
+    return 3e-3 * steps * terms * (1 + math.log10(1 + failures) / 2)

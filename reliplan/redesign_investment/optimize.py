@@ -1,11 +1,15 @@
 """The best redesign policy, beside the best single redesign."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
+from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, TimeLimit
-from reliplan.numerics.tolerances import ACCURACY, ROUNDING
+from reliplan.numerics.interpolation import adaptive_cubic
+from reliplan.numerics.tolerances import ACCURACY, REDESIGN_MARGIN, ROUNDING, TINY_COST
 from reliplan.predictive.costs import Stage
 from reliplan.redesign_investment.evaluate import NOT_CONFIRMED
 from reliplan.redesign_investment.induction import (
@@ -19,14 +23,15 @@ from reliplan.redesign_investment.rule import Rule
 from reliplan.redesign_investment.types import (
     OneShotRedesign,
     RedesignCase,
+    RedesignExtent,
     RedesignInvestmentOptimizeRequest,
     RedesignInvestmentOptimum,
     RedesignLevelPoint,
     RedesignPeriodPolicy,
+    RedesignRange,
 )
 
 _OUT_OF_TIME = "The time limit ran out before finer grids confirmed the cost"
-_RAMP = np.linspace(0, 1, 9)
 
 
 def optimize(
@@ -38,7 +43,7 @@ def optimize(
     """
     limit = TimeLimit(request.time_limit, control)
     problem = Problem(request)
-    once_level, once_cost = best_single_redesign(problem)
+    once_level, once_cost = best_single_redesign(problem, limit)
     solution = best_policy(problem, once_cost, limit)
     shape, bonus = np.array([problem.shape]), problem.horizon.full_bonus
     warning = _OUT_OF_TIME if limit.expired else NOT_CONFIRMED
@@ -55,7 +60,8 @@ def optimize(
         no_redesign_cost=float(problem.horizon.cost(shape)[0]) - bonus,
         error_bound=solution.error,
         converged=solution.converged,
-        warnings=[] if solution.converged else [warning],
+        warnings=problem.warnings + ([] if solution.converged else [warning]),
+        units=problem.units,
     )
 
 
@@ -74,28 +80,64 @@ def best_policy(problem: Problem, once_cost: float, limit: TimeLimit) -> Solutio
     return replace(solution, cost=cost)
 
 
-def best_single_redesign(problem: Problem) -> tuple[float, float]:
-    """Return the level and its gross cost. That is convex in the level, so a bracket finds it."""
+def best_single_redesign(problem: Problem, control: Control) -> tuple[float, float]:
+    """Return the level and its gross cost, by narrowing a bracket around each local minimum."""
     effect, shape = problem.effect(problem.belief.rate), np.array(problem.shape)
-    low, high = 0.0, float(effect.level_to(shape, 0.0)) if effect.size else 0.0
-    for _ in range(12):
-        levels = np.linspace(low, high, 9)
-        costs = problem.price * levels + problem.horizon.cost(effect.after(shape, levels))
-        best = int(np.argmax(costs <= costs.min() * (1 + ROUNDING)))
-        low, high = levels[max(best - 1, 0)], levels[min(best + 1, 8)]
-    return float(levels[best]), float(costs[best])
+
+    def cost(levels: Floats) -> Floats:
+        control.check()
+        return problem.price * levels + problem.horizon.cost(effect.after(shape, levels))
+
+    most = float(effect.level_to(shape, 0.0)) if effect.size else 0.0
+    # A convex settlement makes the cost convex in the level.
+    brackets = [(0.0, most)] if problem.horizon.is_convex or not most else _brackets(cost, most)
+    minima = []
+    for low, high in brackets:
+        for _ in range(12):
+            levels = np.linspace(low, high, 9)
+            best = _first_least(costs := cost(levels))
+            low, high = levels[max(best - 1, 0)], levels[min(best + 1, 8)]
+        minima.append((float(levels[best]), float(costs[best])))
+    return minima[_first_least(np.array(minima)[:, 1])]
+
+
+def _brackets(cost: Callable[[Floats], Floats], most: float) -> list[tuple[float, float]]:
+    """Bracket the local minima, on levels that are refined wherever the cost bends."""
+    levels = np.linspace(0, most, 33)
+    curve = adaptive_cubic(cost, levels, lambda costs: ACCURACY * costs + TINY_COST, 1000)
+    costs, levels = np.pad(curve.values, 1, constant_values=np.inf), np.pad(curve.nodes, 1, "edge")
+    dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
+    # Rounding makes dips where the cost is level, so only the lowest few are kept.
+    lowest = np.sort(dips[np.argsort(costs[dips + 1], kind="stable")[:8]])
+    return list(zip(levels[lowest].tolist(), levels[lowest + 2].tolist(), strict=True))
+
+
+def _first_least(costs: Floats) -> int:
+    return int(np.argmax(costs <= costs.min() * (1 + ROUNDING)))
 
 
 def _describe(stage: Stage, rule: Rule, mean: float) -> RedesignPeriodPolicy:
-    thresholds = rule.thresholds()
-    start, full = thresholds or (0.0, 0.0)
-    ramp = _RAMP if len(rule.targets) < 2 else np.linspace(0, 1, 65)
-    end = max(1.25 * full, 2 * mean * stage.rate) or 1.0
-    shapes = np.unique([0.0, *(start * (1 - ramp) + full * ramp), end])
-    points = zip((shapes / stage.rate).tolist(), rule.levels(shapes).round(9).tolist(), strict=True)
+    ranges = rule.ranges()
+    shapes = [0.0, max(1.25 * ranges[-1][0], 2 * mean * stage.rate) or 1.0]
+    # Where the level can jump, the curve has a point just to each side.
+    margin = REDESIGN_MARGIN if len(rule.targets) > 1 else 0.0
+    for (low, extent), (high, _) in pairwise(ranges):
+        count = 9 if extent is RedesignExtent.PARTIAL else 2
+        shapes += [
+            *np.linspace(low * (1 + margin), high * (1 - margin), count),
+            high * (1 + margin),
+        ]
+    points = np.unique(shapes)
+    curve = zip((points / stage.rate).tolist(), rule.levels(points).round(9).tolist(), strict=True)
+    merged = [
+        RedesignRange(above=next(same)[0] / stage.rate, redesign=extent)
+        for extent, same in groupby(ranges, key=lambda pair: pair[1])
+    ]
+    active = [part.above for part in merged if part.redesign is not RedesignExtent.NONE]
     return RedesignPeriodPolicy(
         period=stage.period.number,
-        start_above=start / stage.rate if thresholds else None,
-        full_above=full / stage.rate if thresholds else None,
-        curve=[RedesignLevelPoint(failure_rate=rate, level=level) for rate, level in points],
+        start_above=active[0] if active else None,
+        full_above=merged[-1].above if merged[-1].redesign is RedesignExtent.FULL else None,
+        curve=[RedesignLevelPoint(failure_rate=rate, level=level) for rate, level in curve],
+        ranges=merged,
     )

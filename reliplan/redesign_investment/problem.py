@@ -41,7 +41,7 @@ class Effect:
             distance = np.log(np.maximum(shapes, 1e-290)) - math.log(max(target, 1e-290))
         else:
             distance = np.asarray(shapes - target, dtype=float)
-        return np.asarray(np.clip(distance, 0.0, self.size) / self.size)
+        return np.asarray(np.minimum(np.maximum(distance, 0.0), self.size) / self.size)
 
     def fall_per_level(self, shapes: Floats) -> Floats | float:
         """Return the derivative of the shape by the level, without its sign."""
@@ -61,7 +61,8 @@ class Problem:
         self.stages = stages_of(
             case.contract, len(case.history), rate, case.repair_cost, case.repair_time
         )
-        self.horizon = Horizon(self.stages)
+        self.horizon, self.units = Horizon(self.stages), case.contract.units
+        self.warnings = self.horizon.warnings(self.units, self.shape)
 
     def effect(self, rate: float) -> Effect:
         """Return the effect on a belief with this rate."""

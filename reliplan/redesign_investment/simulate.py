@@ -50,7 +50,8 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
         self._policy = None
         if request.plan is None:
             unlimited = TimeLimit(math.inf, Silenced(control))
-            self._policy = best_policy(problem, best_single_redesign(problem)[1], unlimited)
+            once_cost = best_single_redesign(problem, unlimited)[1]
+            self._policy = best_policy(problem, once_cost, unlimited)
         self.chunk_size = chunk_size_for(_draws_per_sample(request, problem))
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:

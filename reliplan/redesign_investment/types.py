@@ -1,12 +1,13 @@
 """Requests and results of redesign investment."""
 
 from collections.abc import Iterator
+from enum import StrEnum
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from reliplan.belief import Belief, GammaPrior
-from reliplan.contract import MAX_PERIODS, Contract
+from reliplan.contract import MAX_PERIODS, Contract, Units
 from reliplan.errors import Fault, refuse
 from reliplan.predictive.limits import FailureCount, history_faults, plan_faults
 from reliplan.result import Result
@@ -57,7 +58,7 @@ class RedesignCase(Schema):
     repair_cost: Money = 0
     """Money paid for each repair."""
     repair_time: NonNegative
-    """The downtime that a failure causes, on the repair clock (say hours)."""
+    """The time that a repair takes, any grace time included, on the repair clock (say hours)."""
     redesign: Annotated[MultiplicativeRedesign | AdditiveRedesign, Field(discriminator="type")]
     """What a redesign does and costs."""
     history: Annotated[list[RedesignRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
@@ -105,7 +106,9 @@ class RedesignInvestmentEvaluation(Result):
     error_bound: float
     """An estimate of the numerical error of `expected_cost`, in money, from refining the grids."""
     warnings: list[str]
-    """Where the stated accuracy was not reached; usually empty."""
+    """Inputs that can hardly be meant, and an accuracy that was not reached; usually empty."""
+    units: Units | None = None
+    """The contract's units, if it states them."""
 
 
 class RedesignLevelPoint(Schema):
@@ -117,17 +120,38 @@ class RedesignLevelPoint(Schema):
     """From 0 (none) to 1 (full)."""
 
 
+class RedesignExtent(StrEnum):
+    """How much to redesign: at level 0, at a level that the policy's curve gives, or at level 1."""
+
+    NONE = "none"
+    PARTIAL = "partial"
+    FULL = "full"
+
+
+class RedesignRange(Schema):
+    """The best redesign over a range of expected failure rates, up to where the next starts."""
+
+    above: float
+    """Where the range starts, in failures per unit of the failure clock."""
+    redesign: RedesignExtent
+    """How much to redesign within it."""
+
+
 class RedesignPeriodPolicy(Schema):
     """When to redesign in one period. Rates are failures per unit of the failure clock."""
 
     period: int
     """The period's number, from 1 at the contract's start."""
     start_above: float | None
-    """The expected failure rate above which some redesign pays; null if never."""
+    """The lowest expected failure rate above which some redesign pays; null if never."""
     full_above: float | None
-    """The expected failure rate above which a full redesign pays; null if never."""
+    """The expected failure rate above which a full redesign always pays. Null if there is none, as
+    when it is best to pay a cap at high rates: see `ranges`."""
     curve: list[RedesignLevelPoint]
     """The best level against the expected failure rate, in rising order of the rate."""
+    ranges: list[RedesignRange] | None = None
+    """The whole rule, from a rate of 0 upwards. Under caps, fines and dead bands, redesign can pay
+    at some rates and not at higher ones. Null in results of release 0.1.0."""
 
 
 class OneShotRedesign(Schema):
@@ -162,7 +186,9 @@ class RedesignInvestmentOptimum(Result):
     converged: bool
     """Whether that estimate is within a relative 1e-4 of the cost."""
     warnings: list[str]
-    """Why not, if not; usually empty."""
+    """Inputs that can hardly be meant, and why the cost did not converge; usually empty."""
+    units: Units | None = None
+    """The contract's units, if it states them."""
 
 
 class RedesignInvestmentMeasures(Schema):

@@ -1,11 +1,13 @@
 """Reports on redesign investment."""
 
+import math
 from typing import TYPE_CHECKING
 
 from reliplan.belief import Belief
 from reliplan.redesign_investment import RedesignInvestmentEvaluation, RedesignInvestmentOptimum
+from reliplan.redesign_investment.types import RedesignExtent, RedesignPeriodPolicy
 from reliplan.reports.drawing import bars, legend, mark, whole_ticks
-from reliplan.reports.report import NEVER, Headline, Plot, Report, Table, quantities
+from reliplan.reports.report import NEVER, Cell, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import number, percent
 from reliplan.schema import Schema
 
@@ -21,7 +23,11 @@ HEADLINES = {
     ),
 }
 
-_REGIONS = {"No redesign": "#eeeeee", "Partial redesign": "#f3cf85", "Full redesign": "#8fc1e3"}
+_REGIONS = {
+    RedesignExtent.NONE: ("No redesign", "#eeeeee"),
+    RedesignExtent.PARTIAL: ("Partial redesign", "#f3cf85"),
+    RedesignExtent.FULL: ("Full redesign", "#8fc1e3"),
+}
 
 
 def _in_words(level: float) -> str:
@@ -61,17 +67,6 @@ def optimum(request: Schema | None, result: RedesignInvestmentOptimum) -> Report
     )
     error = number(result.error_bound, 1)
     trust = f"The policy is optimal on grids that give its cost to about {error}."
-    policy = Table(
-        "When a redesign pays, by the expected failure rate",
-        ["Period", "Some above", "Full above"],
-        [
-            [
-                rule.period,
-                *(NEVER if x is None else x for x in (rule.start_above, rule.full_above)),
-            ]
-            for rule in result.policy
-        ],
-    )
     costs = {
         "This policy": result.expected_cost,
         "The best single redesign now": result.one_shot.expected_cost,
@@ -81,25 +76,62 @@ def optimum(request: Schema | None, result: RedesignInvestmentOptimum) -> Report
         f"{_in_words(result.level)}, and decide again each period. The remaining periods then cost"
         f" {number(result.expected_cost)} in expectation{saving}.",
         trust if result.converged else "Refining the grids did not confirm this cost.",
-        [policy, _belief(result.belief)],
+        [_policy(result.policy), _belief(result.belief)],
         [_regions(result), _costs("What deciding period by period is worth", costs)],
     )
 
 
+def _ranges(rule: RedesignPeriodPolicy) -> list[tuple[float, float, RedesignExtent]]:
+    """Return the rule's ranges with both ends. Results of release 0.1.0 have only thresholds."""
+    starts = [(part.above, part.redesign) for part in rule.ranges or []]
+    if not starts:
+        pairs = zip((0.0, rule.start_above, rule.full_above), _REGIONS, strict=True)
+        starts = [(low, extent) for low, extent in pairs if low is not None]
+    ends = [*(low for low, _ in starts[1:]), math.inf]
+    return [(low, high, extent) for (low, extent), high in zip(starts, ends, strict=True)]
+
+
+def _policy(rules: list[RedesignPeriodPolicy]) -> Table:
+    title = "When a redesign pays, by the expected failure rate"
+    orders = [[list(_REGIONS).index(extent) for *_, extent in _ranges(rule)] for rule in rules]
+    rows: list[list[Cell]]
+    if all(order == sorted(order) for order in orders):
+        rows = [
+            [rule.period, *(NEVER if x is None else x for x in (rule.start_above, rule.full_above))]
+            for rule in rules
+        ]
+        return Table(title, ["Period", "Some above", "Full above"], rows)
+    rows = [
+        [rule.period, low, _REGIONS[extent][0]]
+        for rule in rules
+        for low, _, extent in _ranges(rule)
+    ]
+    return Table(title, ["Period", "Above", "What to do"], rows)
+
+
 def _regions(result: RedesignInvestmentOptimum) -> Plot:
     def draw(axes: "Axes") -> None:
+        from matplotlib.collections import PolyCollection
+
         rules, now = result.policy, result.belief.mean
-        known = sorted(x for rule in rules for x in (rule.start_above, rule.full_above) if x)
+        ranges = [(rule.period, *part) for rule in rules for part in _ranges(rule)]
+        known = sorted(low for _, low, _, _ in ranges if low)
         # The last periods' thresholds soar, and would flatten the rest.
         top = max(1.2 * min(known[-1], 3 * known[len(known) // 2]) if known else 0, 1.5 * now) or 1
-        starts = [top if r.start_above is None else min(r.start_above, top) for r in rules]
-        fulls = [top if r.full_above is None else min(r.full_above, top) for r in rules]
-        edges = [rule.period - 0.5 for rule in rules] + [rules[-1].period + 0.5]
-        levels = [[0.0] * len(rules), starts, fulls, [top] * len(rules)]
-        for (label, colour), low, high in zip(_REGIONS.items(), levels, levels[1:], strict=False):
-            axes.stairs(high, edges, baseline=low, fill=True, color=colour, label=label)
+        for extent, (label, colour) in _REGIONS.items():
+            boxes = [
+                [
+                    (x - 0.5, low),
+                    (x + 0.5, low),
+                    (x + 0.5, min(high, top)),
+                    (x - 0.5, min(high, top)),
+                ]
+                for x, low, high, found in ranges
+                if found is extent and low < top
+            ]
+            axes.add_collection(PolyCollection(boxes, color=colour, linewidth=0.3, label=label))
         mark(axes, rules[0].period, now, "Now")
-        axes.set(xlim=(edges[0], edges[-1]), ylim=(0, top))
+        axes.set(xlim=(rules[0].period - 0.5, rules[-1].period + 0.5), ylim=(0, top))
         whole_ticks(axes)
         legend(axes, 4)
 

@@ -1,11 +1,15 @@
 """Requests for the tests and benchmarks, and a solver that shares no code with the product."""
 
+import copy
 import itertools
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import brentq
 
-from tests.redesign_investment.cases import period
+from reliplan.failure_mode_removal import MODEL
+from tests.redesign_investment.cases import owed_for, period
+from tests.support import close, run
 
 
 def request(periods, prior_rate, modes, discount_rate=0, **more):
@@ -59,6 +63,13 @@ def drawn(seed, modes, periods=None, failures=1.0):
     return request(contract, 1.4 / failures, pairs, discount_rate, repair_cost=repair_cost)
 
 
+def with_means(document, *means):
+    """The first modes only, with these expected failure rates."""
+    pairs = zip(document["modes"], means, strict=False)
+    rate = document["prior_rate"]
+    return {**document, "modes": [{**m, "prior_shape": float(x * rate)} for m, x in pairs]}
+
+
 def brute_force(document, counts=60):
     """The least cost, and the set to remove now."""
     options = brute_force_options(document, counts)
@@ -85,8 +96,7 @@ def brute_force_options(document, counts=60):
             move[:-1, :-1] = stats.nbinom.pmf(steps, shapes[:-1, None], chance)
             move[:-1, -2] += 1 - move[:-1].sum(axis=1)
             value = np.moveaxis(np.tensordot(move, value, (1, axis)), 0, axis)
-        over = document["repair_time"] * failures - terms["downtime_threshold"]
-        fines = np.where(over > 0, terms["penalty_rate"], terms["bonus_rate"]) * over
+        fines = owed_for(document, terms, failures)
         spread = (1 - np.exp(-delta * length)) / (delta * length) if delta else 1
         costs = document["repair_cost"] * spread * failures + np.exp(-delta * length) * fines
         chances = stats.nbinom.pmf(failures, np.maximum(totals, 1e-200)[:, None], chance)
@@ -99,3 +109,26 @@ def brute_force_options(document, counts=60):
             options[tuple(mode["name"] for mode in gone)] = option.flat[0]
             value = np.minimum(value, option)
     return options
+
+
+def repriced(document, price):
+    document = copy.deepcopy(document)
+    document["modes"][0]["removal_cost"] = float(price)
+    return document
+
+
+def assert_near_ties_are_decided(document, counts):
+    """Price the first mode so that removing it now wins by a hair, and then loses by one."""
+
+    def advantage(price):
+        options = brute_force_options(repriced(document, price), counts)
+        keep, remove = ([c for k, c in options.items() if ("m1" in k) == x] for x in (False, True))
+        return min(keep) - min(remove)
+
+    tie = brentq(advantage, 0, 100 * document["modes"][0]["removal_cost"], rtol=1e-7)
+    for factor in (1 - 2e-5, 1 + 2e-5):
+        close_call = repriced(document, tie * factor)
+        (cost, remove), result = brute_force(close_call, counts), run(MODEL.optimize, close_call)
+        assert ("m1" in remove) == (factor < 1)
+        assert (result.remove, result.optimal) == (remove, True)
+        assert result.lower_bound <= cost == close(result.expected_cost, abs=result.error_bound)

@@ -10,7 +10,7 @@ from reliplan.failure_mode_removal.decomposition.search import decomposition_sec
 from reliplan.failure_mode_removal.induction.axes import Axis
 from reliplan.failure_mode_removal.induction.grids import StateGrids
 from reliplan.failure_mode_removal.problem import Problem
-from reliplan.failure_mode_removal.thresholds import stand_alone_thresholds
+from reliplan.failure_mode_removal.thresholds import sure_thresholds
 from tests.failure_mode_removal.cases import (
     brute_force,
     drawn,
@@ -19,19 +19,13 @@ from tests.failure_mode_removal.cases import (
     request,
     thesis,
     vague,
+    with_means,
 )
 from tests.support import close, run
 
 
 def best(document, **more):
     return run(MODEL.optimize, {**document, **more})
-
-
-def with_means(document, *means):
-    """The first modes only, with these expected failure rates."""
-    pairs = zip(document["modes"], means, strict=False)
-    rate = document["prior_rate"]
-    return {**document, "modes": [{**m, "prior_shape": float(x * rate)} for m, x in pairs]}
 
 
 @pytest.mark.parametrize(
@@ -56,7 +50,7 @@ def test_against_brute_force(seed):
 
 def grids_of(document):
     problem = Problem(MODEL.optimize.parse(document))
-    return problem, StateGrids(problem, stand_alone_thresholds(problem, TimeLimit(3600, UNWATCHED)))
+    return problem, StateGrids(problem, sure_thresholds(problem, TimeLimit(3600, UNWATCHED)))
 
 
 def test_a_thinned_grid_against_the_full_one():

@@ -1,12 +1,10 @@
 """`optimal`, `error_bound` and `lower_bound`, against a brute force that shares no code."""
 
-import copy
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.optimize import brentq
 
 from reliplan.control import UNWATCHED, TimeLimit
 from reliplan.failure_mode_removal import MODEL
@@ -15,38 +13,15 @@ from reliplan.failure_mode_removal.decomposition.search import Decomposition, qu
 from reliplan.failure_mode_removal.induction.axes import Axis
 from reliplan.failure_mode_removal.induction.grids import StateGrids
 from reliplan.failure_mode_removal.problem import Problem
-from reliplan.failure_mode_removal.thresholds import stand_alone_thresholds
+from reliplan.failure_mode_removal.thresholds import sure_thresholds
 from tests.failure_mode_removal.cases import (
+    assert_near_ties_are_decided,
     brute_force,
-    brute_force_options,
     drawn,
     period,
     request,
 )
 from tests.support import close, run
-
-
-def repriced(document, price):
-    document = copy.deepcopy(document)
-    document["modes"][0]["removal_cost"] = float(price)
-    return document
-
-
-def assert_near_ties_are_decided(document, counts):
-    """Price the first mode so that removing it now wins by a hair, and then loses by one."""
-
-    def advantage(price):
-        options = brute_force_options(repriced(document, price), counts)
-        keep, remove = ([c for k, c in options.items() if ("m1" in k) == x] for x in (False, True))
-        return min(keep) - min(remove)
-
-    tie = brentq(advantage, 0, 100 * document["modes"][0]["removal_cost"], rtol=1e-7)
-    for factor in (1 - 2e-5, 1 + 2e-5):
-        close_call = repriced(document, tie * factor)
-        (cost, remove), result = brute_force(close_call, counts), run(MODEL.optimize, close_call)
-        assert ("m1" in remove) == (factor < 1)
-        assert (result.remove, result.optimal) == (remove, True)
-        assert result.lower_bound <= cost == close(result.expected_cost, abs=result.error_bound)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -80,7 +55,7 @@ def test_a_step_between_complete_axes_is_negative_binomial(base):
 def test_a_proof_does_not_trust_the_thresholds(wrong_in):
     document = drawn(0, 2, periods=4, failures=2)
     problem = Problem(MODEL.optimize.parse(document))
-    thresholds = stand_alone_thresholds(problem, TimeLimit(math.inf, UNWATCHED))
+    thresholds = sure_thresholds(problem, TimeLimit(math.inf, UNWATCHED))
     assert list(StateGrids(problem, thresholds).policies(UNWATCHED))[-1].proven
     thresholds[wrong_in] /= 20
     assert not list(StateGrids(problem, thresholds).policies(UNWATCHED))[-1].proven

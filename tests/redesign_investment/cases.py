@@ -1,9 +1,12 @@
 """Requests for the tests and benchmarks, and a solver that shares no code with the product."""
 
+import copy
 import itertools
 
 import numpy as np
 from scipy import stats
+
+from tests.contracts import owed, random_terms
 
 
 def request(periods, shape, rate, redesign, discount_rate=0, **more):
@@ -71,6 +74,61 @@ def drawn(seed, kind=None):
     return request(contract, shape, rate, redesign, discount_rate, repair_cost=rng.uniform(0, 300))
 
 
+def with_terms(document, seed, failures):
+    """Random caps, tiers, dead bands and incident terms, for about this many failures a period.
+
+    A repair counts a downtime of 2, so that every other corner lies on a whole count.
+    """
+    rng = np.random.default_rng(seed)
+    draws = [random_terms(rng, 2 * failures, 500) for _ in range(2)]
+    periods = [
+        {**draws[int(rng.random() < 0.3)], "length": terms["length"], "repeat": terms["repeat"]}
+        for terms in document["contract"]["periods"]
+    ]
+    incident = {"grace_time": 8, "limit": float(rng.choice([9, 10])), "fine": 30}
+    contract = {**document["contract"], "periods": periods, "incident": incident}
+    return {**document, "contract": contract, "repair_cost": float(rng.choice([0, 40]))}
+
+
+def with_mean(document, mean):
+    rate = document["prior"]["rate"]
+    return {**document, "prior": {"shape": mean * rate, "rate": rate}}
+
+
+def with_periods(document, **terms):
+    periods = [{**stated, **terms} for stated in document["contract"]["periods"]]
+    return {**document, "contract": {**document["contract"], "periods": periods}}
+
+
+def in_days_and_minutes(document):
+    """The contract and repairs of `with_terms`, from years and hours, with availabilities."""
+    other = copy.deepcopy(document)
+    contract, other["repair_time"] = other["contract"], 60 * document["repair_time"]
+    contract["units"] = {"time": "day", "repair_time": "minute"}
+    contract["discount_rate"] /= 365
+    contract["incident"]["grace_time"] *= 60
+    contract["incident"]["limit"] *= 60
+    contract["periods"] = [copy.deepcopy(terms) for terms in contract["periods"]]
+    for terms in contract["periods"]:
+        hours = 8760 * terms["length"]
+        terms["length"] *= 365
+        terms["availability_target"] = 1 - terms.pop("downtime_threshold") / hours
+        for part in (terms, *terms.get("tiers", [])):
+            for name in part.keys() & {"penalty_rate", "bonus_rate"}:
+                part[name] /= 60
+            for name in part.keys() & {"downtime", "bonus_threshold"}:
+                part[name] *= 60
+    return other
+
+
+def owed_for(document, terms, failures):
+    """The settlement and the incident fines of each number of failures."""
+    incident, repair = document["contract"].get("incident", {}), document["repair_time"]
+    counted = max(repair - incident.get("grace_time", 0), 0)
+    fine = incident.get("fine", 0) * (repair > incident.get("limit", 0))
+    return np.array([owed(terms, counted * count) + fine * count for count in failures.tolist()])
+
+
 def dense_induction(document, plan=None, per_failure=40, top=80, levels=101, counts=60):
     """The cost by the book: an even grid in the shape, every count, a list of levels.
 
@@ -85,8 +143,7 @@ def dense_induction(document, plan=None, per_failure=40, top=80, levels=101, cou
     for index, terms in reversed(list(enumerate(periods))):
         length = terms["length"]
         rate -= length
-        over = document["repair_time"] * failures - terms["downtime_threshold"]
-        fines = np.where(over > 0, terms["penalty_rate"], terms["bonus_rate"]) * over
+        fines = owed_for(document, terms, failures)
         spread = (1 - np.exp(-delta * length)) / (delta * length) if delta else 1
         repairs = document.get("repair_cost", 0) * failures * spread
         beyond = np.arange(1, counts * per_failure) * (value[-1] - value[-2]) + value[-1]

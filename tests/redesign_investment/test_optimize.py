@@ -20,17 +20,13 @@ from tests.redesign_investment.cases import (
     request,
     table_4_1,
     thesis,
+    with_mean,
 )
 from tests.support import close, run
 
 
 def best(document, **more):
     return run(MODEL.optimize, {**document, **more})
-
-
-def with_mean(document, mean):
-    rate = document["prior"]["rate"]
-    return {**document, "prior": {"shape": mean * rate, "rate": rate}}
 
 
 def test_thesis_example():
@@ -160,7 +156,9 @@ def test_a_rule_with_two_targets_takes_the_better():
     listed = (2 * levels + curve(shapes * np.exp(-2 * levels))).min(axis=0)
     assert len(rule.targets) > 1
     assert rule.cost(shapes) == close(listed, abs=1e-6)
-    start, full = rule.thresholds()
+    ranges = rule.ranges()
+    (start, _), (full, last) = ranges[1], ranges[-1]
+    assert (ranges[0][1], last) == ("none", "full")
     assert (rule.levels(shapes[shapes < start]) == 0).all()
     assert (rule.levels(shapes[shapes > full]) == 1).all()
 

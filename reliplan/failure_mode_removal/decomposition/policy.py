@@ -48,8 +48,12 @@ class DecomposedPolicy:
             return present & self.now[:, None]
         curve, totals = self.curves[index], (shapes * present).sum(axis=0)
         net_prices = self.stopping.read(self.net_prices[index], shapes)
-        # The cost is convex, so removing a mode saves no more than the tangent says.
-        candidates = present & (net_prices < curve.slope(totals) * shapes)
+        # Removing a mode saves no more than the cost's greatest slope below the total says.
+        slopes = curve.slope(totals)
+        if not self.stopping.problem.horizon.is_convex:
+            steepest = np.maximum.accumulate(curve.slope(curve.nodes))
+            slopes = np.maximum(slopes, np.interp(totals, curve.nodes, steepest))
+        candidates = present & (net_prices < slopes * shapes)
         removed = np.zeros_like(present)
         if len(open_ := np.flatnonzero(candidates.any(axis=0))):
             removed[:, open_] = _best_sets(

@@ -25,7 +25,7 @@ class StoppingProblems:
     """Costs are linear between the nodes, and level past the last."""
 
     def __init__(self, problem: Problem, size: int, control: Control) -> None:
-        self._problem, self._control = problem, control
+        self.problem, self._control = problem, control
         shapes, tail_exponent = problem.shapes, problem.tail_exponent
         top = float((shapes + count_range(shapes, problem.horizon.odds, tail_exponent)[1]).max())
         self._low = max(float(shapes.min()), 1e-6)
@@ -64,7 +64,7 @@ class StoppingProblems:
 
         `keeping(index)` is what a mode costs during a period, by node and mode.
         """
-        prices = self._problem.prices
+        prices = self.problem.prices
         costs_to_go: list[Floats] = [np.zeros((len(self.nodes), prices.shape[1]))]
         for index in range(len(prices) - 1, 0, -1):
             self._control.check()
@@ -74,7 +74,7 @@ class StoppingProblems:
 
     def kept_shapes(self, keeping: Callable[[int], Floats], costs_to_go: list[Floats]) -> Floats:
         """Return the expected total shape kept in each period, when each mode stops at its best."""
-        problem, totals = self._problem, []
+        problem, totals = self.problem, []
         places, shares = self.locate(problem.shapes)
         chances, modes = np.zeros_like(costs_to_go[0]), np.arange(len(places))
         chances[places, modes], chances[places + 1, modes] = 1 - shares, shares

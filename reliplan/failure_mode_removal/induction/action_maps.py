@@ -18,14 +18,22 @@ _MARGIN = 1.25
 _FINE_STEPS = 16
 
 
-def action_maps(problem: Problem, thresholds: Floats, control: Control) -> list[ActionMap]:
+def action_maps(
+    problem: Problem, thresholds: Floats, sure: Floats, control: Control
+) -> list[ActionMap]:
+    """Draw each map to just past the stand-alone `thresholds`."""
     rates = np.array([stage.rate for stage in problem.stages])
     first, second = (
-        _axes(float(shape), thresholds[:, mode], rates) for mode, shape in enumerate(problem.shapes)
+        _axes(float(shape), thresholds[:, mode], sure[:, mode], rates)
+        for mode, shape in enumerate(problem.shapes)
     )
     grids = list(zip(first, second, strict=True))
     _, decisions = backward_pass(
-        problem, [[axis for axis, _ in pair] for pair in grids], problem.prices, control
+        problem,
+        problem.stages,
+        [[axis for axis, _ in pair] for pair in grids],
+        problem.prices,
+        control,
     )
     maps = []
     for stage, choices, pair in zip(problem.stages, decisions, grids, strict=True):
@@ -48,13 +56,15 @@ def action_maps(problem: Problem, thresholds: Floats, control: Control) -> list[
     return maps
 
 
-def _axes(shape: float, thresholds: Floats, rates: Floats) -> list[tuple[Axis, Integers]]:
+def _axes(
+    shape: float, thresholds: Floats, sure: Floats, rates: Floats
+) -> list[tuple[Axis, Integers]]:
     """Return each period's axis, and the places on it that step evenly past the threshold."""
     known = np.isfinite(thresholds) & (thresholds > 0)
     usual = (thresholds / rates)[known].max() if known.any() else 2 * shape / rates[0]
     ends = np.maximum(_MARGIN * np.where(known, thresholds / rates, usual), 1e-100)
     even = np.maximum(np.arange(_STEPS + 1), 1e-6) / _STEPS
-    # Without a threshold the cost to go never levels off, so the axis goes on to what is in reach.
+    # Below a sure threshold the cost to go still rises, so the axis goes on to what is in reach.
     furthest = 2 * ends.max() + 40 / rates[0]
     axes = []
     for index, (end, rate) in enumerate(zip(ends, rates, strict=True)):
@@ -62,7 +72,7 @@ def _axes(shape: float, thresholds: Floats, rates: Floats) -> list[tuple[Axis, I
         # An earlier map may span a much smaller range, which must be resolved here too.
         if (smallest := ends[: index + 1].min()) < end / 4:
             nodes = [end * even, _between(end * even[:_FINE_STEPS], smallest / _STEPS)]
-        if not np.isfinite(thresholds[index]):
+        if sure[index] > end * rate:
             nodes.append(end + np.geomspace(end / _STEPS, furthest, 60))
         shapes = np.unique(np.concatenate(nodes)) * rate
         axes.append((Axis(0.0, shapes), 1 + np.searchsorted(shapes, end * even * rate)))

@@ -6,17 +6,21 @@ Hermite interpolation stands in for them.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from reliplan.arrays import Floats, Integers
 from reliplan.failure_mode_removal.problem import Problem
+from reliplan.numerics.tolerances import HIGH_ACCURACY
+from reliplan.predictive.costs import max_slopes_to_go
 from reliplan.predictive.negative_binomial import (
     count_range,
     log_weights,
     quadrature,
     quadrature_size,
+    stop_loss,
     survival,
 )
 
@@ -36,13 +40,14 @@ class Axis:
     def size(self) -> int:
         return len(self.counts) + 1
 
-    @property
+    @cached_property
     def shapes(self) -> Floats:
-        return np.append(0.0, self.base + self.counts)
+        return np.concatenate([[0.0], self.base + self.counts])
 
     @property
     def complete(self) -> bool:
-        return bool((np.diff(self.counts) == 1).all() and not self.counts[0] % 1)
+        first, last = float(self.counts[0]), float(self.counts[-1])
+        return first.is_integer() and last - first == len(self.counts) - 1
 
     def nearest(self, shapes: Floats) -> Integers:
         """Return the places nearest to the shapes of a mode that is still there."""
@@ -115,9 +120,9 @@ def _slope_stencils(nodes: Floats) -> tuple[Integers, Floats]:
 def count_ranges(problem: Problem, thresholds: Floats) -> tuple[Floats, Floats]:
     """Return the least and greatest count that matters, by period (rows) and mode (columns).
 
-    Past its threshold a mode is removed, so the first count beyond it stands for all higher ones.
+    Past its sure threshold a mode goes, so the first count beyond it stands for all higher ones.
     """
-    lows, highs = np.zeros(thresholds.shape), np.zeros(thresholds.shape)
+    lows, highs = np.zeros((2, *thresholds.shape))
     shapes, elapsed, tail_exponent = problem.shapes, 0.0, problem.tail_exponent
     for index, before in enumerate(problem.stages[:-1], start=1):
         elapsed += before.period.length
@@ -126,10 +131,27 @@ def count_ranges(problem: Problem, thresholds: Floats) -> tuple[Floats, Floats]:
         beyond = np.maximum(np.floor(thresholds[index] * (1 + 1e-3) - shapes) + 1, 0.0)
         highs[index] = np.minimum(np.minimum(high, highs[index - 1] + step), beyond)
         lows[index] = np.minimum(low, highs[index])
-    return lows, highs
+    return lows, highs if problem.horizon.is_convex else _shortened(problem, lows, highs)
 
 
-def axis_of(shape: float, odds: Floats, low: float, highs: Floats, most: int) -> Axis:
+def _shortened(problem: Problem, lows: Floats, highs: Floats) -> Floats:
+    """End the axes where passing them matters little, by bisection on the exact tail.
+
+    Without convexity the thresholds trim little. A count beyond the end can add at most the mode's
+    price, and at most what the shape left out costs.
+    """
+    odds = np.array([[stage.rate / problem.rate - 1] for stage in problem.stages])
+    slopes = max_slopes_to_go(problem.stages)[:, None]
+    allowed = HIGH_ACCURACY * problem.scale / max(highs.size, 1)
+    while (lows < highs).any():
+        tail = problem.shapes, odds, (middles := np.floor((lows + highs) / 2))
+        enough = np.minimum(survival(*tail) * problem.prices, stop_loss(*tail) * slopes) <= allowed
+        lows = np.where(enough, lows, np.minimum(middles + 1, highs))
+        highs = np.where(enough, middles, highs)
+    return highs
+
+
+def axis_of(shape: float, odds: Floats, low: float, highs: Floats, most: int, convex: bool) -> Axis:
     """Choose at most `most` counts, densest where the mode is likeliest to be found.
 
     `odds` (of the time gone by) and `highs` have an entry for each period up to this one.
@@ -139,9 +161,10 @@ def axis_of(shape: float, odds: Floats, low: float, highs: Floats, most: int) ->
         return Axis(shape, np.arange(low, high + 1))
     counts = np.unique(np.rint(low + (high - low) * np.linspace(0, 1, _CANDIDATES) ** 3))
     logs = log_weights(shape, odds[-1], counts) + _log_still_there(counts, odds, highs)
-    # A cubic's error goes with the fourth power of the spacing. The high counts get more than
-    # their chance says, because the kinks of the removals lie there.
-    density = np.exp(np.maximum(logs - logs.max(), -16) / 4) * (shape + counts + 1) ** 0.4
+    # A cubic's error goes with the fourth power of the spacing, and is largest at the kinks of the
+    # removals. Under a convex cost those lie at the axis's end; otherwise it runs far past them.
+    bias = (shape + counts + 1) ** (0.4 if convex else -0.5)
+    density = np.exp(np.maximum(logs - logs.max(), -16) / 4) * bias
     density = (density[1:] + density[:-1]) / 2
     # Scale the density so that it adds up to `most` nodes, with at most one node to a count.
     for _ in range(12):

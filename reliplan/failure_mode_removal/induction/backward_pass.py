@@ -52,14 +52,18 @@ class Decisions:
 
 
 def backward_pass(
-    problem: Problem, grids: Sequence[Sequence[Axis]], prices: Floats, control: Control
+    problem: Problem,
+    stages: list[Stage],
+    grids: Sequence[Sequence[Axis]],
+    prices: Floats,
+    control: Control,
 ) -> tuple[Floats, list[Decisions]]:
     """Return the gross cost to go from each state of the first grid, and all the decisions."""
     tail_exponent, decisions = problem.tail_exponent, list[Decisions]()
     # Fresh memory for each product would cost as much as the product, so two arrays take turns.
     held, spare = np.zeros((2, _buffer_size(grids)))
     values: Floats = held[: math.prod(axis.size for axis in grids[-1])]
-    for index, stage in reversed(list(enumerate(problem.stages))):
+    for index, stage in reversed(list(enumerate(stages))):
         axes = grids[index]
         if decisions:
             before = 1
@@ -69,17 +73,21 @@ def backward_pass(
                 values = _along_axis(matrix, values.reshape(before, later.size, -1), spare)
                 held, spare, before = spare, held, before * axis.size
         _add_period_costs(values, stage, axes, problem.scale, control)
-        jumps, regrets, before = [], [], 1
-        for axis, price in zip(axes, prices[index], strict=True):
-            control.check()
-            kept = values.reshape(before, axis.size, -1)
-            removed = kept[:, :1] + price
-            jumps.append(np.packbits(kept > removed + BOUNDARY_TOLERANCE * abs(removed)))
-            np.minimum(kept, removed, out=kept)
-            regrets.append(float((removed[:, 0] - kept[:, -1]).max()))
-            before *= axis.size
-        decisions.append(Decisions(axes, jumps, regrets))
+        decisions.append(_decide(values, axes, prices[index], control))
     return values.copy(), decisions[::-1]
+
+
+def _decide(values: Floats, axes: Sequence[Axis], prices: Floats, control: Control) -> Decisions:
+    """Lower the value of each state to that of its best removals."""
+    sizes, jumps = [axis.size for axis in axes], []
+    views = [values.reshape(math.prod(sizes[:at]), size, -1) for at, size in enumerate(sizes)]
+    for kept, price in zip(views, prices, strict=True):
+        control.check()
+        removed = kept[:, :1] + price
+        jumps.append(np.packbits(kept > removed + BOUNDARY_TOLERANCE * abs(removed)))
+        np.minimum(kept, removed, out=kept)
+    pairs = zip(views, prices, strict=True)
+    return Decisions(axes, jumps, [float((v[:, 0] + price - v[:, -1]).max()) for v, price in pairs])
 
 
 def period_cost_error(scale: float, costs: Floats) -> Floats:
@@ -92,8 +100,8 @@ def _along_axis(matrix: Floats, values: Floats, buffer: Floats) -> Floats:
     before, size, after = values.shape
     result = buffer[: before * len(matrix) * after]
     if after == 1 or size * after <= 64:
-        # One wide product is quicker than very many tiny ones.
-        wide = np.kron(matrix, np.eye(after)) if after > 1 else matrix
+        # One product with the Kronecker matrix is quicker than very many tiny ones.
+        wide = (matrix[:, None, :, None] * np.eye(after)[:, None]).reshape(-1, size * after)
         np.matmul(values.reshape(before, -1), wide.T, out=result.reshape(before, -1))
     else:
         np.matmul(matrix, values, out=result.reshape(before, -1, after))

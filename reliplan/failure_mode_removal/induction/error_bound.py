@@ -38,9 +38,10 @@ def _truncation_errors(problem: Problem, modes: Integers, decisions: list[Decisi
     shapes = problem.shapes[modes]
     # To pass an end, a count must get there from today, and also from the end before it.
     from_today = shapes, lengths.cumsum(axis=0) / problem.rate, highs[1:]
-    from_before = shapes + highs[:-1], odds, highs[1:] - highs[:-1]
+    from_before = shapes + highs[:-1], odds, np.maximum(highs[1:] - highs[:-1], -1)
     chances = np.minimum(survival(*from_today), survival(*from_before))
-    excesses = np.minimum(stop_loss(*from_today), stop_loss(*from_before))
+    lowered = np.maximum(highs[:-1] - highs[1:], 0)
+    excesses = np.minimum(stop_loss(*from_today), stop_loss(*from_before) + lowered)
     below = 1 - survival(shapes, from_today[1], lows[1:] - 1)
     too_high = below * np.minimum(problem.prices[1:, modes], slopes * lows[1:])
     return np.asarray(np.minimum(chances * regrets, excesses * slopes) + too_high)

@@ -16,6 +16,7 @@ from reliplan.failure_mode_removal.induction.backward_pass import Decisions, bac
 from reliplan.failure_mode_removal.induction.error_bound import induction_error
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.numerics.tolerances import ACCURACY, HIGH_ACCURACY, TINY_COST
+from reliplan.predictive.costs import Stage
 
 # The most counts on an axis, for each grid in turn.
 _RESOLUTIONS = (6, 8, 12, 17, 24, 34, 48, 68, 96, 136, 192, 272, 384, 544, 768)
@@ -29,7 +30,7 @@ _SPARE_STATES = 60_000_000
 
 @dataclass(frozen=True)
 class GridPolicy:
-    # The modes that are past their thresholds today. They go at once, and have no axis.
+    # The modes that are past their sure thresholds today. They go at once, and have no axis.
     at_once: Flags
     decisions: list[Decisions]
     cost: float
@@ -112,20 +113,27 @@ class StateGrids:
             if converged and self.states(most).sum() > _SPARE_STATES:
                 return
             policy = self.solve(most, control)
-            net, error = abs(policy.cost - self._problem.horizon.full_bonus), 0.0
+            net = abs(policy.cost - self._problem.horizon.full_bonus)
             allowed = ACCURACY * max(net, policy.cost / 2) + TINY_COST
+            error = induction_error(self._problem, self._modes, policy.decisions, policy.cost)
             if policy.complete:
-                yield (policy := replace(policy, error=HIGH_ACCURACY * policy.cost))
-                if (error := self._error_bound(policy, control)) <= allowed:
+                error = max(error, HIGH_ACCURACY * policy.cost)
+                yield replace(policy, error=error if error <= allowed else None)
+                if (error := error + self._regret_at_once(control)) <= allowed:
                     yield replace(policy, error=error, proven=True)
                 return
             if len(costs) > 1:
                 change, before = abs(policy.cost - costs[-1]), abs(costs[-1] - costs[-2])
                 # Changes shrink some threefold from grid to grid, which leaves half of the last
                 # to come. A much smaller change is chance, and says less than the one before.
-                error = max(change / 2 if 3 * change <= before else change, before / 6)
+                error = max(error, change / 2 if 3 * change <= before else change, before / 6)
+                if not self._problem.horizon.is_convex:
+                    # The kinks lie anywhere among the counts, so the changes are more erratic.
+                    error = max(error, change, before / 2)
                 if error <= allowed:
-                    policy = replace(policy, error=max(error, ACCURACY / 2 * policy.cost))
+                    # The differences can flatter, so no more than the goal itself is claimed.
+                    goal = min(ACCURACY * policy.cost, allowed)
+                    policy = replace(policy, error=max(error, goal))
             yield policy
             converged = policy.error is not None
             # Where a bonus cancels most of the cost, what is left is worth denser grids.
@@ -134,39 +142,42 @@ class StateGrids:
             costs.append(policy.cost)
 
     def solve(self, most: int, control: Control) -> GridPolicy:
-        cost, decisions = self._induct(self._modes, most, control)
+        cost, decisions = self._induct(self._problem.stages, self._modes, most, control)
         cost += float(self._problem.prices[0, self._at_once].sum())
         cost = min(max(cost, 0.0), self._problem.static_choice[1])
         return GridPolicy(self._at_once, decisions, cost, most >= self._longest)
 
     def _induct(
-        self, modes: Integers, most: int, control: Control
+        self, stages: list[Stage], modes: Integers, most: int, control: Control
     ) -> tuple[float, list[Decisions]]:
         """Return the least gross cost of a system with only these modes, and the decisions."""
-        problem, grids = self._problem, []
+        problem, grids, convex = self._problem, [], self._problem.horizon.is_convex
         odds = np.cumsum([0.0, *(stage.period.length for stage in problem.stages)]) / problem.rate
         for count, lows in enumerate(self._lows[:, modes], start=1):
             control.check()
             ranges = zip(problem.shapes[modes], lows, self._highs[:count, modes].T, strict=True)
-            grids.append([axis_of(a, odds[:count], low, highs, most) for a, low, highs in ranges])
-        values, decisions = backward_pass(problem, grids, problem.prices[:, modes], control)
+            grids.append(
+                [axis_of(a, odds[:count], low, highs, most, convex) for a, low, highs in ranges]
+            )
+        values, decisions = backward_pass(problem, stages, grids, problem.prices[:, modes], control)
         # The first grid's last state has every mode present.
         return float(values[-1]), decisions
 
-    def _error_bound(self, policy: GridPolicy, control: Control) -> float:
-        """Bound the error of a complete grid's cost, without trusting the thresholds.
+    def _regret_at_once(self, control: Control) -> float:
+        """Bound what is lost by the removals that have no axis, without trusting the thresholds.
 
-        A mode adds at least what it costs alone. So removing it at once loses at most its price
-        less that cost, which is at least its cost if it never fails again.
+        Each loses at most its price, less the least that the mode can add if it is kept. A quick
+        bound on that is what it adds if it never fails again.
         """
-        problem = self._problem
-        error = induction_error(problem, self._modes, policy.decisions, policy.cost)
-        modes = np.flatnonzero(self._at_once)
-        kept = np.cumsum([stage.cost(problem.shapes[modes]) for stage in problem.stages], axis=0)
+        problem, modes, regret = self._problem, np.flatnonzero(self._at_once), 0.0
+        stages = problem.least_increments
+        kept = np.cumsum([stage.cost(problem.shapes[modes]) for stage in stages], axis=0)
         kept[:-1] += problem.prices[1:, modes]
-        for mode, least in zip(modes, kept.min(axis=0), strict=True):
+        # Nothing is lost where one period with the mode costs more than removing all the modes.
+        open_ = problem.stages[0].cost(problem.shapes[modes]) < problem.prices[0].sum()
+        for mode, least in zip(modes[open_], kept.min(axis=0)[open_], strict=True):
             price, alone = problem.prices[0, mode], np.array([mode])
             if least < price and self._lengths[:, mode].max() <= _RESOLUTIONS[-1]:
-                least = self._induct(alone, _RESOLUTIONS[-1], control)[0]
-            error += max(float(price - least), 0.0)
-        return max(error, HIGH_ACCURACY * policy.cost)
+                least = self._induct(stages, alone, _RESOLUTIONS[-1], control)[0]
+            regret += max(float(price - least), 0.0)
+        return regret
