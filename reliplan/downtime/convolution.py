@@ -29,7 +29,7 @@ _EXACT_WORK = 20_000_000
 # resolve them, and the variance that dispersal gives each would add up.
 _SHORT = 1 / 256
 # Beyond this many failures, the rate is discretised instead of finding each count's probability.
-_MOST_COUNTS = 2048
+_MOST_COUNTS = 8192
 
 
 def costly_sources(sources: Sequence[Source], length: float) -> int:

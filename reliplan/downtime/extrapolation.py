@@ -20,13 +20,14 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.downtime.convolution import Convolution
 from reliplan.downtime.periodicity import Periodicity
-from reliplan.downtime.resolution import most_points
+from reliplan.downtime.resolution import first_points, most_points
 
-FIRST_POINTS = 1024
 # Up to this size, halving the step costs less than a fresh start on a shorter range.
 CHEAP_POINTS = 4096
 # Beside an atom, extrapolated values change by no less than a sixth of their error on it.
 _SAFETY = 6.0
+_STENCIL = np.arange(-1, 3)[:, None]
+_CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
 
 
 class Extrapolation:
@@ -39,10 +40,11 @@ class Extrapolation:
         self._convolution, self.top = convolution, convolution.top
         self._periodicity = Periodicity(convolution.sources, convolution.length, self.top)
         self._most_points = most_points(convolution.sources)
-        self.points = FIRST_POINTS // 8
+        first = first_points(convolution.sources, self.top)
+        self.points = first // 8
         self._plain = self._values = self._tabulate()
         self._changes = np.zeros((3, *self._plain.shape), dtype=np.float32)
-        while 2 * self.points < FIRST_POINTS:
+        while 2 * self.points < first:
             self._extrapolate()
         self.halve()
 
@@ -88,11 +90,10 @@ class Extrapolation:
         positions = y / self.step
         points = np.maximum(positions.astype(np.int64), 1)
         t = positions - points
-        before, low, high, after = (self._values.take(points + k, axis=1) for k in (-1, 0, 1, 2))
-        bend = (2 - t) * (before - 2 * low + high) + (1 + t) * (low - 2 * high + after)
-        return np.asarray(
-            (low + t * (high - low) - t * (1 - t) / 6 * bend) @ weights * (1, self.top)
-        )
+        # Lagrange's weights for the four points around each position.
+        lagrange = _CUBIC @ np.array([np.ones_like(t), t, t * t, t * t * t])
+        near = self._values.take((points + _STENCIL).ravel(), axis=1)
+        return np.asarray(near @ (lagrange * weights).ravel() * (1, self.top))
 
     def errors(self, y: Floats, weights: Floats) -> Floats:
         """Estimate the errors of `sums`, for sorted points y."""

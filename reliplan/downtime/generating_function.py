@@ -24,6 +24,7 @@ from reliplan.numerics.tolerances import NEGLIGIBLE_TERM
 _PADDING = 4
 _DAMPING = 30.0
 _BLOCK = 2048
+_FEW_TERMS = 20_000
 _MOST_KEPT = 2_000_000
 
 
@@ -47,22 +48,28 @@ class TiltedFFT:
         self.frequencies = self.frequencies[wanted]
         self._multiples.clear()
 
-    def _roots_at(self, points: Integers) -> Complexes:
-        stride = int(points[1]) if len(points) > 1 else 0
-        regular = stride > 0 and (points == stride * np.arange(len(points))).all()
-        if regular and len(self._multiples.get(stride, ())) >= len(points):
+    def _roots_at(self, points: Integers, stride: int) -> Complexes:
+        if len(self._multiples.get(stride, ())) >= len(points):
             return self._multiples[stride][: len(points)]
         roots: Complexes = self._roots[np.outer(points, self.frequencies) % self._period]
-        if regular and sum(kept.size for kept in self._multiples.values()) < _MOST_KEPT:
+        if stride and sum(kept.size for kept in self._multiples.values()) < _MOST_KEPT:
             self._multiples[stride] = roots
         return roots
 
     def transform(self, masses: Masses) -> Complexes:
-        """Return the generating function of the masses."""
-        damped = masses.probabilities * self._damping[masses.points]
-        if len(damped) * len(self.frequencies) < self._period:
-            return np.asarray((damped @ self._roots_at(masses.points).view(float)).view(complex))
-        dense = np.bincount(masses.points, damped, self._period)
+        """Return the generating function of the masses, in the quickest of three ways."""
+        points, live = masses.points, len(self.frequencies)
+        damped = masses.probabilities * self._damping[points]
+        # The multiples of a constant repair time are evenly spaced.
+        stride = int(points[1]) if len(points) > 1 else 0
+        if (points != stride * np.arange(len(points))).any():
+            stride = 0
+        if len(points) * live < (min(self._period, _FEW_TERMS) if stride else self._period):
+            return np.asarray((damped @ self._roots_at(points, stride).view(float)).view(complex))
+        if stride and (math.isqrt(len(points)) + 8) * live < self._period:
+            turns = stride * self.frequencies % self._period / self._period
+            return _polynomial(damped, np.exp(-2j * np.pi * turns))
+        dense = np.bincount(points, damped, self._period)
         return np.asarray(fft.rfft(dense)[self.frequencies])
 
     def invert(self, values: Complexes) -> Floats:
@@ -137,10 +144,10 @@ def exponential(exponents: Complexes) -> Complexes:
 
 def _power_series(coefficients: Floats, z: Complexes, control: Control) -> Complexes:
     """Sum coefficients[k] z^k for |z| < 1. At most frequencies z is small, and few terms count."""
-    if len(z) * len(coefficients) < 500_000:
+    if len(z) * math.isqrt(len(coefficients)) < _FEW_TERMS / 2:
         return _polynomial(coefficients, z)
     total, moduli = np.empty_like(z), np.abs(z)
-    left, terms = np.ones(len(z), dtype=bool), 4
+    left, terms = np.ones(len(z), dtype=bool), 9
     while left.any():
         highest = NEGLIGIBLE_TERM ** (1 / terms) if terms < len(coefficients) else math.inf
         where = np.flatnonzero(left & (moduli <= highest))
@@ -148,7 +155,7 @@ def _power_series(coefficients: Floats, z: Complexes, control: Control) -> Compl
             control.check()
             block = where[start : start + _BLOCK]
             total[block] = _polynomial(coefficients[:terms], z[block])
-        left[where], terms = False, 4 * terms
+        left[where], terms = False, 9 * terms
     return total
 
 

@@ -22,6 +22,11 @@ def typical_repair(sources: Sequence[Source]) -> float:
     return math.sqrt(squares / expected_failures(sources, 1.0))
 
 
+def first_points(sources: Sequence[Source], top: float) -> int:
+    """Return a size of lattice that often suffices. Very short repairs need not be resolved."""
+    return 2048 if 64 < top / typical_repair(sources) < 512 else 1024
+
+
 def most_points(sources: Sequence[Source]) -> int:
     """Return the size of the finest lattice that so many sources can afford."""
     transforms = 1 + sum(0.05 if source.has_known_rate else 1.0 for source in sources)
@@ -48,11 +53,14 @@ def exact_seconds(sources: Sequence[Source], length: float, highest_threshold: f
     top = max(top, min(highest_threshold, 16 * top))
     step = exact_step(sources, top, length)
     fixed = sum(source.has_fixed_repair for source in sources)
-    counts = [_counts_followed(source, length, top) for source in sources]
-    seconds = 5e-4 + 1e-4 * len(sources) + 1e-7 * sum(counts) + 2e-6 * max(counts)
+    seconds = 5e-4 + 1e-4 * len(sources)
     if step and all(isinstance(source.repair, Atoms) for source in sources):
-        per_source = 6e-8 if fixed == len(sources) else 4e-7
+        counts = [_counts_followed(source, length, top) for source in sources]
+        seconds += 1e-7 * sum(counts) + 2e-6 * max(counts)
+        per_source = 4e-8 if fixed == len(sources) else 4e-7
         return seconds + top / step * (2e-7 + per_source * costly_sources(sources, length))
-    points = 6000
-    per_point = 6e-8 * fixed + (1.5e-7 + 1e-10 * min(max(counts), 2e4)) * (len(sources) - fixed)
-    return 2 * seconds + 0.01 + points * (3e-7 + per_point)
+    # A sum of few constant or nearly constant repairs has fine detail, and needs large lattices.
+    narrow = [s for s in sources if s.repair.variance < (s.repair.mean / 20) ** 2]
+    detailed = expected_failures(narrow, length) > 0.5 * expected_failures(sources, length) < 15
+    each = sum(8e-4 if source.has_known_rate else 3e-3 for source in sources)
+    return seconds + (0.008 + each) * (5 if detailed else 1)
