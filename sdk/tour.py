@@ -61,6 +61,44 @@ def design_selection() -> None:
     assert problem.errors[0].pointer == "/components/0/designs/0/repair_cost"
 
 
+def fleet_under_way() -> None:
+    tiers = [m.Tier(availability=0.997, fine=200)]
+    period = m.Period(
+        repeat=3, availability_target=0.998, penalty_rate=100, penalty_cap=900, tiers=tiers
+    )
+    units = m.Units(time=m.TimeUnit.YEAR, repair_time=m.TimeUnit.HOUR)
+    leak = m.DesignMode(
+        name="leak",
+        failure_rate=m.Gamma(type_="gamma", mean=2, sd=1),
+        repair_time=8,
+        repair_cost=10,
+    )
+    wear = m.DesignMode(name="wear", lifetime=LIFETIME, repair_time=20, repair_cost=30)
+    worn = m.MultiModeDesign(name="worn", acquisition_cost=500, modes=[leak, wear])
+    pair = m.SingleModeDesign(
+        name="pair",
+        acquisition_cost=500,
+        failure_rate=2,
+        repair_time=8,
+        repair_cost=10,
+        redundancy=m.Redundancy(units=2),
+    )
+    installed = m.Selection()
+    installed["pump"] = "worn"
+    failures = [m.ObservedFailures(component="pump", mode="leak", count=9)]
+    search = m.DesignSelectionOptimizeRequest(
+        contract=m.Contract(periods=[period], units=units, measured=m.Measured.FLEET_AVERAGE),
+        fleet_size=3,
+        components=[m.Component(name="pump", quantity=2, designs=[worn, pair])],
+        history=m.ContractHistory(elapsed=0.5, installed=installed, failures=failures, downtime=12),
+        frontier=True,
+    )
+    job = ok(optimize_design_selection.sync(client=CLIENT, body=search, prefer=WAIT))
+    frontier = ok(job.result).frontier
+    assert isinstance(frontier, list)
+    assert frontier[-1].selection["pump"] == "pair"
+
+
 def reliability_allocation() -> None:
     pump = m.AllocationComponent(
         name="pump",
@@ -155,6 +193,7 @@ def standby_design() -> None:
 
 
 design_selection()
+fleet_under_way()
 reliability_allocation()
 redesign_investment()
 failure_mode_removal()

@@ -45,6 +45,18 @@ const design: Schemas["Design"] = {
   assert.deepEqual(sweep.points[0].result, evaluation);
 }
 {
+  const period = { repeat: 3, availability_target: 0.998, penalty_rate: 100, penalty_cap: 900, tiers: [{ availability: 0.997, fine: 200 }] };
+  const terms: Schemas["Contract"] = { periods: [period], units: { time: "year", repair_time: "hour" }, measured: "fleet_average" };
+  const leak = { name: "leak", failure_rate: design.failure_rate, repair_time: 8, repair_cost: 10 };
+  const wear = { name: "wear", lifetime, replacement_age: 1.5, replacement_cost: 5, repair_time: 20, repair_cost: 30 };
+  const designs = [{ name: "worn", acquisition_cost: 500, modes: [leak, wear] }, { ...design, name: "pair", redundancy: { units: 2 } }];
+  const history = { elapsed: 0.5, installed: { pump: "worn" }, failures: [{ component: "pump", mode: "leak", count: 9 }], downtime: 12 };
+  const body = { contract: terms, fleet_size: 3, components: [{ name: "pump", quantity: 2, designs }], history, frontier: true };
+  const best = await resultOf(client.POST("/v1/design-selection/optimize", { params, body }));
+  assert.equal(best.evaluation?.beliefs?.[0].failures, 9);
+  assert.equal(best.frontier?.at(-1)?.selection.pump, "pair");
+}
+{
   const pump: Schemas["AllocationComponent"] = {
     name: "pump",
     min_rate: 0.5,

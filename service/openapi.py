@@ -36,6 +36,7 @@ _TAGS = {
 # Generators would call these "DesignSelectionOptimumSelectionType0" and the like.
 _MAP_NAMES = {
     "selection": "Selection",
+    "installed": "Selection",
     "failure_rates": "FailureRates",
     "beliefs": "ModeBeliefs",
     "failures": "FailureCounts",

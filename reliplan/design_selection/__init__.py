@@ -2,8 +2,9 @@
 
 A design has an acquisition cost c_a and one or more failure modes. A mode has a cost per repair
 c_r, a repair time B, and a failure rate Λ that is uncertain but the same for every unit in the
-fleet and for the whole contract. Given Λ, failures are Poisson. With X_m the measured downtime of
-period m, f_m its settlement and N the fleet's size, the choice minimises
+fleet and for the whole contract. Given Λ, failures are Poisson. A mode that wears out has a
+lifetime instead, and fails as a renewal process. With X_m the measured downtime of period m, f_m
+its settlement and N the fleet's size, the choice minimises
 
     Σ c_a + Σ c_r E(failures) + E(incident fines) + N Σ_m E f_m(X_m),
 
@@ -19,27 +20,24 @@ from reliplan.design_selection.components import (
     Design,
     DesignMode,
     MultiModeDesign,
+    Redundancy,
     SingleModeDesign,
 )
-from reliplan.design_selection.evaluate import (
-    check_evaluate_limits,
-    evaluate as _evaluate,
-    evaluate_seconds,
-    needs_moments_only,
+from reliplan.design_selection.evaluate import evaluate as _evaluate, needs_moments_only
+from reliplan.design_selection.history import ContractHistory, ObservedFailures
+from reliplan.design_selection.limits import check_evaluate_limits, check_optimize_limits
+from reliplan.design_selection.optimize import optimize as _optimize
+from reliplan.design_selection.results import (
+    DesignSelectionEvaluation,
+    DesignSelectionOptimum,
+    DesignSelectionSimulation,
 )
-from reliplan.design_selection.optimize import (
-    check_optimize_limits,
-    optimize as _optimize,
-    optimize_seconds,
-)
+from reliplan.design_selection.run_time import evaluate_seconds, optimize_seconds
 from reliplan.design_selection.simulate import LifeCycles, simulate as _simulate, simulate_seconds
 from reliplan.design_selection.types import (
     DesignSelectionEvaluateRequest,
-    DesignSelectionEvaluation,
     DesignSelectionOptimizeRequest,
-    DesignSelectionOptimum,
     DesignSelectionSimulateRequest,
-    DesignSelectionSimulation,
 )
 from reliplan.model import Model, Operation
 
@@ -60,6 +58,7 @@ evaluate, optimize, simulate = MODEL.entry_points()
 __all__ = [
     "MODEL",
     "Component",
+    "ContractHistory",
     "Design",
     "DesignMode",
     "DesignSelectionEvaluateRequest",
@@ -69,6 +68,8 @@ __all__ = [
     "DesignSelectionSimulateRequest",
     "DesignSelectionSimulation",
     "MultiModeDesign",
+    "ObservedFailures",
+    "Redundancy",
     "SingleModeDesign",
     "evaluate",
     "optimize",

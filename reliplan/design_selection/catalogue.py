@@ -1,112 +1,173 @@
-"""What a design costs the fleet, and what downtime it causes, under a catalogue's contract."""
+"""What each design costs the fleet and what downtime it causes, over the periods that remain."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
 
-from reliplan.contract import ScheduledPeriod
+from reliplan.control import Control
 from reliplan.design_selection.components import AnyDesign, AnyMode
+from reliplan.design_selection.horizon import Horizon, PeriodGroup
+from reliplan.design_selection.learning import Learning
 from reliplan.design_selection.types import Catalogue, DowntimeMethod
-from reliplan.distributions import law_of, moments
-from reliplan.downtime import MAX_EXPECTED_FAILURES, Source
+from reliplan.design_selection.wearing import WearingMode, WearingModes
+from reliplan.distributions import Law, law_of, moments
+from reliplan.downtime import Source
 from reliplan.downtime.measured import beyond_grace_time, expected_fine, measured_source
-from reliplan.errors import InputError
-
-
-class DesignFigures(NamedTuple):
-    """Money is the whole fleet's, at the contract's start.
-
-    In a period of length T, the measured downtime has the mean `mean` T and the variance
-    `rate_variance` T² + `poisson_variance` T.
-    """
-
-    acquisition: float
-    repair: float
-    incident_fines: float
-    mean: float
-    # Due to the uncertain failure rates.
-    rate_variance: float
-    # Due to the number and length of the repairs at known rates.
-    poisson_variance: float
-
-
-class DesignPricer:
-    """Gives the figures and the sources of downtime of one catalogue's designs."""
-
-    def __init__(self, catalogue: Catalogue, schedule: Sequence[ScheduledPeriod]) -> None:
-        self._contract, self._fleet_size = catalogue.contract, catalogue.fleet_size
-        self._pooled = self._contract.pooled_systems(self._fleet_size)
-        # The present values of one unit of money per system and unit of time.
-        self._paid_evenly = self._fleet_size * sum(p.length * p.mean_discount for p in schedule)
-        self._paid_at_ends = self._fleet_size * sum(p.length * p.end_discount for p in schedule)
-
-    def sources(self, design: AnyDesign, quantity: int) -> list[Source]:
-        """Return a source for each mode that causes any measured downtime."""
-        sources = [self._source(mode, quantity) for mode in design.modes]
-        return [source for source in sources if source.mean(1.0) > 0]
-
-    def _source(self, mode: AnyMode, quantity: int) -> Source:
-        return measured_source(
-            law_of(mode.failure_rate),
-            law_of(mode.repair_time),
-            self._contract,
-            self._fleet_size,
-            quantity * mode.rate_factor,
-            mode.outage_share,
-        )
-
-    def figures(self, design: AnyDesign, quantity: int, method: DowntimeMethod) -> DesignFigures:
-        """An approximate method leaves out the variance that it ignores."""
-        repair = fines = mean = rate_variance = poisson_variance = 0.0
-        incident = self._contract.incident
-        for mode in design.modes:
-            copies, share = quantity * mode.rate_factor, mode.outage_share
-            rate, variance_of_rate = moments(mode.failure_rate)
-            failures = copies * rate
-            repair += failures * mode.repair_cost
-            counted, (time, variance) = 1.0, moments(mode.repair_time)
-            if incident:
-                law = law_of(mode.repair_time)
-                fines += failures * expected_fine(law, incident)
-                counted, law = beyond_grace_time(law, incident.grace_time)
-                time, variance = law.mean, law.variance
-            mean += failures * counted * share * time
-            rate_variance += variance_of_rate * (copies * counted * share * time) ** 2
-            poisson_variance += failures * counted * share**2 * (time**2 + variance) / self._pooled
-        return DesignFigures(
-            self._fleet_size * quantity * design.acquisition_cost + design.development_cost,
-            repair * self._paid_evenly,
-            fines * self._paid_at_ends,
-            mean,
-            0.0 if method in _KNOWN_RATES else rate_variance,
-            0.0 if method is DowntimeMethod.ZERO_UNCERTAINTY else poisson_variance,
-        )
-
+from reliplan.downtime.redundancy import GroupOutages, group_outages
 
 _KNOWN_RATES = DowntimeMethod.PARTIAL_UNCERTAINTY, DowntimeMethod.ZERO_UNCERTAINTY
 
 
-def system_failure_rate(catalogue: Catalogue, designs: Sequence[AnyDesign]) -> float:
-    """Return the expected failures of one system with these designs, per unit of time."""
-    return sum(
-        component.quantity * mode.rate_factor * moments(mode.failure_rate)[0]
-        for component, design in zip(catalogue.components, designs, strict=True)
-        for mode in design.modes
-    )
+@dataclass(slots=True)
+class DesignFigures:
+    """Money is the whole fleet's, and discounted.
+
+    In a period of length T, the modes with a failure rate cause a measured downtime with the mean
+    `mean` T and the variance `rate_variance` T² + `poisson_variance` T.
+    """
+
+    acquisition: float
+    repair: float = 0.0
+    incident_fines: float = 0.0
+    # The number expected in the whole fleet.
+    failures: float = 0.0
+    # The numerical error of these costs, and of the design's part in the settlements.
+    error: float = 0.0
+    mean: float = 0.0
+    # Due to the uncertain failure rates.
+    rate_variance: float = 0.0
+    # Due to the number and length of the repairs at known rates.
+    poisson_variance: float = 0.0
+    wearing: list[WearingMode] = field(default_factory=list)
+    group: GroupOutages | None = None
+
+    def moments(self, groups: Sequence[PeriodGroup], method: DowntimeMethod) -> list[list[float]]:
+        """Return by group the downtime's means, and the variances that the method allows for."""
+        by_rate = 0.0 if method in _KNOWN_RATES else self.rate_variance
+        means = [self.mean * group.length for group in groups]
+        variances = [(self.poisson_variance + by_rate * g.length) * g.length for g in groups]
+        for mode in self.wearing:
+            means = [a + b for a, b in zip(means, mode.means, strict=True)]
+            variances = [a + b for a, b in zip(variances, mode.variances, strict=True)]
+        return [
+            means,
+            [0.0] * len(groups) if method is DowntimeMethod.ZERO_UNCERTAINTY else variances,
+        ]
 
 
-def unit_failure_rate(design: AnyDesign) -> float:
-    return sum(mode.rate_factor * moments(mode.failure_rate)[0] for mode in design.modes)
+class DesignPricer:
+    """Gives the figures and the sources of downtime of design j of component i."""
 
+    def __init__(self, catalogue: Catalogue, control: Control) -> None:
+        self.catalogue, self._contract, self._control = catalogue, catalogue.contract, control
+        self.horizon, self.learning = Horizon(catalogue), Learning(catalogue)
+        self._pooled = self._contract.pooled_systems(catalogue.fleet_size)
+        self._figures: dict[tuple[int, int], DesignFigures] = {}
+        self._steady_sources: dict[tuple[int, int], list[Source]] = {}
 
-def check_failure_count(catalogue: Catalogue, designs: Sequence[AnyDesign]) -> None:
-    contract = catalogue.contract
-    pooled = contract.pooled_systems(catalogue.fleet_size)
-    longest = max(period.length for period in contract.periods)
-    failures = pooled * system_failure_rate(catalogue, designs) * longest
-    if failures > MAX_EXPECTED_FAILURES:
-        whose = f"of {pooled:,} systems " if pooled > 1 else ""
-        raise InputError(
-            f"{failures:.3g} failures {whose}are expected in a period; the limit is"
-            f" {MAX_EXPECTED_FAILURES:,.0f}. Do the rates and the periods use one unit of time?",
-            "components",
+    @cached_property
+    def _wearing(self) -> WearingModes:
+        return WearingModes(self.catalogue, self.horizon, self._control)
+
+    def figures(self, i: int, j: int) -> DesignFigures:
+        if (figures := self._figures.get((i, j))) is None:
+            component = self.catalogue.components[i]
+            design = component.designs[j]
+            figures = self._figures[i, j] = DesignFigures(self.acquisition(i, j))
+            for k, mode in enumerate[AnyMode](design.modes):
+                if mode.lifetime is not None:
+                    worn = self._wearing.of(mode, component.quantity)
+                    figures.wearing.append(worn)
+                    figures.repair += worn.repair
+                    figures.incident_fines += worn.incident_fines
+                    figures.failures += worn.failures
+                    figures.error += worn.error
+                elif design.redundancy:
+                    self._add_group(
+                        figures, design, component.quantity, self.learning.rate(i, j, k)
+                    )
+                else:
+                    copies = component.quantity * mode.rate_factor
+                    if self.learning.installed:
+                        law = self.learning.rate(i, j, k)
+                        rate, variance = law.mean, law.variance
+                    else:
+                        rate, variance = moments(mode.failure_rate or 0.0)
+                    self._add_repairs(figures, mode, copies * rate)
+                    self._add_downtime(figures, mode, copies * rate, copies**2 * variance)
+        return figures
+
+    def acquisition(self, i: int, j: int) -> float:
+        if (installed := self.learning.installed) and installed[i] == j:
+            return 0.0
+        component = self.catalogue.components[i]
+        design = component.designs[j]
+        units = component.quantity * (design.redundancy.units if design.redundancy else 1)
+        return self.catalogue.fleet_size * units * design.acquisition_cost + design.development_cost
+
+    def _add_group(
+        self, figures: DesignFigures, design: AnyDesign, quantity: int, rate: Law
+    ) -> None:
+        assert design.redundancy
+        assert self._contract.units
+        mode: AnyMode = design.modes[0]
+        group = figures.group = group_outages(
+            rate.scaled(mode.rate_factor) if mode.rate_factor else law_of(0.0),
+            law_of(mode.repair_time),
+            design.redundancy.units,
+            design.redundancy.required,
+            1 / self._contract.units.on_repair_clock(1.0),
         )
+        self._add_repairs(figures, mode, quantity * group.repairs)
+        outages, variance = quantity * group.frequency.mean, quantity**2 * group.frequency.variance
+        self._add_downtime(figures, mode, outages, variance, group.length)
+
+    def _add_repairs(self, figures: DesignFigures, mode: AnyMode, rate: float) -> None:
+        figures.repair += rate * mode.repair_cost * self.horizon.paid_evenly
+        figures.failures += rate * self.horizon.system_time
+        if incident := self._contract.incident:
+            fine = expected_fine(law_of(mode.repair_time), incident)
+            figures.incident_fines += rate * fine * self.horizon.paid_at_ends
+
+    def _add_downtime(
+        self,
+        figures: DesignFigures,
+        mode: AnyMode,
+        rate: float,
+        rate_variance: float,
+        outage: Law | None = None,
+    ) -> None:
+        """Add outages at a system's rate. They last as long as the mode's repairs, by default."""
+        if outage or self._contract.incident:
+            outage = outage or law_of(mode.repair_time)
+            counted, outage = beyond_grace_time(outage, self._contract.grace_time)
+            time, variance = outage.mean, outage.variance
+        else:
+            counted, (time, variance) = 1.0, moments(mode.repair_time)
+        share = mode.outage_share
+        figures.mean += rate * counted * share * time
+        figures.rate_variance += rate_variance * (counted * share * time) ** 2
+        figures.poisson_variance += rate * counted * share**2 * (time**2 + variance) / self._pooled
+
+    def sources(self, i: int, j: int, periods: PeriodGroup) -> list[Source]:
+        """Return a source for each mode that causes any measured downtime."""
+        worn = [mode.source(periods.position) for mode in self.figures(i, j).wearing]
+        return [*self.steady_sources(i, j), *filter(None, worn)]
+
+    def steady_sources(self, i: int, j: int) -> list[Source]:
+        """Return the sources that have a failure rate, and so are the same in every period."""
+        if (i, j) not in self._steady_sources:
+            component, sources = self.catalogue.components[i], []
+            design = component.designs[j]
+            for k, mode in enumerate[AnyMode](design.modes):
+                if mode.lifetime is not None:
+                    continue
+                if design.redundancy and (group := self.figures(i, j).group):
+                    rate, outage, copies = group.frequency, group.length, float(component.quantity)
+                else:
+                    rate, outage = self.learning.rate(i, j, k), law_of(mode.repair_time)
+                    copies = component.quantity * mode.rate_factor
+                terms = self._contract, self.catalogue.fleet_size, copies, mode.outage_share
+                sources.append(measured_source(rate, outage, *terms))
+            self._steady_sources[i, j] = [source for source in sources if source.mean(1.0) > 0]
+        return self._steady_sources[i, j]

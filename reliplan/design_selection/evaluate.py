@@ -1,124 +1,121 @@
 """The cost of one selection."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 from pydantic import TypeAdapter
 
+from reliplan.arrays import Floats
 from reliplan.contract import plausibility_warnings
-from reliplan.control import UNWATCHED, Control
-from reliplan.design_selection.catalogue import (
-    DesignFigures,
-    DesignPricer,
-    check_failure_count,
-)
-from reliplan.design_selection.components import AnyDesign, lifetime_warnings
-from reliplan.design_selection.types import (
-    Catalogue,
+from reliplan.control import UNWATCHED, Control, Silenced
+from reliplan.design_selection.catalogue import DesignPricer
+from reliplan.design_selection.components import Design, lifetime_warnings
+from reliplan.design_selection.horizon import PeriodGroup
+from reliplan.design_selection.results import (
     ComponentShare,
     DesignSelectionCost,
-    DesignSelectionEvaluateRequest,
     DesignSelectionEvaluation,
-    DowntimeMethod,
 )
-from reliplan.downtime import (
-    Downtime,
-    Source,
-    exact_downtime,
-    exact_seconds,
-    fitted_downtime,
-    period_result,
-)
-from reliplan.downtime.summary import corners_by_length, present_settlement
-from reliplan.numerics.tolerances import ACCURACY, SUM_ROUNDING
+from reliplan.design_selection.types import DesignSelectionEvaluateRequest, DowntimeMethod
+from reliplan.distributions import Atoms
+from reliplan.downtime import Downtime, Source, exact_downtime, fitted_downtime, period_result
+from reliplan.downtime.summary import present_settlement
+from reliplan.downtime.two_moment import fitted_mixture
+from reliplan.numerics.tolerances import ACCURACY, SUM_ROUNDING, WEAR_OUT_ACCURACY
 
 _SHARES = TypeAdapter(list[ComponentShare])
+# Beyond this share of the time, a group's outages cluster too much to be a Poisson stream.
+_MOST_DOWN = 0.05
+
+Downtimes = list[tuple[PeriodGroup, Downtime]]
 
 
 def evaluate(
     request: DesignSelectionEvaluateRequest, control: Control = UNWATCHED
 ) -> DesignSelectionEvaluation:
-    """The expected cost of a selection of designs over the contract's life.
+    """The expected cost of a selection of designs over the contract, or over what remains of it.
 
-    Gives the fleet's costs of acquisition, repairs and penalties, the downtime of each period with
-    its penalty probability and quantiles, and each component's share in them.
+    Gives the fleet's costs of acquisition, repairs and penalties, the fee that breaks even, the
+    downtime of each period with its penalty probability and quantiles, and each component's share.
     """
-    selection = Selection(request, request.selected_designs(), request.method)
+    selection = Selection(
+        DesignPricer(request, Silenced(control)), request.choice(), request.method
+    )
     return selection.evaluation(selection.downtimes(control, curve=request.curves))
 
 
 def needs_moments_only(request: DesignSelectionEvaluateRequest) -> bool:
-    """A grace time takes integrals of the repair times, whatever the method."""
-    return request.method is not DowntimeMethod.EXACT and request.contract.incident is None
+    """Incidents, a history and the richer shapes of design take integrals, whatever the method."""
+    if request.method is DowntimeMethod.EXACT or request.contract.incident or request.history:
+        return False
+    return all(type(design) is Design for c in request.components for design in c.designs)
 
 
-def check_evaluate_limits(request: DesignSelectionEvaluateRequest) -> None:
-    check_failure_count(request, request.selected_designs())
+class Priced(NamedTuple):
+    """What a search compares of a selection."""
 
-
-def evaluate_seconds(request: DesignSelectionEvaluateRequest) -> float:
-    return selection_seconds(request, request.selected_designs(), request.method)
-
-
-def selection_seconds(
-    catalogue: Catalogue, designs: Sequence[AnyDesign], method: DowntimeMethod
-) -> float:
-    contract = catalogue.contract
-    lengths = {period.length for period in contract.periods}
-    tiers = sum(len(period.tiers) * period.repeat for period in contract.periods)
-    seconds = 1e-5 * (len(designs) + tiers) + 3e-5 * contract.period_count + 2e-4 * len(lengths)
-    if method is DowntimeMethod.EXACT or contract.incident:
-        schedule = contract.schedule()
-        sources = _sources(DesignPricer(catalogue, schedule), catalogue, designs)
-        seconds += 1e-4 * len(sources) * (contract.incident is not None)
-    if method is DowntimeMethod.EXACT:
-        # The longest period stands for all, so that the estimate itself stays quick.
-        highest = corners_by_length(schedule)[max(lengths)][-1]
-        seconds += len(lengths) * exact_seconds(sources, max(lengths), highest)
-    return seconds
-
-
-def _sources(
-    pricer: DesignPricer, catalogue: Catalogue, designs: Sequence[AnyDesign]
-) -> list[Source]:
-    chosen = zip(designs, catalogue.components, strict=True)
-    return [source for design, c in chosen for source in pricer.sources(design, c.quantity)]
+    total: float
+    error: float
+    # The highest chance, of any period, of passing the threshold.
+    risk: float
+    risk_error: float
 
 
 class Selection:
     """One design for each component, as one method sees it."""
 
-    def __init__(
-        self, catalogue: Catalogue, designs: Sequence[AnyDesign], method: DowntimeMethod
-    ) -> None:
-        self._catalogue, self._designs, self._method = catalogue, designs, method
-        self.schedule = catalogue.contract.schedule()
-        self._pricer = DesignPricer(catalogue, self.schedule)
-        self._figures = [
-            self._pricer.figures(design, component.quantity, method)
-            for design, component in zip(designs, catalogue.components, strict=True)
-        ]
-        self.sums = DesignFigures(*map(sum, zip(*self._figures, strict=True)))
+    def __init__(self, pricer: DesignPricer, choice: Sequence[int], method: DowntimeMethod) -> None:
+        self._pricer, self._choice, self._method = pricer, choice, method
+        self._catalogue, self.horizon = pricer.catalogue, pricer.horizon
+        self.figures = [pricer.figures(i, j) for i, j in enumerate(choice)]
+        self._wearing = any(figures.wearing for figures in self.figures)
+        self.groups = self.horizon.groups(self._wearing)
+        # By group of periods and component, the downtime's mean and variance.
+        self._moments = np.array([f.moments(self.groups, method) for f in self.figures]).transpose(
+            2, 0, 1
+        )
 
-    def downtimes(self, control: Control, *, curve: bool = False) -> dict[float, Downtime]:
-        """Return the measured downtime for each length of period."""
-        exact, sums = self._method is DowntimeMethod.EXACT, self.sums
-        sources = _sources(self._pricer, self._catalogue, self._designs) if exact else []
-        wanted, found = corners_by_length(self.schedule), dict[float, Downtime]()
-        for length, corners in wanted.items():
-            control.report(len(found) / len(wanted), "Finding the downtime's distribution")
-            if exact:
-                found[length] = exact_downtime(sources, length, corners, control, curve=curve)
-            else:
-                variance = sums.rate_variance * length**2 + sums.poisson_variance * length
-                found[length] = fitted_downtime(sums.mean * length, variance, corners, curve=curve)
+    def downtimes(
+        self, control: Control, *, curve: bool = False, quantiles: bool = True
+    ) -> Downtimes:
+        """Return the measured downtime of each group of periods, with what it has so far."""
+        found: Downtimes = []
+        for index, group in enumerate(self.groups):
+            control.report(index / len(self.groups), "Finding the downtime's distribution")
+            found.append((group, self.downtime(index, control, curve=curve, quantiles=quantiles)))
         return found
 
-    def cost(self, downtimes: dict[float, Downtime]) -> tuple[DesignSelectionCost, float]:
+    def downtime(
+        self, index: int, control: Control, *, curve: bool, quantiles: bool = True
+    ) -> Downtime:
+        group = self.groups[index]
+        corners = group.corners_to_come()
+        if self._method is DowntimeMethod.EXACT:
+            sources = [
+                s for i, j in enumerate(self._choice) for s in self._pricer.sources(i, j, group)
+            ]
+            convolved = partial(exact_downtime, length=group.length, control=control, curve=curve)
+            to_come = convolved(sources, thresholds=corners, quantiles=quantiles)
+            mixed = partial(_mixed, convolved, sources, group)
+        else:
+            mean, variance = self._moments[index].sum(axis=0).tolist()
+            to_come = fitted_downtime(mean, variance, corners, curve=curve)
+            mixed = partial(fitted_mixture, mean, variance, group.so_far, curve=curve)
+        return group.with_downtime_so_far(to_come, mixed if quantiles else None)
+
+    def cost(self, downtimes: Downtimes) -> tuple[DesignSelectionCost, float]:
         """Return the expected cost, and the numerical error of its total."""
-        acquisition, repair, fines = self.sums[:3]
-        per_system = present_settlement(self.schedule, downtimes)
-        penalty, bonus, error = (self._catalogue.fleet_size * money for money in per_system)
-        penalty += fines
+        settled = [present_settlement(g.periods, {g.length: downtime}) for g, downtime in downtimes]
+        penalty, bonus, error = (
+            self._catalogue.fleet_size * math.fsum(x) for x in zip(*settled, strict=True)
+        )
+        acquisition = repair = 0.0
+        for figures in self.figures:
+            acquisition, repair = acquisition + figures.acquisition, repair + figures.repair
+            penalty, error = penalty + figures.incident_fines, error + figures.error
         cost = DesignSelectionCost(
             total=acquisition + repair + penalty - bonus,
             acquisition=acquisition,
@@ -128,50 +125,100 @@ class Selection:
         )
         return cost, error + SUM_ROUNDING * gross(cost)
 
-    def evaluation(self, downtimes: dict[float, Downtime]) -> DesignSelectionEvaluation:
+    def priced(self, downtimes: Downtimes) -> Priced:
         cost, error = self.cost(downtimes)
-        units, means = (
-            self._catalogue.contract.units,
-            [downtimes[p.length].mean for p in self.schedule],
+        at = [downtime.at[p.threshold] for group, downtime in downtimes for p in group.periods]
+        risk = max(each.probability for each in at)
+        highest = max(each.probability + each.probability_error for each in at)
+        return Priced(cost.total, error, risk, highest - risk)
+
+    def evaluation(self, downtimes: Downtimes) -> DesignSelectionEvaluation:
+        cost, error = self.cost(downtimes)
+        periods = [
+            period_result(p, downtime) for group, downtime in downtimes for p in group.periods
+        ]
+        warnings = [*self._doubts(), *(text for _, each in downtimes for text in each.warnings)]
+        exact, accuracy = (
+            self._method is DowntimeMethod.EXACT,
+            WEAR_OUT_ACCURACY if self._wearing else ACCURACY,
         )
-        warnings = lifetime_warnings(self._catalogue.components)
-        warnings += plausibility_warnings(units, self.schedule, means)
-        warnings += [text for downtime in downtimes.values() for text in downtime.warnings]
-        exact = self._method is DowntimeMethod.EXACT
-        if exact and error > ACCURACY * gross(cost) > 0:
-            warnings.append(f"The total is uncertain by {error:.2g}, more than 1e-4 of the costs.")
+        if exact and error > accuracy * gross(cost) > 0:
+            warnings.append(
+                f"The total is uncertain by {error:.2g}, more than {accuracy:g} of the costs."
+            )
         return DesignSelectionEvaluation(
             method=self._method,
             cost=cost,
-            periods=[period_result(period, downtimes[period.length]) for period in self.schedule],
+            periods=sorted(periods, key=lambda period: period.period),
             components=self._shares(),
             error_bound=error if exact else None,
-            warnings=warnings,
-            units=units,
+            warnings=list(dict.fromkeys(warnings)),
+            units=self._catalogue.contract.units,
+            break_even_fee=cost.total / self.horizon.paid_at_ends,
+            beliefs=self._pricer.learning.beliefs(),
         )
 
-    def _shares(self) -> list[ComponentShare]:
-        lengths = sum(period.length for period in self.schedule)
-        squares = sum(period.length**2 for period in self.schedule)
-
-        def variance(figures: DesignFigures) -> float:
-            return figures.rate_variance * squares + figures.poisson_variance * lengths
-
-        all_means, all_variances = self.sums.mean or 1.0, variance(self.sums) or 1.0
-        shares = [
-            {
-                "name": component.name,
-                "design": design.name,
-                "acquisition_cost": figures.acquisition,
-                "repair_cost": figures.repair,
-                "downtime_mean_share": figures.mean / all_means,
-                "downtime_variance_share": variance(figures) / all_variances,
-            }
-            for component, design, figures in zip(
-                self._catalogue.components, self._designs, self._figures, strict=True
+    def _doubts(self) -> Iterator[str]:
+        """Yield warnings of the inputs and of the model, as opposed to its numerics."""
+        components, contract = self._catalogue.components, self._catalogue.contract
+        yield from lifetime_warnings(components)
+        yield from self._pricer.learning.warnings()
+        first = self.horizon.schedule[0]
+        if contract.units or self._catalogue.history:
+            whole = contract.schedule(first.number - 1)
+            if any(self.horizon.so_far) and first.length == whole[0].length:
+                yield f"Period {first.number} begins now, and the downtime so far counts in it."
+            # Early on, a part that wears out has no downtime to speak of, so the average is taken.
+            rate = self._by_component()[:, 0].sum() / sum(p.length for p in self.horizon.schedule)
+            yield from plausibility_warnings(
+                contract.units, whole, [rate * p.length for p in whole]
             )
+        groups = [
+            (c.name, f.group) for c, f in zip(components, self.figures, strict=True) if f.group
         ]
-        return _SHARES.validate_python(shares)
+        if groups:
+            yield (
+                "A redundant group's outages are approximated as a Poisson stream with the right"
+                " frequency and mean length. `simulate` plays the true overlaps."
+            )
+        for name, group in groups:
+            if group.unit_down_share > _MOST_DOWN:
+                yield (
+                    f"A unit of {name!r} is down {group.unit_down_share:.0%} of the time. Above"
+                    f" {_MOST_DOWN:.0%} that approximation can be poor, so check it by simulation."
+                )
+
+    def _by_component(self) -> Floats:
+        """Return each component's downtime mean and variance, added up over the periods."""
+        return np.asarray(np.tensordot([len(g.periods) for g in self.groups], self._moments, 1))
+
+    def _shares(self) -> list[ComponentShare]:
+        moments = self._by_component()
+        shares = moments / np.where(moments.any(axis=0), moments.sum(axis=0), 1.0)
+        rows = zip(
+            self._catalogue.components, self._choice, self.figures, shares.tolist(), strict=True
+        )
+        return _SHARES.validate_python(
+            [
+                {
+                    "name": component.name,
+                    "design": component.designs[j].name,
+                    "acquisition_cost": figures.acquisition,
+                    "repair_cost": figures.repair,
+                    "downtime_mean_share": of_mean,
+                    "downtime_variance_share": of_variance,
+                }
+                for component, j, figures, (of_mean, of_variance) in rows
+            ]
+        )
+
+
+def _mixed(
+    convolved: Callable[..., Downtime], sources: list[Source], group: PeriodGroup
+) -> Downtime:
+    """Return the downtime of a random system, with its downtime so far as one more repair."""
+    so_far = Source.with_counts(np.array([0.0, 1.0]), Atoms(*zip(*group.so_far, strict=True)))
+    return convolved([*sources, so_far], thresholds=[group.periods[0].threshold])
 
 
 def gross(cost: DesignSelectionCost) -> float:

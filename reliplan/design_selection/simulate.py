@@ -1,35 +1,43 @@
-"""A selection played out: draw the rates, then the fleet's failures and repairs."""
+"""A selection played out: draw the rates and lives, then the fleet's failures and repairs."""
 
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.design_selection.catalogue import system_failure_rate
-from reliplan.design_selection.evaluate import Selection, evaluate_seconds
-from reliplan.design_selection.types import (
+from reliplan.design_selection.catalogue import DesignPricer
+from reliplan.design_selection.components import AnyMode, Design, OnFailure
+from reliplan.design_selection.evaluate import Downtimes, Selection
+from reliplan.design_selection.history import mode_names
+from reliplan.design_selection.horizon import Horizon
+from reliplan.design_selection.learning import Learning
+from reliplan.design_selection.results import (
     DesignSelectionMeasures,
-    DesignSelectionSimulateRequest,
     DesignSelectionSimulation,
 )
+from reliplan.design_selection.run_time import evaluate_seconds
+from reliplan.design_selection.types import Catalogue, DesignSelectionSimulateRequest
+from reliplan.numerics.tolerances import REDUNDANCY_ACCURACY, WEAR_OUT_ACCURACY
+from reliplan.schema import quantiles
 from reliplan.simulation import (
     Columns,
     Estimate,
     Simulator,
     Tally,
     chunk_size_for,
+    modes,
     rare_event_allowance,
     run_simulation,
 )
-from reliplan.simulation.fleet import Fleet, Mode
+from reliplan.simulation.fleet import Fleet
 from reliplan.simulation.rare_settlements import rare_settlement_allowance
 
 
 def simulate(
     request: DesignSelectionSimulateRequest, control: Control = UNWATCHED
 ) -> DesignSelectionSimulation:
-    """Check a selection's cost by Monte Carlo, and see how widely it varies.
+    """Check a selection's cost by Monte Carlo, and see how widely it and the break-even fee vary.
 
-    Each sample is the whole fleet over the whole contract. With several periods, this is the only
-    source of the service level, because the periods share the uncertain failure rates.
+    Each sample is the whole fleet over the contract, or over what remains of it. With several
+    periods, this is the only source of the service level, because the periods are not independent.
     """
     return run_simulation(LifeCycles(request, control), request, control)
 
@@ -38,27 +46,50 @@ def simulate_seconds(request: DesignSelectionSimulateRequest) -> float:
     return evaluate_seconds(request) + 4e-8 * request.samples * _fleet(request).draws_per_sample()
 
 
+def simulated_modes(
+    catalogue: Catalogue, learning: Learning, i: int, j: int
+) -> list[modes.AnyMode]:
+    """Return the modes of design j of component i, in the simulator's terms."""
+    quantity, design = catalogue.components[i].quantity, catalogue.components[i].designs[j]
+    played: list[modes.AnyMode] = []
+    for k, (mode, name) in enumerate(
+        zip(list[AnyMode](design.modes), mode_names(design), strict=True)
+    ):
+        repair = mode.repair_time, mode.outage_share, mode.repair_cost
+        if not isinstance(mode, Design) and mode.lifetime is not None:
+            ageing = mode.on_failure is OnFailure.REPLACE, mode.age, mode.replacement_age
+            played.append(
+                modes.WearingMode(mode.lifetime, quantity, *repair, *ageing, mode.replacement_cost)
+            )
+            continue
+        assert mode.failure_rate is not None
+        evidence = learning.evidence(i, j, k)
+        known = evidence and modes.Observed(*evidence), name and (i, name, repr(mode.failure_rate))
+        if group := design.redundancy:
+            sizes = quantity, group.units, group.required
+            played.append(
+                modes.RedundantMode(mode.failure_rate, mode.rate_factor, *sizes, *repair, *known)
+            )
+        else:
+            played.append(
+                modes.Mode(mode.failure_rate, quantity * mode.rate_factor, *repair, *known)
+            )
+    return played
+
+
 def _fleet(request: DesignSelectionSimulateRequest) -> Fleet:
-    chosen = zip(request.selected_designs(), request.components, strict=True)
-    modes = [
-        Mode(
-            m.failure_rate, c.quantity * m.rate_factor, m.repair_time, m.outage_share, m.repair_cost
-        )
-        for design, c in chosen
-        for m in design.modes
+    learning, horizon = Learning(request), Horizon(request)
+    played = [
+        m for i, j in enumerate(request.choice()) for m in simulated_modes(request, learning, i, j)
     ]
-    return Fleet(request.contract, modes, request.fleet_size)
+    return Fleet(request.contract, played, request.fleet_size, horizon.schedule, horizon.so_far)
 
 
 class LifeCycles(Simulator[DesignSelectionSimulation]):
     def __init__(self, request: DesignSelectionSimulateRequest, control: Control) -> None:
         self._request, self._fleet = request, _fleet(request)
-        self._designs = request.selected_designs()
-        self._outlay = sum(
-            request.fleet_size * component.quantity * design.acquisition_cost
-            + design.development_cost
-            for design, component in zip(self._designs, request.components, strict=True)
-        )
+        pricer = DesignPricer(request, control)
+        self._outlay = sum(pricer.acquisition(i, j) for i, j in enumerate(request.choice()))
         self.chunk_size = chunk_size_for(self._fleet.draws_per_sample())
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
@@ -70,39 +101,50 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
         return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> DesignSelectionSimulation:
-        request, samples = self._request, tally.count
-        selection = Selection(request, self._designs, request.method)
-        downtimes = selection.downtimes(Silenced(control))
+        request, samples, quiet = self._request, tally.count, Silenced(control)
+        selection = Selection(DesignPricer(request, quiet), request.choice(), request.method)
+        downtimes = selection.downtimes(quiet)
         evaluation = selection.evaluation(downtimes)
-        at = {length: downtime.at for length, downtime in downtimes.items()}
-        periods = [at[period.length][period.threshold] for period in selection.schedule]
-        excess = sum(each.excess for each in periods)
-        fined = max(each.probability for each in periods)
-        rate = system_failure_rate(request, self._designs)
-        failures = rate * request.fleet_size * request.contract.length
-        fines, incident = selection.sums.incident_fines, request.contract.incident
-        cost_accuracy = (
-            (evaluation.error_bound or 0.0)
-            + rare_event_allowance(evaluation.cost.repair, failures, samples)
-            + rare_event_allowance(
-                fines, fines / incident.fine if incident and fines else 0, samples
-            )
-            + request.fleet_size * rare_settlement_allowance(selection.schedule, at, samples)
-        )
-        excess_accuracy = sum(each.error for each in periods)
+        periods = [each.at[p.threshold] for group, each in downtimes for p in group.periods]
+        excess, fined = sum(at.excess for at in periods), max(at.probability for at in periods)
+        # What the model itself, as opposed to its lattices, may be off by.
+        share = WEAR_OUT_ACCURACY * any(figures.wearing for figures in selection.figures)
+        grouped = REDUNDANCY_ACCURACY * any(figures.group for figures in selection.figures)
+        cost_accuracy = self._rare_allowance(selection, downtimes, samples)
+        cost_accuracy += grouped * (evaluation.cost.penalty + evaluation.cost.bonus)
+        cost_accuracy += evaluation.error_bound or 0.0
+        excess_accuracy = sum(at.error for at in periods) + (share + grouped) * excess
         excess_accuracy += rare_event_allowance(excess, max(fined, 1e-300), samples)
-        service_level = 1 - fined if len(periods) == 1 else None
+        total, per_fee = tally.mean("total_cost"), selection.horizon.paid_at_ends
         return DesignSelectionSimulation(
             seed=seed,
             samples=samples,
             measures=DesignSelectionMeasures(
-                total_cost=tally.mean("total_cost").against(evaluation.cost.total, cost_accuracy),
+                total_cost=total.against(evaluation.cost.total, cost_accuracy),
                 expected_excess=tally.mean("excess").against(excess, excess_accuracy),
                 service_level=tally.proportion("unfined").against(
-                    service_level, periods[0].probability_error
+                    1 - fined if len(periods) == 1 else None,
+                    periods[0].probability_error + (share + grouped) * fined,
                 ),
             ),
             cost_quantiles=tally.cost_quantiles(),
             cost_cvar_95=tally.cost_cvar_95(),
             warnings=evaluation.warnings,
+            break_even_fee=(total.value or 0.0) / per_fee,
+            break_even_fee_quantiles=quantiles(q.value / per_fee for q in tally.cost_quantiles()),
         )
+
+    def _rare_allowance(self, selection: Selection, downtimes: Downtimes, samples: int) -> float:
+        """Return how far the mean cost may stray through events too rare to be sampled."""
+        request, allowance = self._request, 0.0
+        for figures in selection.figures:
+            allowance += rare_event_allowance(figures.repair, figures.failures, samples)
+            if (incident := request.contract.incident) and figures.incident_fines:
+                fines = figures.incident_fines
+                allowance += rare_event_allowance(fines, fines / incident.fine, samples)
+        for group, downtime in downtimes:
+            by_length = {group.length: downtime.at}
+            allowance += request.fleet_size * rare_settlement_allowance(
+                group.periods, by_length, samples
+            )
+        return allowance

@@ -21,6 +21,7 @@ from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import QUANTILE_LEVELS
 
 _LEVELS = np.array(QUANTILE_LEVELS)
+_BISECTIONS = 40
 
 # A float or an array of them.
 _Numbers = Any
@@ -128,6 +129,31 @@ def _at(mean: float, cv2: float, threshold: float) -> AtThreshold:
         excess = float(scaled) * mean
     excess = max(excess, 0.0)
     return AtThreshold(excess, max(threshold - mean + excess, 0.0), max(float(probability), 0.0))
+
+
+def fitted_mixture(
+    mean: float, variance: float, shifts: Sequence[tuple[float, float]], *, curve: bool = False
+) -> Downtime:
+    """Return the quantiles and curve of the fit plus one of the (value, share) shifts."""
+    values, shares = np.array(shifts).T
+    cv2 = np.array(variance / mean / mean if mean else 0.0)
+
+    def cdf(x: Floats) -> Floats:
+        left = x[:, None] - values
+        below = 1 - fitted_tail(np.array(mean), cv2, np.maximum(left, 0.0))[1]
+        return np.asarray((below * (left >= 0)) @ shares)
+
+    # The least and the greatest shift bracket each quantile.
+    own = np.array(fitted_downtime(mean, variance, []).quantiles)
+    low, high = own + values.min(), own + values.max()
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        reached = cdf(middle) >= _LEVELS * (1 - BOUNDARY_TOLERANCE)
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    x = np.linspace(0, 1.1 * high[-1], CURVE_POINTS if curve else 0)
+    points = list(zip(x.tolist(), cdf(x).tolist(), strict=True))
+    sd = math.sqrt(variance + (values - values @ shares) ** 2 @ shares)
+    return Downtime(mean + values @ shares, sd, {}, high.tolist(), points or None)
 
 
 def fitted_downtime(

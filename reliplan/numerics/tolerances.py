@@ -6,6 +6,10 @@
 ACCURACY = 1e-4
 # Of downtime with constant repair times, of reliability allocation and of spare replacement.
 HIGH_ACCURACY = 1e-6
+# Of costs and downtimes where a part wears out.
+WEAR_OUT_ACCURACY = 1e-3
+# What a simulation allows the approximate outages of a redundant group to be off by.
+REDUNDANCY_ACCURACY = 2e-2
 
 # Equality
 
@@ -51,6 +55,8 @@ NEGLIGIBLE_FREQUENCY = 1e-16
 NEGLIGIBLE_IN_CUT = 1e-12
 # A bound may be lowered by this share of the total, to save carrying frequencies that hardly count.
 BOUND_TRUNCATION = 2e-5
+# Chances of a penalty this close, absolutely, are the same on a frontier.
+RISK_RESOLUTION = 1e-9
 # A switch is evaluated anew unless the search puts the error of its own figure within this.
 SWITCH_ACCURACY = 2e-3
 

@@ -39,6 +39,11 @@ def simulation_report(result: SimulationResult) -> Report:
         spread = [(f"{percent(q.probability)} quantile", q.value) for q in result.cost_quantiles]
         spread.append(("Mean of the dearest 5%", result.cost_cvar_95))
         tables.append(quantities("How high the total cost can be", *spread))
+        if fees := getattr(result, "break_even_fee_quantiles", None):
+            covered = [
+                (f"Loses money with chance {percent(1 - q.probability)}", q.value) for q in fees
+            ]
+            tables.append(quantities("The fee per system and unit of time", *covered))
         names, values = zip(*spread, strict=True)
         plots.append(bars("How high the total cost can be", "Total cost", "", names, {"": values}))
     return Report(

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reliplan.design_selection.catalogue import unit_failure_rate
 from reliplan.distributions import Distribution, moments
 from reliplan.reports.drawing import COLOURS, legend, legend_label
 from reliplan.reports.report import Cell, Plot, Report, Table
@@ -36,7 +35,7 @@ def designs(request: None, result: DesignsTable) -> Report:
             design.name,
             design.acquisition_cost,
             mode.repair_cost,
-            *_mean_and_sd(mode.failure_rate),
+            *_mean_and_sd(mode.failure_rate or 0.0),
             *_mean_and_sd(mode.repair_time),
         ]
         for component in components
@@ -51,7 +50,10 @@ def designs(request: None, result: DesignsTable) -> Report:
         named = len(components) <= len(COLOURS)
         for group in [[component] for component in components] if named else [components]:
             points = sorted(
-                (design.acquisition_cost, unit_failure_rate(design))
+                (
+                    design.acquisition_cost,
+                    sum(moments(m.failure_rate or 0.0)[0] for m in design.modes),
+                )
                 for component in group
                 for design in component.designs
             )

@@ -16,7 +16,8 @@ class SimulationFields(Schema):
     """What a simulation takes beyond the request to evaluate."""
 
     seed: Annotated[int, Field(ge=0, le=MAX_SEED), WHOLE] | None = None
-    """The same seed gives the same result, on any number of workers. Random when absent."""
+    """In one release, the same seed gives the same result on any number of workers. Random when
+    absent."""
     samples: Annotated[int, Field(ge=1, le=MAX_SAMPLES), WHOLE] = 1_000_000
     """The most samples to draw."""
     relative_precision: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None

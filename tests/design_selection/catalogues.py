@@ -128,3 +128,21 @@ def farm(fleet_size=60, seed=3):
     units = {"time": "year", "repair_time": "hour"}
     contract = {"periods": [period], "units": units, "measured": "fleet_average"}
     return {"contract": contract, "components": components, "fleet_size": fleet_size}
+
+
+def wearing(count, worn, designs, periods, seed=0):
+    """`under_terms` with a cap, where the first components wear out and may be replaced."""
+    catalogue, rng = (
+        under_terms(count, designs, "cap", 1, periods, seed),
+        np.random.default_rng(seed),
+    )
+    for component in catalogue["components"][:worn]:
+        scale, price = rng.uniform(3, 6), rng.uniform(2000, 6000)
+        life = {"type": "weibull", "scale": scale, "shape": rng.uniform(2, 4)}
+        part = {"lifetime": life, "repair_time": int(rng.integers(10, 40)), "repair_cost": price}
+        component["designs"] = [
+            {"name": f"d{j}", "acquisition_cost": 0, **part} for j in range(designs)
+        ]
+        for option, share in zip(component["designs"][1:], (0.8, 0.5), strict=False):
+            option |= {"replacement_age": share * scale, "replacement_cost": price / 2}
+    return catalogue

@@ -1,9 +1,11 @@
 """Totals of every selection by direct sums, which share no code with the library.
 
 Rates are known or gamma distributed. Repair times are constant, or gamma with one scale for all
-and a whole shape, so that any number of them add up to a gamma variable again.
+and a whole shape, so that any number of them add up to a gamma variable again. Lifetimes are
+Weibull and repaired as old at no cost, so that their failures are Poisson.
 """
 
+import copy
 import itertools
 import math
 
@@ -42,10 +44,14 @@ def _sum(first, second):
     return values[firsts], np.bincount(where, chances[likely])
 
 
-def _outcomes(design, exposure):
+def _outcomes(design, copies, start, length):
     outcomes = np.zeros(1, dtype=complex), np.ones(1)
     for mode in design.get("modes", [design]):
-        counts = _counts(mode["failure_rate"], exposure * mode.get("rate_factor", 1))
+        if life := mode.get("lifetime"):
+            ages = mode.get("age", 0) + start + np.array([0, length])
+            counts = _counts(np.diff((ages / life["scale"]) ** life["shape"])[0], copies)
+        else:
+            counts = _counts(mode["failure_rate"], copies * length * mode.get("rate_factor", 1))
         repair = mode["repair_time"]
         each = 1j * round(repair["mean"] / GAMMA_SCALE) if isinstance(repair, dict) else repair
         outcomes = _sum(
@@ -108,32 +114,79 @@ def summed(rows):
     return sum(np.ix_(*rows))
 
 
-def all_totals(document):
-    """The total of every selection, with an axis for each component. There are no incidents."""
+def _from_now(document):
+    """The request with conjugate posteriors as its rates, and the installed designs free."""
+    document = copy.deepcopy(document)
+    history = document.get("history", {"elapsed": 0})
+    counts = {record["component"]: record["count"] for record in history.get("failures", [])}
+    for component in document["components"] if "history" in document else ():
+        name = history["installed"][component["name"]]
+        (design,) = (d for d in component["designs"] if d["name"] == name)
+        design |= {"acquisition_cost": 0, "development_cost": 0}
+        if isinstance(prior := design.get("failure_rate"), dict):
+            units = document.get("fleet_size", 1) * component.get("quantity", 1)
+            shape = (prior["mean"] / prior["sd"]) ** 2 + counts.get(component["name"], 0)
+            rate = prior["mean"] / prior["sd"] ** 2 + units * history["elapsed"]
+            design["failure_rate"] = {"mean": shape / rate, "sd": math.sqrt(shape) / rate}
+    return (
+        document,
+        history["elapsed"],
+        history.get("system_downtimes", [history.get("downtime", 0)]),
+    )
+
+
+def totals_and_risks(document):
+    """Of every selection, with an axis for each component. There are no incidents."""
+    document, elapsed, so_far = _from_now(document)
     contract, components = document["contract"], document["components"]
     fleet, decay = document.get("fleet_size", 1), contract.get("discount_rate", 0)
     pooled = fleet if contract.get("measured") == "fleet_average" else 1
-    totals, now = summed(acquisitions(document)).astype(float), 0.0
-    for terms in contract["periods"]:
-        length = terms.get("length", 1)
-        ends = now + length * np.arange(1, terms.get("repeat", 1) + 1)
-        weight, now = fleet * np.exp(-decay * ends).sum(), ends[-1]
-        listed = [(np.zeros(1, dtype=complex), np.ones(1))]
-        for component in components:
-            exposure = pooled * component.get("quantity", 1) * length
-            own = [_outcomes(design, exposure) for design in component["designs"]]
-            listed = [_sum(before, outcomes) for before in listed for outcomes in own]
-        money = [_expected(terms, outcomes, pooled) for outcomes in listed]
-        totals += weight * np.reshape(money, totals.shape)
+    wearing = any("lifetime" in design for c in components for design in c["designs"])
+    totals = summed(acquisitions(document)).astype(float)
+    risks, end, known = np.zeros(totals.shape), -elapsed, {}
+    for index, terms in enumerate(contract["periods"]):
+        for _ in range(terms.get("repeat", 1)):
+            start, end = max(end, 0), end + terms.get("length", 1)
+            if end <= 0:
+                continue
+            key = index, start if wearing or (start == 0 and "history" in document) else None
+            if key not in known:
+                listed = [(np.zeros(1, dtype=complex), np.ones(1))]
+                if start == 0:
+                    listed = [
+                        (
+                            pooled * np.array(so_far, dtype=complex),
+                            np.ones(len(so_far)) / len(so_far),
+                        )
+                    ]
+                for c in components:
+                    copies = pooled * c.get("quantity", 1)
+                    own = [_outcomes(design, copies, start, end - start) for design in c["designs"]]
+                    listed = [_sum(before, outcomes) for before in listed for outcomes in own]
+                level = terms["downtime_threshold"]
+                passing = {"downtime_threshold": level, "tiers": [{"downtime": level, "fine": 1}]}
+                known[key] = [
+                    [_expected(t, each, pooled) for each in listed] for t in (terms, passing)
+                ]
+            money, chance = np.reshape(known[key], (2, *totals.shape))
+            totals, risks = (
+                totals + fleet * math.exp(-decay * end) * money,
+                np.maximum(risks, chance),
+            )
     repairs = [
         [
             c.get("quantity", 1)
             * sum(
-                m["repair_cost"] * m.get("rate_factor", 1) * mean_of(m["failure_rate"])
+                m["repair_cost"] * m.get("rate_factor", 1) * mean_of(m.get("failure_rate", 0))
                 for m in d.get("modes", [d])
             )
             for d in c["designs"]
         ]
         for c in components
     ]
-    return totals + summed(repairs) * fleet * (-math.expm1(-decay * now) / decay if decay else now)
+    annuity = -math.expm1(-decay * end) / decay if decay else end
+    return totals + summed(repairs) * fleet * annuity, risks
+
+
+def all_totals(document):
+    return totals_and_risks(document)[0]

@@ -27,6 +27,8 @@ class Place:
 def _design_selection(field, stated):
     plain = {"acquisition_cost": 10, "repair_cost": 2, "failure_rate": 1.5, "repair_time": 1}
     designs = [plain | {"name": "tried", field: stated}, plain | {"name": "plain"}]
+    if field == "lifetime":
+        del designs[0]["failure_rate"]
     other = {"name": "drive", "designs": [plain | {"name": "plain", "repair_time": 0.5}]}
     problem = {"contract": CONTRACT, "components": [{"name": "pump", "designs": designs}, other]}
     selection = {"selection": {"pump": "tried", "drive": "plain"}}
@@ -95,6 +97,7 @@ _BUILDERS = {
 MOMENTS_NEEDED = {
     "selection.failure_rate": (2, 2),
     "selection.repair_time": (2, 2),
+    "selection.lifetime": (0, 0),
     "allocation.repair_time": (2, 2),
     "mission.lifetime": (0, 0),
     "mission.repair_time": (0, 0),

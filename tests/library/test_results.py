@@ -52,7 +52,12 @@ def test_every_result_shows_itself_with_its_request_and_without(kind):
 @pytest.mark.parametrize("model", ["design-selection", "mission-loading", "standby-design"])
 def test_every_plot_can_do_without_the_request(model):
     result = result_of(f"{model}.optimize")
-    assert len(from_json(result).plot().axes) >= len(result.plot().axes) > 1
+    # A settlement is drawn from the contract's terms, which no result repeats.
+    of_settlement = "Chance of each range", "Owed per system"
+    others = [
+        axes for axes in result.plot().axes if not axes.get_ylabel().startswith(of_settlement)
+    ]
+    assert len(from_json(result).plot().axes) >= len(others) > 1
 
 
 def test_tables_hold_the_results_own_numbers():

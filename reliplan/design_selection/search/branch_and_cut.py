@@ -137,9 +137,9 @@ class _Search:
         free = max(int((node.allowed.sum(axis=1) > 1).sum()), 1)
         work = free * (self._objective.work_per_selection + 4 * len(guides))
         width = int(min(max(_BEAM_WORK / work, 64), 1 << 15)) // (1 if wide else 32)
-        before = self._incumbent.total
+        before = self._incumbent.cutoff
         dropped = self._beam_search(node, guides, width)
-        if self._incumbent.total < before:
+        if self._incumbent.cutoff < before:
             self._incumbent.descend()
         node.bound = max(node.bound, dropped)
         return not self._incumbent.promising(np.array([node.bound]))[0]

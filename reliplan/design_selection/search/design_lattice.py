@@ -1,4 +1,4 @@
-"""Every design's downtime in periods of one length, on a lattice up to the highest corner."""
+"""Every design's downtime in one group of periods, on a lattice up to the highest corner."""
 
 import math
 from collections.abc import Sequence
@@ -50,18 +50,24 @@ class DesignLattice:
         self,
         options: Options,
         sources: Sources,
+        group: int,
         cost: PiecewiseCost,
+        risk: PiecewiseCost,
         purpose: Purpose,
         share: float,
         control: Control,
         wanted_step: float | None = None,
     ) -> None:
         """`share` is this lattice's part of the work and memory allowed."""
-        self.cost, self._options, self._sources = cost, options, sources
+        self.group, self.cost, self.risk = group, cost, risk
+        self._options, self.sources = options, sources
+        self._has_jumps = bool(cost.jumps.any() or risk.jumps.any())
         self._purpose, self._control = purpose, control
         self._flat = [source for designs in sources for design in designs for source in design]
         # A fine for any downtime at all needs only a lattice that no repair fits on.
-        self._top = float(cost.corners[-1]) or 1e-4 * min(s.repair.mean for s in self._flat)
+        self._top = float(max([*cost.corners, *risk.corners])) or 1e-4 * min(
+            s.repair.mean for s in self._flat
+        )
         self._count_up_to(1.25 * self._top)
         step = self._first_step(wanted_step or self._wanted_step(), share)
         while True:
@@ -74,7 +80,7 @@ class DesignLattice:
 
     def _count_up_to(self, end: float) -> None:
         counts = iter(counts_below(self._flat, self.cost.length, end, self._control))
-        self._counted = [[[(s, next(counts)) for s in d] for d in ds] for ds in self._sources]
+        self._counted = [[[(s, next(counts)) for s in d] for d in ds] for ds in self.sources]
         self._counted_end = end
 
     def _wanted_step(self) -> float:
@@ -82,12 +88,12 @@ class DesignLattice:
         if self._purpose is Purpose.CUTS:
             gap = max(self._options.request.relative_gap, 1e-7)
             return typical_repair(self._flat) * math.sqrt(2 * gap)
-        variances = self._options.variance(self.cost.length)
+        variances = self._options.variances[self.group]
         sd = math.sqrt((variances.sum(axis=1) / self._options.exists.sum(axis=1)).sum())
         # The noise is in proportion to the step. No repair time lies on this irrational one.
         trial = self._top / (1000 * math.pi)
         noise = rounding_noise.noise_parameter(self._counted, trial, self._top, self._top)
-        return trial * sd / (200 if self.cost.jumps.any() else 50) / (noise or trial)
+        return trial * sd / (200 if self._has_jumps else 50) / (noise or trial)
 
     def _first_step(self, wanted: float, share: float) -> float:
         """Return the repair times' own step if it is affordable, else about the wanted one."""
@@ -102,7 +108,7 @@ class DesignLattice:
             shared = exact_step(self._flat, top, self.cost.length)
         if shared and all(isinstance(source.repair, Atoms) for source in self._flat):
             # At a jump, the error of an inexact lattice falls only in proportion to its step.
-            least = finest if self.cost.jumps.any() else min(step, top / 8192)
+            least = finest if self._has_jumps else min(step, top / 8192)
             return shared if shared > least / 2 else step
         return shared / math.ceil(shared / step) if shared and shared > step else step
 
@@ -139,11 +145,15 @@ class DesignLattice:
         plain = self.cost.above_asymptote(downtimes)
         has_atoms = any(isinstance(source.repair, Atoms) for source in self._flat)
         self.is_exact = not sigma
-        # At each lattice point, what the search adds to the cost's asymptote.
-        self.payoff = plain - rounding_noise.understatement(self.cost, downtimes, sigma, has_atoms)
+        # At each lattice point, what the search adds to the cost's asymptote, and to the risk's.
+        self.payoff, self.risk_payoff = (
+            f.above_asymptote(downtimes)
+            - rounding_noise.understatement(f, downtimes, sigma, has_atoms)
+            for f in (self.cost, self.risk)
+        )
         error = rounding_noise.error_indicator(self.cost, downtimes, sigma)
-        # A generating function times these gives the expectations of the three.
-        self.weights = np.array([kept.weights(f) for f in (self.payoff, plain, error)])
+        # A generating function times these gives the expectations of the four.
+        self.weights = kept.weights(np.array([self.payoff, plain, error, self.risk_payoff]))
 
     def _noise(self, step: float) -> tuple[float, float]:
         """Return the rounding noise, and how far the lattice must go to allow for it."""
@@ -188,6 +198,6 @@ class DesignLattice:
             survival = repair.sf(step * np.arange(int(end / step) + 2))
             beyond = float(survival[-1]) * (end < self.fft.size * step)
             likeliest = max(float(-np.diff(survival).min()), beyond)
-            failures = source.rate.mean * self.cost.length
+            failures = source.failures(self.cost.length)
             overstated = step / 4 * min(failures * likeliest, math.sqrt(failures))
         return Realisations(masses.points * step, masses.probabilities, overstated)

@@ -23,53 +23,77 @@ from reliplan.numerics.tolerances import SUM_ROUNDING, UNCOVERED_NOISE
 _REFINEMENT = 8
 
 
-class ExactObjective(Objective):
-    combine = np.multiply
+class _Group:
+    """One group of periods: every design's sources, and the corners within their reach."""
 
-    def __init__(self, options: Options, control: Control) -> None:
-        self.options = options
+    def __init__(self, options: Options, index: int, with_risk: bool, control: Control) -> None:
+        self.index, periods = index, options.groups[index]
         stated = [
-            [options.pricer.sources(design, component.quantity) for design in component.designs]
-            for component in options.request.components
+            [options.pricer.sources(i, j, periods) for j in range(len(component.designs))]
+            for i, component in enumerate(options.request.components)
         ]
         flat, moved = snapped([s for designs in stated for design in designs for s in design])
         in_turn = iter(flat)
-        self._sources = [
-            [list(islice(in_turn, len(design))) for design in designs] for designs in stated
-        ]
+        self.sources = [[list(islice(in_turn, len(d))) for d in designs] for designs in stated]
+        cost = options.settlements[index]
+        risk = options.risks[index] if with_risk else cost.up_to(-1.0)
         # All designs together cause more downtime than any selection, so none passes their tail.
-        costs = [
-            cost.up_to(tail_end(flat, cost.length, cost.corners[-1], control) if flat else -1.0)
-            if len(cost.corners)
-            else cost
-            for cost in options.settlements
+        highest = max([*cost.corners, *risk.corners, 0.0])
+        end = tail_end(flat, periods.length, highest, control) if flat else -1.0
+        self.cost, self.risk = cost.up_to(end), risk.up_to(end)
+        # The error of a probability.
+        self.rounding = rounding_error(flat, periods.length) / options.exists.shape[1] + 2 * moved
+
+
+class ExactObjective(Objective):
+    combine = np.multiply
+
+    def __init__(self, options: Options, control: Control, *, with_risks: bool = False) -> None:
+        self.options = options
+        groups = [
+            _Group(options, index, with_risks, control) for index in range(len(options.groups))
         ]
-        self.is_convex = all(cost.is_convex for cost in costs)
-        cornered = [cost for cost in costs if len(cost.corners)]
+        cornered = [group for group in groups if len(group.cost.corners) or len(group.risk.corners)]
+        self.is_convex = all(group.cost.is_convex and group.risk.is_convex for group in groups)
         purpose = Purpose.CUTS if self.is_convex else Purpose.RELAXATION
         self.lattices = [
-            DesignLattice(options, self._sources, cost, purpose, 1 / len(cornered), control)
-            for cost in cornered
+            DesignLattice(
+                options, g.sources, g.index, g.cost, g.risk, purpose, 1 / len(cornered), control
+            )
+            for g in cornered
         ]
-        lines = np.array([cost.asymptote() for cost in costs])
-        price = float(lines[:, 1] @ [cost.length for cost in costs])
-        self.linear = with_constant(options.own_cost + price * options.mean, lines[:, 0].sum())
+        intercepts, slopes = np.array([group.cost.asymptote() for group in groups]).T
+        by_slope = np.tensordot(slopes, options.means, 1)
+        self.linear = with_constant(options.own_cost + by_slope, intercepts.sum())
+        self._highest_risks = np.array([group.risk.asymptote()[0] for group in groups])
         self._gather_lattices()
-        stake = sum(np.abs(cost.kinks) @ cost.corners + cost.jumps.sum() for cost in cornered)
-        in_probability = rounding_error(flat, max(c.length for c in costs)) / self.linear.shape[1]
+        self.risk_error = max(group.rounding for group in groups)
+        self.risk_error += 3 * UNCOVERED_NOISE * any(not x.is_exact for x in self.lattices)
+        stake = sum(np.abs(g.cost.kinks) @ g.cost.corners + g.cost.jumps.sum() for g in groups)
         in_sums = SUM_ROUNDING * least(np.abs(self.linear), options.exists).sum()
-        in_probability += 0.0 if self.is_exact else 3 * UNCOVERED_NOISE
-        self.rounding_error = float((in_probability + 2 * moved) * stake + in_sums)
+        self.rounding_error = float(self.risk_error * stake + in_sums)
+
+    def with_fine(self, group: int, fine: float) -> Objective:
+        fined = copy.copy(self)
+        fined.linear = with_constant(self.linear, fine * self._highest_risks[group])
+        fined._weights = self._weights + fine * self._risk_weights * (self._owners == group)
+        fined.rounding_error += fine * self.risk_error
+        fined.lattices = [copy.copy(lattice) for lattice in self.lattices]
+        for lattice in fined.lattices:
+            lattice.payoff = lattice.payoff + fine * lattice.risk_payoff * (lattice.group == group)
+        return fined
 
     def refined(self, control: Control) -> Objective | None:
-        if self.is_exact:
+        if all(lattice.is_exact for lattice in self.lattices):
             return None
         finer, share = copy.copy(self), 1 / len(self.lattices)
         finer.lattices = [
             DesignLattice(
                 self.options,
-                self._sources,
+                lattice.sources,
+                lattice.group,
                 lattice.cost,
+                lattice.risk,
                 Purpose.TOTALS,
                 share,
                 control,
@@ -82,10 +106,15 @@ class ExactObjective(Objective):
         return finer if any(new.fft.step < old.fft.step / 2 for new, old in pairs) else None
 
     def _gather_lattices(self) -> None:
-        """Put the lengths' generating functions side by side, keeping no second copy."""
-        self.is_exact = all(lattice.is_exact for lattice in self.lattices)
-        weights = [np.ones((3, 0), dtype=complex), *(lattice.weights for lattice in self.lattices)]
-        self._weights, self._plain_weights, self._error_weights = np.concatenate(weights, axis=1)
+        """Put the lattices' generating functions side by side, keeping no second copy."""
+        self.is_exact = all(x.is_exact for x in self.lattices) and not self.options.errors.any()
+        # By frequency, its group of periods.
+        sizes = [lattice.weights.shape[1] for lattice in self.lattices]
+        self._owners = np.repeat([lattice.group for lattice in self.lattices], sizes).astype(int)
+        weights = [np.ones((4, 0), dtype=complex), *(lattice.weights for lattice in self.lattices)]
+        self._weights, self._plain_weights, self._error_weights, self._risk_weights = (
+            np.concatenate(weights, axis=1)
+        )
         self.transforms = np.zeros((*self.linear.shape, len(self._weights)), dtype=complex)
         for component in reversed(self.transforms) if self.lattices else ():
             row = np.concatenate([lattice.rows.pop() for lattice in self.lattices], axis=1)
@@ -93,6 +122,13 @@ class ExactObjective(Objective):
 
     def nonlinear_cost(self, combined: Transforms) -> Floats:
         return np.asarray((combined @ self._weights).real)
+
+    def risks(self, combined: Transforms) -> Floats:
+        risks = np.tile(self._highest_risks, (*combined.shape[:-1], 1))
+        if self.lattices:
+            groups, starts = np.unique(self._owners, return_index=True)
+            risks[..., groups] += np.add.reduceat((combined * self._risk_weights).real, starts, -1)
+        return risks
 
     def nonlinear_costs_of_pairs(self, left: Transforms, right: Transforms) -> Floats:
         return np.asarray((left * self._weights).conj().view(float) @ right.view(float).T)
@@ -104,14 +140,13 @@ class ExactObjective(Objective):
             errors += np.abs(self._expected_after_switches(choice, self._error_weights))
         return totals, errors
 
-    def switch_costs_by_length(self, choice: Integers) -> list[Floats]:
+    def switch_costs_by_lattice(self, choice: Integers) -> list[Floats]:
         """Return for each lattice what a single switch changes in its part of `nonlinear_cost`."""
-        owners = np.repeat(range(len(self.lattices)), [x.weights.shape[1] for x in self.lattices])
-        changes = []
-        for index in range(len(self.lattices)):
-            costs = self._expected_after_switches(choice, self._weights * (owners == index))
-            changes.append(costs - costs[0, choice[0]])
-        return changes
+        starts = np.unique(self._owners, return_index=True)[1]
+        costs = self._for_each_switch(
+            choice, lambda each: np.add.reduceat((each * self._weights).real, starts, -1)
+        )
+        return list(np.moveaxis(costs - costs[0, choice[0]], -1, 0))
 
     def _expected_after_switches(self, choice: Integers, weights: Complexes) -> Floats:
         return self._for_each_switch(choice, lambda combined: (combined @ weights).real)
@@ -119,9 +154,9 @@ class ExactObjective(Objective):
     def first_cuts(self) -> list[Floats]:
         """A convex cost lies above its first and its last line, and any cost above its start."""
         options = self.options
-        price = sum(cost.slope * cost.length for cost in options.settlements) * self.is_convex
+        slopes = [cost.slope * self.is_convex for cost in options.settlements]
         at_zero = sum(cost.at_zero for cost in options.settlements)
-        first = with_constant(options.own_cost + price * options.mean, at_zero)
+        first = with_constant(options.own_cost + np.tensordot(slopes, options.means, 1), at_zero)
         return [self.linear, first] if self.is_convex else [first]
 
     def cuts(self, point: Floats, region: Region) -> list[Floats]:

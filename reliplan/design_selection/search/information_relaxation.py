@@ -6,9 +6,9 @@ before it. That can only help, and it makes the problem a dynamic programme:
     V_n(s) = f(s),    V_i(s) = min over designs j of [cost_ij + E V_(i+1)(s + D_ij)].
 
 With the first i designs fixed, no selection costs less than theirs plus E V_i(their downtime).
-Periods of different lengths each get a programme and a share of the designs' costs; any sharing is
-valid. A budget enters the costs through a Lagrange multiplier, and several multipliers give several
-bounds.
+Periods whose downtimes differ each get a programme and a share of the designs' costs; any sharing
+is valid. A budget enters the costs through a Lagrange multiplier, and several multipliers give
+several bounds.
 """
 
 import math
@@ -79,18 +79,17 @@ class InformationRelaxation:
         totals = self._objective.after_each_switch(reference)
         added = np.maximum(totals - totals[chosen][:, None], 0)
         flexibility = np.maximum(price * moved - added, 1e-3 * price * moved).max(axis=1)
-        longest = max(lattice.cost.length for lattice in self._objective.lattices)
-        return np.asarray(options.variance(longest)[chosen] / (flexibility + SMALLEST))
+        return np.asarray(options.variances.sum(axis=0)[chosen] / (flexibility + SMALLEST))
 
     def _share_costs(self, reference: Integers) -> list[tuple[Floats, float]]:
-        """Return for each length its table of costs, and its share of any further cost.
+        """Return for each lattice its table of costs, and its share of any further cost.
 
-        Each length gets the same share of what every single switch adds to the reference, so that
-        all lengths agree as far as they can on which designs are good.
+        Each lattice gets the same share of what every single switch adds to the reference, so that
+        all agree as far as they can on which designs are good.
         """
         lattices = self._objective.lattices
         stakes = np.array([np.ptp(np.append(lattice.payoff, 0)) + 1e-300 for lattice in lattices])
-        effects = self._objective.switch_costs_by_length(reference)
+        effects = self._objective.switch_costs_by_lattice(reference)
         whole = self._objective.linear + sum(effects)
         shares = (stakes / stakes.sum()).tolist()
         return [(s * whole - effect, s) for s, effect in zip(shares, effects, strict=True)]

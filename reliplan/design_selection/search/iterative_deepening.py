@@ -36,9 +36,9 @@ def iterative_deepening(objective: ExactObjective, incumbent: Incumbent, limit: 
         rise, visited = (incumbent.cutoff - bound) / 8, 0
         while bound < incumbent.cutoff:
             limit.report(0.0, incumbent.progress(bound))
-            best, tree.visited = incumbent.total, 0
+            best, tree.visited = incumbent.cutoff, 0
             bound = max(bound, tree.search(bound + rise))
-            if incumbent.total < best:
+            if incumbent.cutoff < best:
                 incumbent.descend()
             # The work grows about exponentially with the threshold, once there is some.
             growth = tree.visited / visited if visited > tree.batch * 4 else 1.0
@@ -62,7 +62,7 @@ class _Tree:
         self._objective, self._options = objective, objective.options
         self._incumbent, self._limit = incumbent, limit
         self._relaxation = InformationRelaxation(
-            objective, incumbent.choice, abs(incumbent.total), limit
+            objective, incumbent.choice, abs(incumbent.cutoff), limit
         )
         self._levels = self._relaxation.levels
         self._components = [level.component for level in self._levels]

@@ -10,6 +10,7 @@ until it passes under all that remain is a cut.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.design_selection.search.objective import Objective, Region, Transforms
 from reliplan.design_selection.search.options import Options, least, with_constant
+from reliplan.design_selection.search.piecewise_cost import PiecewiseCost, side_by_side
 from reliplan.downtime.two_moment import fitted_tail, least_fitted_survival
 from reliplan.numerics.tolerances import ROUNDING
 
@@ -45,6 +47,11 @@ class _Cells:
         return _Cells(np.concatenate([self.low, upper]), ratio)
 
 
+def _mean_and_cv2(combined: Transforms) -> tuple[Floats, Floats]:
+    mean = combined[..., 0]
+    return mean, combined[..., 1:] / np.where(mean > 0, mean, 1.0)[..., None] ** 2
+
+
 class MomentObjective(Objective):
     """A transform holds the mean downtime per unit of time, and the variance per unit squared.
 
@@ -54,24 +61,28 @@ class MomentObjective(Objective):
 
     combine = np.add
 
-    def __init__(self, options: Options) -> None:
-        self.options, costs = options, options.settlements
+    def __init__(self, options: Options, costs: Sequence[PiecewiseCost]) -> None:
+        self.options = options
         self.is_convex = all(cost.is_convex for cost in costs)
         self._first_price = sum(cost.slope * cost.length for cost in costs)
         at_zero = sum(cost.at_zero for cost in costs)
         self.linear = with_constant(options.own_cost + self._first_price * options.mean, at_zero)
-        lengths = np.concatenate([np.full(len(cost.corners), cost.length) for cost in costs])
+        self._lengths = lengths = np.array([cost.length for cost in costs])
+        groups, corners, kinks, self._jumps = side_by_side(costs)
         # Divided by its length, each period's downtime has the same mean.
-        self._corners = np.concatenate([cost.corners for cost in costs]) / lengths
-        self._kinks = np.concatenate([cost.kinks for cost in costs]) * lengths
-        self._jumps = np.concatenate([cost.jumps for cost in costs])
-        has_variance = len(lengths) and options.poisson_variance.any()
-        extremes = np.unique([1 / lengths.max(), 1 / lengths.min()] if has_variance else [])
-        mixes = [np.interp(1 / lengths, extremes, row) for row in np.eye(len(extremes))]
-        self._mix = np.reshape(mixes, (len(extremes), len(lengths)))
-        variances = [options.rate_variance + options.poisson_variance * x for x in extremes]
+        self._corners, self._kinks = corners / lengths[groups], kinks * lengths[groups]
+        extremes = dict.fromkeys(
+            [lengths.argmax(), lengths.argmin()] if options.variances.any() else []
+        )
+        knots = 1 / lengths[list(extremes)]
+        mixes = [np.interp(1 / lengths, knots, row) for row in np.eye(len(extremes))]
+        self._group_mix = np.reshape(mixes, (len(extremes), len(lengths)))
+        self._mix = self._group_mix[:, groups]
+        variances = [options.variances[group] / lengths[group] ** 2 for group in extremes]
         self.transforms = np.stack([options.mean, *variances], axis=-1)
-        self._highest_price = options.highest_price()
+        spread = math.sqrt(variances[0].max(axis=1).sum()) if variances else 0.0
+        spread = spread or 0.05 * options.mean.max(axis=1).sum()
+        self._highest_price = sum(c.length * c.steepest(c.length * spread) for c in costs)
         size = np.abs(self.linear).max(axis=1).sum() + self._jumps.sum()
         lowest_mean = least(options.mean, options.exists).sum()
         self.rounding_error = ROUNDING * float(size + np.abs(self._kinks).sum() * lowest_mean)
@@ -84,10 +95,19 @@ class MomentObjective(Objective):
         return fitted_tail(mean[..., None], cv2 @ self._mix, self._corners)
 
     def nonlinear_cost(self, combined: Transforms) -> Floats:
-        mean = combined[..., 0]
-        cv2 = combined[..., 1:] / np.where(mean > 0, mean, 1.0)[..., None] ** 2
-        excess, probability = self._tail(mean, cv2)
+        excess, probability = self._tail(*_mean_and_cv2(combined))
         return np.asarray(excess @ self._kinks + probability @ self._jumps)
+
+    def risks(self, combined: Transforms) -> Floats:
+        (mean, cv2), (groups, corners, *_) = (
+            _mean_and_cv2(combined),
+            side_by_side(self.options.risks),
+        )
+        cv2, corners = cv2 @ self._group_mix[:, groups], corners / self._lengths[groups]
+        return self.options.risks_given(fitted_tail(mean[..., None], cv2, corners)[1])
+
+    def with_fine(self, group: int, fine: float) -> Objective:
+        return MomentObjective(self.options, self.options.fined_settlements(group, fine))
 
     def first_cuts(self) -> list[Floats]:
         if not self.is_convex:

@@ -2,20 +2,29 @@
 
 import math
 from collections import defaultdict
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.design_selection.catalogue import DesignFigures, DesignPricer
-from reliplan.design_selection.components import AnyDesign
-from reliplan.design_selection.search.piecewise_cost import costs_by_length
+from reliplan.design_selection.catalogue import DesignPricer
+from reliplan.design_selection.search.piecewise_cost import (
+    PiecewiseCost,
+    risk_of,
+    settlement_cost,
+    side_by_side,
+)
 from reliplan.design_selection.types import DesignSelectionOptimizeRequest
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
-_NAMES: dict[str, Any] = {
-    "name": True,
-    "designs": {"__all__": {"name": True, "modes": {"__all__": {"name"}}}},
+# The fields of a mode that its downtime does not depend on.
+_NOT_OF_DOWNTIME = {
+    "name",
+    "acquisition_cost",
+    "development_cost",
+    "repair_cost",
+    "replacement_cost",
 }
 
 
@@ -34,44 +43,82 @@ def with_constant(table: Floats, constant: float) -> Floats:
 class Options:
     """The designs' costs and downtime moments, the budget, and the symmetries among them."""
 
-    def __init__(self, request: DesignSelectionOptimizeRequest) -> None:
-        self.request = request
-        schedule = request.contract.schedule()
-        self.pricer = DesignPricer(request, schedule)
-        self.settlements = costs_by_length(schedule, request.fleet_size)
+    def __init__(self, request: DesignSelectionOptimizeRequest, pricer: DesignPricer) -> None:
+        self.request, self.pricer = request, pricer
         counts = np.array([len(component.designs) for component in request.components])
         self.exists: Flags = np.arange(counts.max()) < counts[:, None]
-        table = np.zeros((*self.exists.shape, len(DesignFigures._fields)))
-        table[self.exists] = [
-            self.pricer.figures(design, component.quantity, request.method)
-            for component in request.components
-            for design in component.designs
-        ]
-        columns: Floats = np.moveaxis(table, -1, 0)
-        self.acquisition, repair, fines, self.mean = columns[:4]
-        self.rate_variance, self.poisson_variance = columns[4:]
-        # What a design costs whatever the others are.
-        self.own_cost: Floats = self.acquisition + repair + fines
+        figures = [pricer.figures(i, j) for i, j in np.argwhere(self.exists).tolist()]
+        self.wearing = any(design.wearing for design in figures)
+        self.groups = pricer.horizon.groups(self.wearing)
+        self.longest = int(np.argmax([group.length for group in self.groups]))
+        self.settlements = [settlement_cost(group, request.fleet_size) for group in self.groups]
+        self.acquisition = self._table([f.acquisition for f in figures])
+        self.errors = self._table([f.error for f in figures])
+        # The least that a design can cost, whatever the others are.
+        self.own_cost = self._table(
+            [f.acquisition + f.repair + f.incident_fines - f.error for f in figures]
+        )
+        # By group of periods, the downtime's mean and variance as the method sees them.
+        moments = np.array([f.moments(self.groups, request.method) for f in figures])
+        self.means, self.variances = self._table(moments)
+        # The mean downtime per unit of time, over all periods.
+        weights = np.array([len(group.periods) for group in self.groups])
+        time = weights @ [group.length for group in self.groups]
+        self.mean: Floats = np.tensordot(weights, self.means, 1) / time
         budget = request.acquisition_budget
         self.budget = math.inf if budget is None else budget * (1 + BOUNDARY_TOLERANCE)
         self.allowed = self._without_dominated()
         # Groups of components that differ in their names alone.
         self.identical = self._find_identical()
 
-    def designs_of(self, choice: Integers) -> list[AnyDesign]:
-        return [c.designs[j] for c, j in zip(self.request.components, choice, strict=True)]
+    def _table(self, by_design: ArrayLike) -> Floats:
+        """Spread the first axis of the values over two last ones, for component and design."""
+        values = np.moveaxis(np.asarray(by_design, dtype=float), 0, -1)
+        table = np.zeros((*values.shape[:-1], *self.exists.shape))
+        table[..., self.exists] = values
+        return table
 
-    def variance(self, length: float) -> Floats:
-        return np.asarray(self.rate_variance * length**2 + self.poisson_variance * length)
+    @cached_property
+    def risks(self) -> list[PiecewiseCost]:
+        return [risk_of(group) for group in self.groups]
+
+    def risks_given(self, survival: Floats) -> Floats:
+        """Return each group's risk, given the chances of passing the corners of all the `risks`."""
+        owners, _, _, shares = side_by_side(self.risks)
+        by_group = shares[:, None] * (owners[:, None] == np.arange(len(self.risks)))
+        return np.asarray(survival @ by_group + [risk.at_zero for risk in self.risks])
+
+    def fined_settlements(self, group: int, fine: float) -> list[PiecewiseCost]:
+        costs = self.settlements.copy()
+        if fine:
+            costs[group] = costs[group].plus(self.risks[group], fine)
+        return costs
 
     def highest_price(self) -> float:
         """Return about the most that a unit of mean downtime per unit of time can cost."""
         price = 0.0
-        for cost in self.settlements:
-            sd = math.sqrt(self.variance(cost.length).max(axis=1).sum())
-            spread = sd or 0.05 * cost.length * self.mean.max(axis=1).sum()
+        for cost, means, variances in zip(
+            self.settlements, self.means, self.variances, strict=True
+        ):
+            spread = math.sqrt(variances.max(axis=1).sum()) or 0.05 * means.max(axis=1).sum()
             price += cost.length * cost.steepest(spread)
         return price
+
+    def highest_total(self) -> float:
+        """Return a total that every selection stays well below."""
+        total = (self.own_cost + 2 * self.errors).max(axis=1).sum()
+        for cost, means in zip(self.settlements, self.means, strict=True):
+            total += (
+                abs(cost.at_zero) + cost.jumps.sum() + cost.steepest(0) * means.max(axis=1).sum()
+            )
+        return 1.1 * float(total) or 1.0
+
+    def cheapest_to_buy(self) -> Integers:
+        return np.asarray(np.where(self.allowed, self.acquisition, np.inf).argmin(axis=1))
+
+    def within_budget(self, choices: Integers) -> Integers:
+        spent = self.acquisition[np.arange(choices.shape[1]), choices].sum(axis=1)
+        return np.asarray(choices[spent <= self.budget])
 
     def overspending(self) -> Floats:
         """Return the table whose sum over a selection is its acquisition cost less the budget."""
@@ -82,21 +129,39 @@ class Options:
         allowed = self.exists.copy()
         for i, component in enumerate(self.request.components):
             kept: list[int] = []
-            count, designs = len(component.designs), component.designs
+            count = len(component.designs)
             for j in np.lexsort((self.acquisition[i, :count], self.own_cost[i, :count])).tolist():
                 allowed[i, j] = not any(
                     self.mean[i, k] == self.mean[i, j]
                     and self.acquisition[i, k] <= self.acquisition[i, j]
-                    and _failures(designs[k]) == _failures(designs[j])
+                    and self._failures(i, k) == self._failures(i, j)
                     for k in kept
                 )
                 kept += [j] * bool(allowed[i, j])
         return allowed
 
+    def _failures(self, i: int, j: int) -> list[object]:
+        """Return all that a design's downtime depends on."""
+        design, learning = self.request.components[i].designs[j], self.pricer.learning
+        return [
+            (
+                mode.model_dump(exclude=_NOT_OF_DOWNTIME),
+                design.redundancy,
+                learning.evidence(i, j, k),
+            )
+            for k, mode in enumerate(design.modes)
+        ]
+
     def _find_identical(self) -> list[Integers]:
-        groups: dict[str, list[int]] = defaultdict(list)
-        for i, component in enumerate(self.request.components):
-            groups[component.model_dump_json(exclude=_NAMES)].append(i)
+        alike: dict[bytes, list[int]] = defaultdict(list)
+        for i in range(len(self.exists)):
+            figures = self.exists[i], self.own_cost[i], self.acquisition[i], self.mean[i]
+            alike[np.concatenate(figures).tobytes()].append(i)
+        groups: dict[tuple[bytes, str], list[int]] = defaultdict(list)
+        for figures_key, members in alike.items():
+            for i in members if len(members) > 1 else ():
+                failures = [self._failures(i, j) for j in np.flatnonzero(self.exists[i]).tolist()]
+                groups[figures_key, repr((self.request.components[i].quantity, failures))].append(i)
         return [np.array(group) for group in groups.values() if len(group) > 1]
 
     def breaking_symmetry(self, allowed: Flags) -> Flags:
@@ -127,7 +192,3 @@ class Options:
     def affordable_switches(self, choice: Integers) -> Flags:
         chosen = self.acquisition[np.arange(len(choice)), choice]
         return np.asarray(chosen.sum() - chosen[:, None] + self.acquisition <= self.budget)
-
-
-def _failures(design: AnyDesign) -> list[tuple[object, ...]]:
-    return [(m.failure_rate, m.rate_factor, m.repair_time, m.outage_share) for m in design.modes]

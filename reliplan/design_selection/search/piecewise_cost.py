@@ -1,15 +1,18 @@
-"""The settlements of all periods of one length, added up: they see one downtime distribution."""
+"""The settlements of a group of periods added up, as a function of the downtime still to come."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from reliplan.arrays import Flags, Floats
-from reliplan.contract import ScheduledPeriod
+from reliplan.arrays import Flags, Floats, Integers
+from reliplan.design_selection.horizon import PeriodGroup, room
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+
+# A corner, and the kink and the jump there.
+_Term = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,12 @@ class PiecewiseCost:
             self, corners=self.corners[kept], kinks=self.kinks[kept], jumps=self.jumps[kept]
         )
 
+    def plus(self, other: Self, weight: float) -> "PiecewiseCost":
+        terms = zip(other.corners, weight * other.kinks, weight * other.jumps, strict=True)
+        own = zip(self.corners, self.kinks, self.jumps, strict=True)
+        at_zero, slope = self.at_zero + weight * other.at_zero, self.slope + weight * other.slope
+        return _gathered(self.length, at_zero, slope, [*own, *terms])
+
     def asymptote(self) -> tuple[float, float]:
         """Return the intercept and slope of the line that the cost follows past its last corner."""
         intercept = self.at_zero + self.jumps.sum() - self.kinks @ self.corners
@@ -60,22 +69,46 @@ class PiecewiseCost:
         return float(slopes.max() + (self.jumps.sum() / spread if spread else 0.0))
 
 
-def costs_by_length(schedule: Sequence[ScheduledPeriod], fleet_size: int) -> list[PiecewiseCost]:
-    groups: dict[float, list[ScheduledPeriod]] = defaultdict(list)
-    for period in schedule:
-        groups[period.length].append(period)
-    return [_added_up(length, periods, fleet_size) for length, periods in groups.items()]
-
-
-def _added_up(length: float, periods: Sequence[ScheduledPeriod], fleet_size: int) -> PiecewiseCost:
+def settlement_cost(group: PeriodGroup, fleet_size: int) -> PiecewiseCost:
     at_zero = slope = 0.0
-    kinks, jumps = defaultdict[float, float](float), defaultdict[float, float](float)
-    for period in periods:
+    terms = []
+    for period in group.periods:
         weight, settlement = fleet_size * period.end_discount, period.settlement
         at_zero, slope = at_zero + weight * settlement.at_zero, slope + weight * settlement.slope
-        for sums, terms in ((kinks, settlement.kinks), (jumps, settlement.jumps)):
-            for corner, size in terms.items():
-                sums[corner] += weight * size
-    corners = sorted({*kinks, *jumps})
-    table = np.array([corners, [kinks[c] for c in corners], [jumps[c] for c in corners]])
-    return PiecewiseCost(length, at_zero, slope, *table)
+        terms += [(corner, weight * kink, 0.0) for corner, kink in settlement.kinks.items()]
+        terms += [(corner, 0.0, weight * jump) for corner, jump in settlement.jumps.items()]
+    return _still_to_come(group, at_zero, slope, terms)
+
+
+def risk_of(group: PeriodGroup) -> PiecewiseCost:
+    """Return the function whose expectation is the group's highest chance of a penalty."""
+    return _still_to_come(group, 0.0, 0.0, [(min(p.threshold for p in group.periods), 0.0, 1.0)])
+
+
+def side_by_side(costs: Sequence[PiecewiseCost]) -> tuple[Integers, Floats, Floats, Floats]:
+    """Return for every corner its cost's position, and then the corners, kinks and jumps."""
+    owners = np.repeat(np.arange(len(costs)), [len(cost.corners) for cost in costs])
+    corners, kinks, jumps = np.concatenate([[c.corners, c.kinks, c.jumps] for c in costs], axis=1)
+    return owners, corners, kinks, jumps
+
+
+def _still_to_come(
+    group: PeriodGroup, at_zero: float, slope: float, terms: Sequence[_Term]
+) -> PiecewiseCost:
+    """Shift a function of the whole downtime by each downtime so far, and take the average."""
+    at_zero += slope * sum(spent * share for spent, share in group.so_far)
+    shifted = []
+    for (spent, share), (corner, kink, jump) in itertools.product(group.so_far, terms):
+        if (left := room(corner, spent)) <= 0:
+            at_zero += share * (jump * (left < 0) - kink * left)
+            slope, kink, jump = slope + share * kink, 0.0, jump * (left == 0)
+        if kink or jump:
+            shifted.append((left, share * kink, share * jump))
+    return _gathered(group.length, at_zero, slope, shifted)
+
+
+def _gathered(length: float, at_zero: float, slope: float, terms: Iterable[_Term]) -> PiecewiseCost:
+    points, kinks, jumps = np.array(list(terms)).reshape(-1, 3).T
+    corners, where = np.unique(points, return_inverse=True)
+    sums = (np.bincount(where, sizes, len(corners)).astype(float) for sizes in (kinks, jumps))
+    return PiecewiseCost(length, at_zero, slope, corners, *sums)

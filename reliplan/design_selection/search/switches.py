@@ -4,13 +4,15 @@ import numpy as np
 
 from reliplan.arrays import Integers
 from reliplan.control import TimeLimit
-from reliplan.design_selection.search.incumbent import Pricing
+from reliplan.design_selection.results import Switch
+from reliplan.design_selection.search.archive import Pricing
 from reliplan.design_selection.search.objective import Objective
-from reliplan.design_selection.types import Switch
-from reliplan.numerics.tolerances import HIGH_ACCURACY, SWITCH_ACCURACY
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, HIGH_ACCURACY, SWITCH_ACCURACY
 
 # The evaluator gets this long even when the search has used all of the time limit.
 _LEAST_SECONDS = 1.0
+# An inexact objective understates no risk by nearly this much, point masses on a threshold apart.
+_RISK_MARGIN = 0.03
 
 
 def single_switches(
@@ -26,10 +28,14 @@ def single_switches(
     others = options.exists.copy()
     others[rows, choice] = False
     rough = others & (errors > SWITCH_ACCURACY * np.abs(added) + HIGH_ACCURACY * abs(total))
+    most = options.request.max_penalty_probability
+    risks = np.zeros(added.shape) if most is None else objective.risk_after_each_switch(choice)
+    if most is not None and not objective.is_exact:
+        rough |= others & (risks <= most) & ((risks > most - _RISK_MARGIN) | (added < 0))
     with limit.enforced(max(limit.remaining, _LEAST_SECONDS)):
         for i, j in np.argwhere(rough)[added[rough].argsort()]:
-            added[i, j] = price(np.where(rows == i, j, choice))[0] - total
-            rough[i, j] = False
+            priced = price(np.where(rows == i, j, choice))
+            added[i, j], risks[i, j], rough[i, j] = priced.total - total, priced.risk, False
     within, components = options.affordable_switches(choice), options.request.components
     switches = [
         Switch(
@@ -37,6 +43,9 @@ def single_switches(
             design=components[i].designs[j].name,
             added_cost=added[i, j],
             within_budget=bool(within[i, j]),
+            within_risk_limit=None
+            if most is None
+            else bool(risks[i, j] <= most * (1 + BOUNDARY_TOLERANCE)),
         )
         for i, j in np.argwhere(others).tolist()
     ]

@@ -1,0 +1,67 @@
+"""Coarse estimates of how long evaluation and search take on one core."""
+
+from collections.abc import Sequence
+
+from reliplan.control import UNWATCHED
+from reliplan.design_selection.catalogue import DesignPricer
+from reliplan.design_selection.components import AnyMode
+from reliplan.design_selection.evaluate import needs_moments_only
+from reliplan.design_selection.types import (
+    Catalogue,
+    DesignSelectionEvaluateRequest,
+    DesignSelectionOptimizeRequest,
+    DowntimeMethod,
+)
+from reliplan.design_selection.wearing import renewal_arguments
+from reliplan.distributions import law_of
+from reliplan.downtime import exact_seconds
+from reliplan.downtime.measured import measured_source
+from reliplan.downtime.renewal import wear_out_seconds
+
+
+def evaluate_seconds(request: DesignSelectionEvaluateRequest) -> float:
+    if needs_moments_only(request):
+        return _bookkeeping_seconds(request, len({p.length for p in request.contract.periods}))
+    return selection_seconds(request, request.choice(), request.method)
+
+
+def optimize_seconds(request: DesignSelectionOptimizeRequest) -> float:
+    firsts = [0] * len(request.components)
+    per_component = sum(len(c.designs) for c in request.components) / len(firsts)
+    repeats = 1 + 3 * per_component if request.method is DowntimeMethod.EXACT else 1
+    return repeats * selection_seconds(request, firsts, DowntimeMethod.EXACT) + 3 * request.frontier
+
+
+def _bookkeeping_seconds(catalogue: Catalogue, groups: int) -> float:
+    contract, components = catalogue.contract, len(catalogue.components)
+    tiers = sum(len(period.tiers) * period.repeat for period in contract.periods)
+    return (
+        1e-5 * (components + tiers)
+        + 3e-5 * contract.period_count
+        + groups * (2e-4 + 1e-6 * components)
+    )
+
+
+def selection_seconds(catalogue: Catalogue, choice: Sequence[int], method: DowntimeMethod) -> float:
+    pricer, seconds, sources = DesignPricer(catalogue, UNWATCHED), 0.0, []
+    wearing = False
+    for i, (component, j) in enumerate(zip(catalogue.components, choice, strict=True)):
+        sources += pricer.steady_sources(i, j)
+        for mode in list[AnyMode](component.designs[j].modes):
+            if mode.lifetime is not None:
+                arguments, wearing = renewal_arguments(mode, catalogue, pricer.horizon), True
+                seconds += wear_out_seconds(**arguments)
+                # A constant rate stands in for the renewals, which are not yet known.
+                rate = law_of(1 / arguments["lifetime"].limited_mean(catalogue.contract.length))
+                terms = catalogue.contract, catalogue.fleet_size, component.quantity
+                sources.append(measured_source(rate, law_of(mode.repair_time), *terms))
+    groups = pricer.horizon.groups(wearing)
+    corners = [group.corners_to_come() for group in groups]
+    seconds += _bookkeeping_seconds(catalogue, len(groups)) + 1e-4 * (
+        len(sources) + sum(map(len, corners))
+    )
+    if method is DowntimeMethod.EXACT:
+        # The longest period stands for all, so that the estimate itself stays quick.
+        longest, points = max(zip((group.length for group in groups), corners, strict=True))
+        seconds += len(groups) * exact_seconds(sources, longest, points[-1])
+    return seconds

@@ -1,0 +1,94 @@
+"""Choosing the objective and the search that suit a request, and running them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliplan.arrays import Integers
+from reliplan.control import TimeLimit
+from reliplan.design_selection.search.archive import Archive, Member, Pricing
+from reliplan.design_selection.search.branch_and_cut import branch_and_cut
+from reliplan.design_selection.search.enumeration import enumerate_all
+from reliplan.design_selection.search.exact_objective import ExactObjective
+from reliplan.design_selection.search.incumbent import Incumbent
+from reliplan.design_selection.search.iterative_deepening import iterative_deepening
+from reliplan.design_selection.search.moment_objective import MomentObjective
+from reliplan.design_selection.search.objective import Objective
+from reliplan.design_selection.search.options import Options
+from reliplan.design_selection.search.period_moments import PeriodMomentObjective
+from reliplan.design_selection.search.two_phase import fined_searches
+from reliplan.design_selection.types import DowntimeMethod, SearchMethod
+
+# Where risk matters, enumerating this many selections is quicker than tracing their hull.
+_FEW_SELECTIONS = 4096
+
+
+@dataclass(frozen=True)
+class Found:
+    objective: Objective
+    # From the safest to the cheapest; without a frontier, that one alone.
+    members: list[Member]
+    # What to answer if the time ran out before any selection was priced.
+    guess: Integers
+    # On the totals of all selections within the limits but the cheapest member.
+    lower_bound: float
+    finished: bool
+
+
+def find_best(options: Options, price: Pricing, limit: TimeLimit) -> Found:
+    request = options.request
+    if request.max_penalty_probability is None and not request.frontier:
+        return _cheapest(options, price, limit)
+    objective = _objective(options, limit, with_risks=True)
+    few = np.log(options.allowed.sum(axis=1)).sum() <= math.log(_FEW_SELECTIONS)
+    enumerating = few or request.search is SearchMethod.ENUMERATE
+    gap, most = 0.0 if enumerating else request.relative_gap, request.max_penalty_probability
+    archive = Archive(objective, price, gap, limit, most, frontier=request.frontier)
+    whole = Incumbent(objective, archive, limit)
+    if enumerating:
+        return _found(objective, archive, whole, enumerate_all(objective, whole, limit))
+    bound, finished, floor = whole.first_bound, False, whole.first_bound
+    with limit.enforced():
+        bounds, complete = [], True
+        for fined, incumbent in fined_searches(objective, archive, limit):
+            unsearched = _branch_and_bound(fined, incumbent, limit)
+            complete &= unsearched >= incumbent.cutoff
+            bounds.append(incumbent.least_total(unsearched))
+            # A limit takes one search, and a frontier's first covers its cheapest selections.
+            bound = bounds[0] if complete or not request.frontier else floor
+            limit.check()
+        finished = complete
+    bound = min(max(bound, floor), archive.bound_on_others())
+    return Found(objective, archive.members, whole.choice, bound, finished)
+
+
+def _cheapest(options: Options, price: Pricing, limit: TimeLimit) -> Found:
+    enumerating = options.request.search is SearchMethod.ENUMERATE
+    objective = _objective(options, limit, with_risks=False)
+    archive = Archive(objective, price, 0.0 if enumerating else options.request.relative_gap, limit)
+    incumbent = Incumbent(objective, archive, limit)
+    search = enumerate_all if enumerating else _branch_and_bound
+    return _found(objective, archive, incumbent, search(objective, incumbent, limit))
+
+
+def _found(
+    objective: Objective, archive: Archive, incumbent: Incumbent, unsearched: float
+) -> Found:
+    bound = min(incumbent.least_total(unsearched), archive.bound_on_others())
+    return Found(
+        objective, archive.members, incumbent.choice, bound, unsearched >= incumbent.cutoff
+    )
+
+
+def _objective(options: Options, limit: TimeLimit, *, with_risks: bool) -> Objective:
+    if options.request.method is DowntimeMethod.EXACT:
+        return ExactObjective(options, limit, with_risks=with_risks)
+    fitted = PeriodMomentObjective if options.wearing else MomentObjective
+    return fitted(options, options.settlements)
+
+
+def _branch_and_bound(objective: Objective, incumbent: Incumbent, limit: TimeLimit) -> float:
+    if isinstance(objective, ExactObjective) and not objective.is_convex:
+        return iterative_deepening(objective, incumbent, limit)
+    return branch_and_cut(objective, incumbent, limit)
