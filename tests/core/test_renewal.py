@@ -72,6 +72,16 @@ def test_a_pole_at_0_against_sums_of_gamma_lives(shape):
     assert found.errors.max() <= 1e-4
 
 
+def test_the_burst_after_a_replacement_stays_out_of_the_period_before():
+    life, lengths = Gamma(mean=0.5, sd=1.9).law(), [1 / 12] * 7
+    planned, unplanned = (
+        wear_out(life, **arguments(lengths=lengths, replacement_age=age)) for age in (0.5, None)
+    )
+    # Nothing is replaced before the sixth period has ended.
+    error = planned.errors[5] + unplanned.errors[5]
+    assert distance(planned.counts[5], unplanned.counts[5]) <= error <= 1e-4
+
+
 def played(reference, age, planned, size=200_000):
     """Return each period's failures, and the discounted failures and replacements, by sample."""
     rng = np.random.default_rng(0)

@@ -8,6 +8,8 @@ and a replacement that falls on the contract's end is not made.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Atoms, Law
 from reliplan.downtime.renewal.continuous import continuous_renewals, first_step
@@ -87,7 +89,9 @@ def wear_out_seconds(
         return 5e-4 * lifetime.cost + 4e-5 * len(lengths)
     if isinstance(lifetime, Atoms):
         return 1e-3 + 1e-7 * DiscreteRenewals(part, lifetime).operations()
-    steps = part.horizon / first_step(part)
+    step = first_step(part)
+    # A pole at 0 slows the convergence, and shows as lives far shorter than a step.
+    steps = part.horizon / step + 1e5 * float(lifetime.cdf(np.array([step / 100]))[0]) ** 2
     return 2e-3 * (2 + len(set(lengths))) + 1e-5 * steps * (1 + lifetime.cost / 4)
 
 

@@ -146,7 +146,7 @@ class _RenewalFunction:
         self._part, self._origin = part, 0.0
         if (planned := part.replacement_age) - part.age < 2 * span:
             step = planned / math.ceil(planned / step) / division
-            self._origin = -((part.age - planned) % step)
+            self._origin = -(part.age % step)
         else:
             step /= division
         cells = math.ceil(span / step) + 3
@@ -156,8 +156,16 @@ class _RenewalFunction:
         life = fft.rfft(_rounded_life(part, step, cells) * tilt, size)
         first = fft.rfft(np.diff(self._first) * tilt, size)
         later = fft.irfft(first * life / (1 - life), size)[:cells] / tilt
-        # The expected failures after the first, at each edge and at one before the origin.
-        self._later = np.append([0.0, 0.0], later.cumsum())
+        # The expected failures after the first, at each edge.
+        self._later = np.append(0.0, later.cumsum())
+        # Second differences at each cell's two edges. At the start and at a replacement the
+        # function has a kink or an infinite slope, so a cell there uses its other edge's twice.
+        bends = np.diff(later, prepend=0.0, append=later[-1])
+        replacements = planned * np.arange(1, len(part.replacement_times) + 2) - part.age
+        rough = np.rint((np.append(0.0, replacements) - self._origin) / step)
+        smooth = ~np.isin(np.arange(cells + 1), rough)
+        self._left_bends = np.where(smooth[:-1], bends[:-1], bends[1:])
+        self._right_bends = np.where(smooth[1:], bends[1:], bends[:-1])
 
     def _first_failure(self, times: Floats) -> Floats:
         return -np.expm1(-self._part.cumulative_hazard(times))
@@ -166,9 +174,9 @@ class _RenewalFunction:
         """Add the later failures, by cubic interpolation, to the exact chance of the first."""
         position = (times - self._origin) / self._step
         cell = position.astype(int)
-        u, (a, b, c, d) = position - cell, (self._later[cell + shift] for shift in range(4))
-        bend = (2 - u) * (a - 2 * b + c) + (1 + u) * (b - 2 * c + d)
-        later = b + u * (c - b) - u * (1 - u) * bend / 6
+        u, left, right = position - cell, self._later[cell], self._later[cell + 1]
+        bend = (2 - u) * self._left_bends[cell] + (1 + u) * self._right_bends[cell]
+        later = left + u * (right - left) - u * (1 - u) * bend / 6
         return np.asarray(self._first_failure(times) + later * (times > 0))
 
     def discounted(self, times: Floats) -> Floats:
@@ -176,7 +184,7 @@ class _RenewalFunction:
         if not (rate := self._part.discount_rate):
             return self(times)
         edges = self._edges.clip(0)
-        values = np.exp(-rate * edges) * (self._first + self._later[1:])
+        values = np.exp(-rate * edges) * (self._first + self._later)
         integrals = np.append(0.0, (np.diff(edges) * (values[1:] + values[:-1]) / 2).cumsum())
         cell = edges.searchsorted(times, side="right") - 1
         last = np.exp(-rate * times) * self(times)
