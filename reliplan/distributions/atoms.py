@@ -35,7 +35,7 @@ class PointMasses:
     def plus(
         self, other: "PointMasses | Atoms", top: float = np.inf, negligible: float = 0.0
     ) -> Self:
-        """Add an independent variable. Pairs above `top`, or of negligible probability, go."""
+        """Add an independent variable, dropping sums above `top` and those that are negligible."""
         values = np.add.outer(other.values, self.values)
         probabilities = np.outer(other.probabilities, self.probabilities)
         wanted = (values <= top) & (probabilities > negligible)
@@ -112,11 +112,9 @@ class Atoms(Law):
     def isf(self, q: Floats) -> Floats:
         return self.values[(-self.sf(self.values)).searchsorted(-q * (1 + TIE_TOLERANCE))]
 
-    def _lower_quantile(self, log_p: Floats) -> Floats:
-        return self.quantile(np.exp(log_p))
-
-    def _upper_quantile(self, log_q: Floats) -> Floats:
-        return self.isf(np.exp(log_q))
+    def inverse_log_odds(self, level: Floats) -> Floats:
+        tail = special.expit(-np.abs(level))
+        return np.where(level <= 0, self.quantile(tail), self.isf(tail))
 
 
 @lru_cache(maxsize=4096)

@@ -49,11 +49,8 @@ class Scaled(Law):
     def log_pdf(self, x: Floats) -> Floats:
         return self._law.log_pdf(x / self._factor) - math.log(self._factor)
 
-    def _lower_quantile(self, log_p: Floats) -> Floats:
-        return self._factor * self._law.inverse_log_cdf(log_p)
-
-    def _upper_quantile(self, log_q: Floats) -> Floats:
-        return self._factor * self._law.inverse_log_sf(log_q)
+    def inverse_log_odds(self, level: Floats) -> Floats:
+        return self._factor * self._law.inverse_log_odds(level)
 
 
 class Residual(Law):
@@ -61,21 +58,21 @@ class Residual(Law):
 
     def __init__(self, law: Law, age: float) -> None:
         self._law, self._age = law, age
-        self._log_reached = float(law.log_sf(np.array([age]))[0])
-        if self._log_reached == -math.inf:
+        self._log_sf_at_age = float(law.log_sf(np.array([age]))[0])
+        if self._log_sf_at_age == -math.inf:
             raise ValueError(f"The variable never exceeds {age:g}")
         self.low, self.high = max(law.low - age, 0.0), law.high - age
         self.tail_index, self.cost = law.tail_index, 2 * law.cost
         self.log_concave = law.log_concave
-        # Within a small part of these times the hazard hardly changes.
-        late = self._log_reached < -1
+        # A time is brief when it is small beside each scale on which the hazard can change.
+        late = self._log_sf_at_age < -1
         spread = 1 / float(self.hazard(np.zeros(1))[0] or 1e-300) if late else law.variance**0.5
         self._brief = 1e-3 * min(age - law.low, self.high, spread)
         self.mean = float(self.excess(np.zeros(1))[0])
         self.variance = integrals.variance(self)
 
     def log_sf(self, x: Floats) -> Floats:
-        result = np.asarray(np.minimum(self._law.log_sf(self._age + x) - self._log_reached, 0.0))
+        result = np.asarray(np.minimum(self._law.log_sf(self._age + x) - self._log_sf_at_age, 0.0))
         # Adding a short time to the age would round it away, so the hazard is integrated.
         if (brief := x < self._brief).any():
             nodes, weights = gauss_panels(np.zeros_like(x[brief]), x[brief], 4)
@@ -83,7 +80,7 @@ class Residual(Law):
         return result
 
     def log_pdf(self, x: Floats) -> Floats:
-        return self._law.log_pdf(self._age + x) - self._log_reached
+        return self._law.log_pdf(self._age + x) - self._log_sf_at_age
 
     def hazard(self, x: Floats) -> Floats:
         return self._law.hazard(self._age + x)
@@ -100,22 +97,25 @@ class Residual(Law):
     def excess(self, x: Floats) -> Floats:
         if self.tail_index <= 1:
             return np.full(np.shape(x), math.inf)
-        if self._log_reached < -_GREAT_AGE:
+        if self._log_sf_at_age < -_GREAT_AGE:
             return integrals.stop_loss(self, x)
-        return self._law.excess(self._age + x) * math.exp(-self._log_reached)
+        return self._law.excess(self._age + x) * math.exp(-self._log_sf_at_age)
 
     def _lower_quantile(self, log_p: Floats) -> Floats:
-        gain = -log_complement(log_p)
-        x = self._upper_quantile(-gain)
+        added_hazard = -log_complement(log_p)
+        x = self._upper_quantile(-added_hazard)
         if (brief := x < self._brief).any():
             # Subtracting the age has left few digits; Newton's method from 0 restores them.
             near = np.zeros_like(x[brief])
             for _ in range(4):
-                near += (gain[brief] + self.log_sf(near)) / np.maximum(self.hazard(near), 1e-300)
+                near += (added_hazard[brief] + self.log_sf(near)) / np.maximum(
+                    self.hazard(near), 1e-300
+                )
                 near = near.clip(0, self._brief)
             x[brief] = near
         return x
 
     def _upper_quantile(self, log_q: Floats) -> Floats:
-        ages = self._law.inverse_log_sf(log_q + self._log_reached)
+        log_sf = log_q + self._log_sf_at_age
+        ages = self._law.inverse_log_odds(log_complement(log_sf) - log_sf)
         return np.asarray(np.maximum(ages - self._age, self.low))

@@ -1,7 +1,7 @@
 """The generalized Erlang family: a phase-type law whose phases come one after another.
 
 Where a probability underflows, its logarithm comes from exponential tilting: adding one amount to
-every rate makes that time typical, and changes each phase's probability by a known factor.
+every rate makes that time tilted_means, and changes each phase's probability by a known factor.
 """
 
 import math
@@ -57,19 +57,20 @@ class GeneralizedErlang(Family):
         return sum((rng.exponential(1 / rate, size) for rate in self.rates), np.zeros(size))
 
     def sample_beyond(self, ages: Floats, rng: np.random.Generator) -> Floats:
-        """Draw the faster phases slowed down, to make the age typical, and thin the draws.
+        """Draw by rejection, from phases that are exponentially tilted to make the age tilted_means.
 
-        The slowest phase has no memory, so it starts afresh from their sum or from the age.
+        The slowest phase has no memory, so it starts afresh from the others' sum or from the age.
         """
         slowest = min(self.rates)
         gaps = np.sort(self.rates)[1:] - slowest
-        choices = slowest * np.geomspace(1, 1e-12, 200)
-        typical = 1 / choices + (1 / (gaps + choices[:, None])).sum(axis=1)
+        tilted_rates = slowest * np.geomspace(1, 1e-12, 200)
+        tilted_means = 1 / tilted_rates + (1 / (gaps + tilted_rates[:, None])).sum(axis=1)
 
         def propose(ages: Floats) -> tuple[Floats, Flags]:
-            slowed, others = np.interp(ages, typical, choices), np.zeros_like(ages)
+            slowed, others = np.interp(ages, tilted_means, tilted_rates), np.zeros_like(ages)
             for gap in gaps:
                 others += rng.exponential(size=len(ages)) / (gap + slowed)
+            # A draw is accepted with probability e^-against.
             against = np.maximum(slowed * (ages - others), (slowest - slowed) * (others - ages))
             draws = np.maximum(others, ages) + rng.exponential(1 / slowest, len(ages))
             return draws, rng.exponential(size=len(ages)) > against
@@ -137,6 +138,8 @@ class _LogPhases:
 
 
 class ErlangLaw(PhaseType):
+    """The law of a sum of exponential phases whose rates are not all equal."""
+
     log_concave = True
 
     def __init__(self, rates: Sequence[float] | Floats) -> None:

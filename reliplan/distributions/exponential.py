@@ -1,4 +1,4 @@
-"""The exponential family."""
+"""The exponential family, in closed form."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -9,7 +9,7 @@ from reliplan.arrays import Floats
 from reliplan.distributions.family import Family, SumSampler
 from reliplan.distributions.gamma import GammaLaw
 from reliplan.distributions.law import Law
-from reliplan.numerics.special import log, log_complement
+from reliplan.numerics.special import log
 from reliplan.schema import Positive
 
 
@@ -55,9 +55,6 @@ class ExponentialLaw(GammaLaw):
     def pdf(self, x: Floats) -> Floats:
         return self.sf(x) / self.mean
 
-    def log_cdf(self, x: Floats) -> Floats:
-        return log_complement(-x / self.mean)
-
     def log_sf(self, x: Floats) -> Floats:
         return -x / self.mean
 
@@ -69,19 +66,6 @@ class ExponentialLaw(GammaLaw):
 
     def excess(self, x: Floats) -> Floats:
         return self.mean * self.sf(x)
-
-    def quantile(self, p: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return -self.mean * np.log1p(-p)
-
-    def isf(self, q: Floats) -> Floats:
-        return self.mean * np.abs(log(q))
-
-    def inverse_log_sf(self, level: Floats) -> Floats:
-        return self.mean * np.abs(level)
-
-    def inverse_log_cdf(self, level: Floats) -> Floats:
-        return self.inverse_log_sf(log_complement(level))
 
     def inverse_log_odds(self, level: Floats) -> Floats:
         return self.mean * np.logaddexp(0.0, level)

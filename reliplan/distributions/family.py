@@ -69,42 +69,33 @@ class Family(Schema):
 
     def cdf(self, x: ArrayLike) -> Floats | float:
         """Return P(X <= x)."""
-        return _at(self.law().cdf, x, 0.0, 1.0)
+        return _evaluate(self.law().cdf, x, 0.0, 1.0)
 
     def sf(self, x: ArrayLike) -> Floats | float:
         """Return the survival P(X > x)."""
-        return _at(self.law().sf, x, 1.0, 0.0)
+        return _evaluate(self.law().sf, x, 1.0, 0.0)
 
     def pdf(self, x: ArrayLike) -> Floats | float:
         """Return the density."""
-        return _at(self._continuous_law().pdf, x, 0.0, 0.0)
+        return _evaluate(self._continuous_law().pdf, x, 0.0, 0.0)
 
     def log_cdf(self, x: ArrayLike) -> Floats | float:
         """Return the logarithm of `cdf`, also where that underflows."""
-        return _at(self.law().log_cdf, x, -math.inf, 0.0)
+        return _evaluate(self.law().log_cdf, x, -math.inf, 0.0)
 
     def log_sf(self, x: ArrayLike) -> Floats | float:
         """Return the logarithm of `sf`, also where that underflows."""
-        return _at(self.law().log_sf, x, 0.0, -math.inf)
+        return _evaluate(self.law().log_sf, x, 0.0, -math.inf)
 
     def log_pdf(self, x: ArrayLike) -> Floats | float:
         """Return the logarithm of `pdf`, also where that underflows."""
-        return _at(self._continuous_law().log_pdf, x, -math.inf, -math.inf)
+        return _evaluate(self._continuous_law().log_pdf, x, -math.inf, -math.inf)
 
     def hazard(self, x: ArrayLike) -> Floats | float:
         """Return the failure rate at a finite age x: the density over the survival."""
         if (_numbers(x) == math.inf).any():
             raise InputError("The hazard needs a finite age", "x")
-        return _at(self._continuous_law().hazard, x, 0.0, math.inf)
-
-    def cumulative_hazard(self, x: ArrayLike) -> Floats | float:
-        """Return -ln P(X > x)."""
-        return 0.0 - self.log_sf(x)
-
-    def stop_loss(self, x: ArrayLike) -> Floats | float:
-        """Return E(X - x)+, the expected excess over x."""
-        law, points = self.law(), _numbers(x)
-        return _shaped(_at(law.excess, points, law.mean, 0.0) - np.minimum(points, 0.0), points)
+        return _evaluate(self._continuous_law().hazard, x, 0.0, math.inf)
 
     def quantile(self, p: ArrayLike) -> Floats | float:
         """Return the least x with P(X <= x) >= p."""
@@ -170,9 +161,10 @@ def _shaped(values: Floats, like: Floats) -> Floats | float:
     return values.reshape(like.shape) if like.ndim else float(values.item())
 
 
-def _at(
+def _evaluate(
     function: Callable[[Floats], Floats], x: ArrayLike, if_negative: float, if_infinite: float
 ) -> Floats | float:
+    """Apply a function of a law to any input, with the given values outside [0, inf)."""
     points = _numbers(x)
     values = np.where(points < 0, if_negative, if_infinite)
     if (inside := (points >= 0) & (points < math.inf)).any():

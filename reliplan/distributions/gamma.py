@@ -54,7 +54,7 @@ class Gamma(ByMoments):
 
 
 def _standard_beyond(shape: float, ages: Floats, rng: np.random.Generator) -> Floats:
-    """Redraw until the age is passed; late in life, thin an exponential tail instead."""
+    """Draw by rejection: from the whole law, or late in life under an exponential envelope."""
 
     def afresh(ages: Floats) -> tuple[Floats, Flags]:
         draws = rng.gamma(shape, size=len(ages))
@@ -87,18 +87,18 @@ class GammaLaw(Law):
     def _log_lower_tail(self, x: Floats) -> Floats:
         return log_lower_gamma_tail(self.shape, np.log(x / self.mean))
 
-    def _mend_lower_tail(self, x: Floats) -> Flags:
+    def _in_lower_tail(self, x: Floats) -> Flags:
         return np.asarray((x > 0) & (x < self.mean - 4 * math.sqrt(self.variance)))
 
     def cdf(self, x: Floats) -> Floats:
         result = np.asarray(special.gammainc(self.shape, x / self.scale))
-        if self.shape >= _NARROW and (tail := self._mend_lower_tail(x)).any():
+        if self.shape >= _NARROW and (tail := self._in_lower_tail(x)).any():
             result[tail] = np.exp(self._log_lower_tail(x[tail]))
         return result
 
     def sf(self, x: Floats) -> Floats:
         result = np.asarray(special.gammaincc(self.shape, x / self.scale))
-        if self.shape >= _NARROW and (tail := self._mend_lower_tail(x)).any():
+        if self.shape >= _NARROW and (tail := self._in_lower_tail(x)).any():
             result[tail] = -np.expm1(self._log_lower_tail(x[tail]))
         return result
 
@@ -184,7 +184,7 @@ class GammaLaw(Law):
 class GammaLogForm(LogForm):
     """The location is ln(mean)."""
 
-    shapes = (1e-3, 1e7)
+    shape_range = (1e-3, 1e7)
     fields = ("mean", "sd")
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:

@@ -2,7 +2,8 @@
 
 A law must give its moments and four functions. Every other method has a default that is right for
 any law, heavy tails included; a family overrides it to be quicker, or to reach where probabilities
-underflow. The default inverses bracket the root on a geometric grid and use Chandrupatla's method.
+underflow. Every inverse goes through the log odds, which keep their digits in both tails. By
+default the root is bracketed on a geometric grid, and found by Chandrupatla's method.
 """
 
 import math
@@ -15,9 +16,7 @@ from scipy.optimize.elementwise import find_root
 
 from reliplan.arrays import Floats
 from reliplan.distributions import integrals
-from reliplan.numerics.special import log, log_complement
-
-_LOG_HALF = math.log(0.5)
+from reliplan.numerics.special import log
 
 
 class Law(ABC):
@@ -83,7 +82,7 @@ class Law(ABC):
         return log(self.pdf(x))
 
     def log_odds(self, x: Floats) -> Floats:
-        """Return ln(F / R), a scale on which both tails keep their digits."""
+        """Return ln(cdf / sf)."""
         return self.log_cdf(x) - self.log_sf(x)
 
     def hazard(self, x: Floats) -> Floats:
@@ -98,23 +97,21 @@ class Law(ABC):
 
     def quantile(self, p: Floats) -> Floats:
         """Return the least x with P(X <= x) >= p."""
-        return self._invert(log(p), log(1 - p))
+        return self.inverse_log_odds(special.logit(p))
 
     def isf(self, q: Floats) -> Floats:
         """Return the least x with P(X > x) <= q, accurate where q is small."""
-        return self._invert(log(1 - q), log(q))
-
-    def inverse_log_cdf(self, level: Floats) -> Floats:
-        """Return where `log_cdf` reaches each level."""
-        return self._invert(level, log_complement(level))
-
-    def inverse_log_sf(self, level: Floats) -> Floats:
-        """Return where `log_sf` falls to each level."""
-        return self._invert(log_complement(level), level)
+        return self.inverse_log_odds(-special.logit(q))
 
     def inverse_log_odds(self, level: Floats) -> Floats:
-        """Return where `log_odds` reaches each level."""
-        return self._invert(special.log_expit(level), special.log_expit(-level))
+        """Return where `log_odds` reaches each level, by solving for the smaller tail."""
+        level = np.asarray(level)
+        x = np.where(level <= 0, float(self.low), float(self.high))
+        if (lower := (-np.inf < level) & (level <= 0)).any():
+            x[lower] = self._lower_quantile(special.log_expit(level[lower]))
+        if (upper := (level > 0) & (level < np.inf)).any():
+            x[upper] = self._upper_quantile(special.log_expit(-level[upper]))
+        return x
 
     def scaled(self, factor: float) -> "Law":
         """Return the law of factor * X, for a factor above 0. A family's law keeps its class."""
@@ -135,18 +132,8 @@ class Law(ABC):
         """
         return None
 
-    def _invert(self, log_below: Floats, log_above: Floats) -> Floats:
-        """Solve on whichever side has the smaller probability, since that one is accurate."""
-        left = log_below <= _LOG_HALF
-        x = np.where(left, float(self.low), float(self.high))
-        if (lower := left & (log_below > -np.inf)).any():
-            x[lower] = self._lower_quantile(log_below[lower])
-        if (upper := ~left & (log_above > -np.inf)).any():
-            x[upper] = self._upper_quantile(log_above[upper])
-        return x
-
     def _lower_quantile(self, log_p: Floats) -> Floats:
-        """Invert `log_cdf` up to the median. With `_upper_quantile`, it serves every inverse."""
+        """Invert `log_cdf` up to the median."""
         return self._solve(self.log_cdf, log_p)
 
     def _upper_quantile(self, log_q: Floats) -> Floats:
@@ -154,6 +141,7 @@ class Law(ABC):
         return self._solve(lambda x: -self.log_sf(x), -log_q)
 
     def _solve(self, rising: Callable[[Floats], Floats], targets: Floats) -> Floats:
+        """Find where a rising function reaches each target. No target is 0."""
         centre = math.log(self.mean - self.low) if self.low < self.mean < math.inf else 0.0
         first, last = -4.0, 4.0
         for _ in range(5):

@@ -14,7 +14,7 @@ class LogForm(ABC):
     """The functions of Y for any shape. A greater shape always means a narrower distribution."""
 
     # The shapes that a fit searches: wider than the models accept, for the intervals' sake.
-    shapes: tuple[float, float]
+    shape_range: tuple[float, float]
     # The fields of the family's schema: "shape", or names that `log_sizes` gives.
     fields: tuple[str, str]
     # Whether X beyond a great age tends to a Pareto distribution.
@@ -38,7 +38,7 @@ class LogForm(ABC):
 
     @abstractmethod
     def log_sizes(self, shape: Floats) -> dict[str, Floats]:
-        """Return, less the location, the logarithms of X's mean and of the fields in X's unit."""
+        """Return ln(mean), and ln of each field that is in X's unit, at a location of 0."""
 
     def hazard(self, y: Floats, shape: float) -> Floats:
         """Return Y's hazard."""

@@ -15,7 +15,7 @@ from reliplan.distributions import integrals
 from reliplan.distributions.family import Family
 from reliplan.distributions.law import Law
 from reliplan.distributions.log_form import LogForm
-from reliplan.numerics.special import log, log_complement
+from reliplan.numerics.special import log
 from reliplan.schema import Positive
 
 # Past these log odds, in either direction, the smaller tail is a power of x to within rounding.
@@ -96,10 +96,6 @@ class LogLogisticLaw(Law):
         power = special.xlogy(self.shape - 1, x / self.scale)
         return np.asarray(math.log(self.shape / self.scale) + power + 2 * self.log_sf(x))
 
-    def density_of_log(self, logs: Floats) -> Floats:
-        odds = np.exp(-self.shape * np.abs(logs - math.log(self.scale)))
-        return np.asarray(self.shape * odds / (1 + odds) ** 2)
-
     def excess(self, x: Floats) -> Floats:
         if self.shape <= 1:
             return np.full(np.shape(x), math.inf)
@@ -115,7 +111,7 @@ class LogLogisticLaw(Law):
         return result
 
     def shortfall(self, x: Floats) -> Floats:
-        # The partial mean below cancels when the mean is far above the scale, or infinite.
+        # The formula below cancels when the mean is far above the scale, or infinite.
         if self.shape < 1.001:
             return integrals.from_zero(self, self.cdf, x)
         power, cdf = 1 / self.shape, self.cdf(x)
@@ -124,18 +120,6 @@ class LogLogisticLaw(Law):
             result[late] = x[late] - self.mean + self.excess(x[late])
         return result.clip(0)
 
-    def quantile(self, p: Floats) -> Floats:
-        return self.inverse_log_odds(special.logit(p))
-
-    def isf(self, q: Floats) -> Floats:
-        return self.inverse_log_odds(-special.logit(q))
-
-    def inverse_log_cdf(self, level: Floats) -> Floats:
-        return self.inverse_log_odds(level - log_complement(level))
-
-    def inverse_log_sf(self, level: Floats) -> Floats:
-        return self.inverse_log_odds(log_complement(level) - level)
-
     def scaled(self, factor: float) -> Law:
         return LogLogisticLaw(factor * self.scale, self.shape)
 
@@ -143,7 +127,7 @@ class LogLogisticLaw(Law):
 class LogLogisticLogForm(LogForm):
     """The location is ln(scale)."""
 
-    shapes = (1e-3, 1e5)
+    shape_range = (1e-3, 1e5)
     fields = ("scale", "shape")
     has_power_tail = True
 

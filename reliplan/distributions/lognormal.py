@@ -46,70 +46,62 @@ class LognormalLaw(Law):
         self.median = mean * math.exp(-(self.sigma**2) / 2)
         self.log_width = self.sigma
 
-    def _score(self, x: Floats) -> Floats:
+    def _z_score(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(x / self.median) / self.sigma)
 
-    def _at_score(self, score: Floats) -> Floats:
+    def _at_z_score(self, z: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.asarray(self.median * np.exp(self.sigma * score))
+            return np.asarray(self.median * np.exp(self.sigma * z))
 
-    def _bell(self, score: Floats) -> Floats:
-        return np.asarray(np.exp(-score * score / 2) / (self.sigma * math.sqrt(2 * math.pi)))
+    def _density_of_log_at(self, z: Floats) -> Floats:
+        return np.asarray(np.exp(-z * z / 2) / (self.sigma * math.sqrt(2 * math.pi)))
 
     def cdf(self, x: Floats) -> Floats:
-        return np.asarray(special.ndtr(self._score(x)))
+        return np.asarray(special.ndtr(self._z_score(x)))
 
     def sf(self, x: Floats) -> Floats:
-        return np.asarray(special.ndtr(-self._score(x)))
+        return np.asarray(special.ndtr(-self._z_score(x)))
 
     def pdf(self, x: Floats) -> Floats:
-        return self._bell(self._score(x)) / np.where(x > 0, x, 1.0)
+        return self._density_of_log_at(self._z_score(x)) / np.where(x > 0, x, 1.0)
 
     def log_cdf(self, x: Floats) -> Floats:
-        return np.asarray(special.log_ndtr(self._score(x)))
+        return np.asarray(special.log_ndtr(self._z_score(x)))
 
     def log_sf(self, x: Floats) -> Floats:
-        return np.asarray(special.log_ndtr(-self._score(x)))
+        return np.asarray(special.log_ndtr(-self._z_score(x)))
 
     def log_pdf(self, x: Floats) -> Floats:
         log_divisor = LOG_ROOT_TWO_PI + math.log(self.sigma) + log(np.where(x > 0, x, 1.0))
-        return -(self._score(x) ** 2) / 2 - log_divisor
+        return -(self._z_score(x) ** 2) / 2 - log_divisor
 
     def hazard(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.asarray(
-                1 / mills_ratio(self._score(x)) / self.sigma / np.where(x > 0, x, 1.0)
-            )
+            return 1 / mills_ratio(self._z_score(x)) / self.sigma / np.where(x > 0, x, 1.0)
 
     def density_of_log(self, logs: Floats) -> Floats:
-        return self._bell((logs - math.log(self.median)) / self.sigma)
+        return self._density_of_log_at((logs - math.log(self.median)) / self.sigma)
 
     def excess(self, x: Floats) -> Floats:
-        z = self._score(x)
+        z = self._z_score(x)
         beyond = self.mean * special.ndtr(self.sigma - z)
         return np.asarray(np.maximum(beyond - x * special.ndtr(-z), 0.0))
 
     def shortfall(self, x: Floats) -> Floats:
-        z = self._score(x)
+        z = self._z_score(x)
         within = self.mean * special.ndtr(z - self.sigma)
         return np.asarray(np.maximum(x * special.ndtr(z) - within, 0.0))
 
     def quantile(self, p: Floats) -> Floats:
-        return self._at_score(special.ndtri(p))
+        return self._at_z_score(special.ndtri(p))
 
     def isf(self, q: Floats) -> Floats:
-        return self._at_score(-special.ndtri(q))
-
-    def inverse_log_cdf(self, level: Floats) -> Floats:
-        return self._at_score(special.ndtri_exp(level))
-
-    def inverse_log_sf(self, level: Floats) -> Floats:
-        return self._at_score(-special.ndtri_exp(level))
+        return self._at_z_score(-special.ndtri(q))
 
     def inverse_log_odds(self, level: Floats) -> Floats:
         smaller_tail = special.log_expit(-np.abs(level))
-        return self._at_score(np.copysign(special.ndtri_exp(smaller_tail), level))
+        return self._at_z_score(np.copysign(special.ndtri_exp(smaller_tail), level))
 
     def scaled(self, factor: float) -> Law:
         return LognormalLaw(factor * self.mean, factor * math.sqrt(self.variance))
@@ -118,7 +110,7 @@ class LognormalLaw(Law):
 class LognormalLogForm(LogForm):
     """The location is the mean of ln X, and the shape is one over its standard deviation."""
 
-    shapes = (0.02, 1e5)
+    shape_range = (0.02, 1e5)
     fields = ("mean", "sd")
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:

@@ -30,6 +30,7 @@ class AcyclicChain:
         # The number of transient states, and so the index of the absorbing one.
         self.size = int(origins[-1]) + 1
         self._starts = origins.searchsorted(np.arange(self.size + 1))
+        # The total rate out of each transient state.
         self.leaving: Floats = np.add.reduceat(rates, self._starts[:-1])
 
     def _backwards(self) -> Iterator[tuple[int, slice]]:
@@ -61,7 +62,7 @@ class AcyclicChain:
     def uniformised(self, pace: float, steps: int, control: Control, absorbed: bool) -> Floats:
         """Return the probability of being absorbed, or of not being, after 0, 1, ... steps.
 
-        Steps come at the rate `pace`, which is at least `leaving.max()`. They are the last axis.
+        `pace` is the uniformisation rate, at least `leaving.max()`. The steps are the last axis.
         """
         moves = len(self.origins)
         by_origin = sparse.csr_array((np.ones(moves), np.arange(moves), self._starts))
@@ -76,10 +77,10 @@ class AcyclicChain:
         return from_start.T
 
 
-def step_weights(pace: float, times: Floats, spare: int) -> Floats:
-    """Return the Poisson chances of 0, 1, ... steps by each time, `spare` rows past their bulk."""
+def step_weights(pace: float, times: Floats, extra: int) -> Floats:
+    """Return the Poisson chances of 0, 1, ... steps by each time, to `extra` past their bulk."""
     jumps = pace * float(times.max())
-    k, mean = np.arange(int(jumps + 8 * jumps**0.5) + spare)[:, None], pace * times
+    k, mean = np.arange(int(jumps + 8 * jumps**0.5) + extra)[:, None], pace * times
     return np.asarray(np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)))
 
 
@@ -92,8 +93,8 @@ class PhaseType(Law):
 
     def __init__(self, chain: AcyclicChain) -> None:
         self.chain = chain
-        self._remaining, variances = chain.moments()
-        self.mean, self.variance = float(self._remaining[0]), float(variances[0])
+        self._mean_time_left, variances = chain.moments()
+        self.mean, self.variance = float(self._mean_time_left[0]), float(variances[0])
         self.cost = 5.0 + chain.size
         self._tick = 1 / float(chain.leaving.max())
         self._leaving = np.append(chain.leaving * self._tick, 0.0)
@@ -117,7 +118,7 @@ class PhaseType(Law):
     def _series(self) -> Floats:
         return np.array(list(self._terms(np.eye(len(self._leaving))[0])))
 
-    def _over(self, digit: int) -> Floats:
+    def _transitions(self, digit: int) -> Floats:
         """Return the transition matrix over 2^digit ticks."""
         if not self._squares:
             self._squares.append(sum(self._terms(np.eye(len(self._leaving))), np.zeros(1)) / np.e)
@@ -136,7 +137,7 @@ class PhaseType(Law):
         for digit in range(int(whole.max(initial=0)).bit_length()):
             half = np.floor(whole / 2)
             chosen, whole = np.flatnonzero(whole > 2 * half), half
-            states[chosen] = states[chosen] @ self._over(digit)
+            states[chosen] = states[chosen] @ self._transitions(digit)
         return np.asarray(states)
 
     def _expect(self, x: Floats, by_state: Floats) -> Floats:
@@ -156,4 +157,4 @@ class PhaseType(Law):
         return self._expect(x, np.append(self._jump[:-1, -1] / self._tick, 0.0))
 
     def excess(self, x: Floats) -> Floats:
-        return self._expect(x, self._remaining)
+        return self._expect(x, self._mean_time_left)

@@ -96,7 +96,7 @@ class TruncatedNormalLaw(Law):
         self._edges = np.linspace(
             max(low - self._peak, -reach), min(high - self._peak, reach), _PANELS + 1
         )
-        nodes, weights = self._rule(self._edges[:-1], self._edges[1:])
+        nodes, weights = self._weighted_nodes(self._edges[:-1], self._edges[1:])
         self._total = float(weights.sum())
         weights /= self._total
         offset = float((nodes * weights).sum())
@@ -106,31 +106,34 @@ class TruncatedNormalLaw(Law):
         self._before = np.pad(sums.cumsum(axis=1), ((0, 0), (1, 0)))
         self._after = np.pad(sums[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
 
-    def _log_bell(self, offset: Floats) -> Floats:
+    def _log_kernel(self, offset: Floats) -> Floats:
+        """Return the log density at an offset from the peak, less its value at the peak."""
         z = offset / self._sigma
         return -z * (z / 2 + self._slope)
 
-    def _rule(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    def _weighted_nodes(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         nodes, weights = gauss_panels(start, end, 8)
-        return nodes, weights * np.exp(self._log_bell(nodes))
+        return nodes, weights * np.exp(self._log_kernel(nodes))
 
     def _locate(self, x: Floats) -> tuple[Floats, Integers]:
         offset = np.clip(x - self._peak, self._edges[0], self._edges[-1])
         return offset, np.clip(self._edges.searchsorted(offset) - 1, 0, _PANELS - 1)
 
-    def _part(self, start: Floats, end: Floats, whole_panels: Floats) -> tuple[Floats, Floats]:
-        """The probability and first moment of part of a panel, added to those of whole ones."""
-        nodes, weights = self._rule(start, end)
+    def _partial_moments(
+        self, start: Floats, end: Floats, whole_panels: Floats
+    ) -> tuple[Floats, Floats]:
+        """Add the probability and first moment of part of a panel to those of whole ones."""
+        nodes, weights = self._weighted_nodes(start, end)
         mass = whole_panels[0] + weights.sum(axis=-1) / self._total
         return mass, whole_panels[1] + (nodes * weights).sum(axis=-1) / self._total
 
     def _below(self, x: Floats) -> tuple[Floats, Floats]:
         offset, panel = self._locate(x)
-        return self._part(self._edges[panel], offset, self._before[:, panel])
+        return self._partial_moments(self._edges[panel], offset, self._before[:, panel])
 
     def _above(self, x: Floats) -> tuple[Floats, Floats]:
         offset, panel = self._locate(x)
-        return self._part(offset, self._edges[panel + 1], self._after[:, panel + 1])
+        return self._partial_moments(offset, self._edges[panel + 1], self._after[:, panel + 1])
 
     def _log_between(self, x: Floats, limit: float) -> Floats:
         """Return ln P(X lies between x and a limit), outward from the densest point there."""
@@ -139,7 +142,7 @@ class TruncatedNormalLaw(Law):
         mass = relative_normal_mass(score, np.abs(limit - densest) / self._sigma)
         if (densest != x).any():
             mass += relative_normal_mass(score, np.abs(x - densest) / self._sigma)
-        return self._log_bell(densest - self._peak) + log(mass * (self._sigma / self._total))
+        return self._log_kernel(densest - self._peak) + log(mass * (self._sigma / self._total))
 
     def _log_tail(self, x: Floats, limit: float, other_limit: float) -> Floats:
         inside = np.clip(np.ravel(x), self.low, self.high)
@@ -166,7 +169,7 @@ class TruncatedNormalLaw(Law):
 
     def log_pdf(self, x: Floats) -> Floats:
         inside = np.clip(x, self.low, self.high)
-        log_density = self._log_bell(inside - self._peak) - math.log(self._total)
+        log_density = self._log_kernel(inside - self._peak) - math.log(self._total)
         return np.where(inside == x, log_density, -np.inf)
 
     def cdf(self, x: Floats) -> Floats:

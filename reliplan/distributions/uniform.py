@@ -1,4 +1,4 @@
-"""The uniform family."""
+"""The uniform family, in closed form."""
 
 from typing import Literal, Self
 
@@ -71,12 +71,6 @@ class UniformLaw(Law):
 
     def isf(self, q: Floats) -> Floats:
         return self.high - q * self._width
-
-    def inverse_log_cdf(self, level: Floats) -> Floats:
-        return self.quantile(np.exp(level))
-
-    def inverse_log_sf(self, level: Floats) -> Floats:
-        return self.quantile(-np.expm1(level))
 
     def inverse_log_odds(self, level: Floats) -> Floats:
         return self.quantile(special.expit(level))

@@ -11,7 +11,7 @@ from reliplan.arrays import Floats
 from reliplan.distributions.family import Family
 from reliplan.distributions.law import Law
 from reliplan.distributions.log_form import LogForm
-from reliplan.numerics.special import log, log_complement
+from reliplan.numerics.special import log
 from reliplan.schema import Positive
 
 # Below e^this, the cumulative hazard, the probability of failure and its odds are all equal.
@@ -37,8 +37,8 @@ class Weibull(Family):
         return self.scale * rng.weibull(self.shape, size)
 
     def sample_beyond(self, ages: Floats, rng: np.random.Generator) -> Floats:
-        gains = rng.exponential(size=len(ages))
-        log_hazard = np.logaddexp(self.shape * np.log(ages / self.scale), np.log(gains))
+        added_hazard = rng.exponential(size=len(ages))
+        log_hazard = np.logaddexp(self.shape * np.log(ages / self.scale), np.log(added_hazard))
         return np.asarray(self.scale * np.exp(log_hazard / self.shape))
 
 
@@ -68,8 +68,7 @@ class WeibullLaw(Law):
             return np.exp(self.log_pdf(x))
 
     def log_cdf(self, x: Floats) -> Floats:
-        log_hazard = self.shape * log(x / self.scale)
-        return np.where(log_hazard < _RARE, log_hazard, log_complement(self.log_sf(x)))
+        return np.asarray(special.log_expit(self.log_odds(x)))
 
     def log_sf(self, x: Floats) -> Floats:
         return -self._cumulative_hazard(x)
@@ -87,17 +86,13 @@ class WeibullLaw(Law):
         with np.errstate(over="ignore", divide="ignore"):
             return self.shape / self.scale * (x / self.scale) ** (self.shape - 1)
 
-    def density_of_log(self, logs: Floats) -> Floats:
-        z = np.minimum(self.shape * (logs - math.log(self.scale)), 700)
-        return np.asarray(self.shape * np.exp(z - np.exp(z)))
-
     def excess(self, x: Floats) -> Floats:
         hazard, power = self._cumulative_hazard(x), 1 / self.shape
         near = hazard < _SERIES_TERMS
         share = np.empty(np.shape(x))
         share[~near] = special.gammaincc(power, hazard[~near])
-        # SciPy's upper gamma function is slow here, and the hazard of a large shape underflows.
-        # With its first terms taken out, the lower function is quick.
+        # For a small cumulative hazard SciPy's upper gamma function is slow, and a large shape
+        # underflows. So the lower function's first terms are summed here, and SciPy adds the rest.
         hazard, series = hazard[near], np.zeros(1)
         for k in range(_SERIES_TERMS, 0, -1):
             series = series * hazard + 1 / math.gamma(power + k)
@@ -109,26 +104,10 @@ class WeibullLaw(Law):
         within = self.mean * special.gammainc(1 + 1 / self.shape, self._cumulative_hazard(x))
         return np.asarray(np.maximum(x * self.cdf(x) - within, 0.0))
 
-    def quantile(self, p: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return self.inverse_log_sf(np.log1p(-p))
-
-    def isf(self, q: Floats) -> Floats:
-        return self.inverse_log_sf(log(q))
-
-    def inverse_log_sf(self, level: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return self.scale * np.abs(level) ** (1 / self.shape)
-
-    def _at_hazard(self, level: Floats, hazard: Floats) -> Floats:
+    def inverse_log_odds(self, level: Floats) -> Floats:
+        hazard = np.maximum(level, 0) + np.log1p(np.exp(-np.abs(level)))
         log_hazard = np.where(level < _RARE, level, log(hazard))
         return np.asarray(self.scale * np.exp(log_hazard / self.shape))
-
-    def inverse_log_cdf(self, level: Floats) -> Floats:
-        return self._at_hazard(level, -log_complement(level))
-
-    def inverse_log_odds(self, level: Floats) -> Floats:
-        return self._at_hazard(level, np.maximum(level, 0) + np.log1p(np.exp(-np.abs(level))))
 
     def scaled(self, factor: float) -> Law:
         return WeibullLaw(factor * self.scale, self.shape)
@@ -137,7 +116,7 @@ class WeibullLaw(Law):
 class WeibullLogForm(LogForm):
     """The location is ln(scale)."""
 
-    shapes = (1e-3, 1e5)
+    shape_range = (1e-3, 1e5)
     fields = ("scale", "shape")
 
     def log_pdf(self, y: Floats, shape: float) -> Floats:

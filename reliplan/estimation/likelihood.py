@@ -91,7 +91,7 @@ class Likelihood:
         self._survivor_logs, self._survivor_weights = ages.logs[survived], ages.survivors[survived]
         # If every unit entered late, all of them can lie in a power tail.
         self._has_pareto_limit = family.has_power_tail and self._leaving.sum() < 0.5
-        self._least, self._greatest = map(math.log, family.shapes)
+        self._least, self._greatest = map(math.log, family.shape_range)
         self._profiled: dict[float, Point] = {}
 
     def at(self, location: float, log_shape: float) -> float:

@@ -16,7 +16,7 @@ LIFE = Weibull(scale=2, shape=3)
 def test_numbers_lists_and_arrays_keep_their_shape():
     assert LIFE.sf([1, 2]) == close([math.exp(-1 / 8), math.exp(-1)], rel=1e-15)
     assert type(LIFE.hazard(np.int64(2))) is float
-    assert (LIFE.hazard(2), LIFE.cumulative_hazard(4)) == (1.5, 8)
+    assert (LIFE.hazard(2), -LIFE.log_sf(4)) == (1.5, 8)
     assert LIFE.quantile(np.full((2, 3), 1 - math.exp(-1))) == close(np.full((2, 3), 2), 1e-15)
     assert LIFE.cdf([]).shape == (0,)
 
@@ -29,7 +29,7 @@ def test_every_family_is_right_outside_its_range(name):
     assert stated.log_sf(x[:3]).tolist() == [0, 0, 0]
     assert stated.log_cdf(x[:3]).tolist() == [-math.inf] * 3
     mean, law = stated.moments()[0], stated.law()
-    assert stated.stop_loss(x[1:]) == close([mean + 2, mean, 0, 0], abs=1e-14)
+    assert law.excess(np.array(x[2:4])) == close([mean, 0], abs=1e-14)
     assert stated.quantile([0, 1]) == close([law.low, law.high], rel=1e-15)
     assert stated.isf([1, 0]) == close([law.low, law.high], rel=1e-15)
     if name != "discrete":

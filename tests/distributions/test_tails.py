@@ -58,8 +58,7 @@ def test_logarithms_and_their_inverses_hold_where_probabilities_underflow(stated
     assert law.cdf(x) == close(np.exp(log_cdf), rel=1e-9, abs=1e-300)
     assert law.sf(x) == close(np.exp(log_sf), rel=1e-9, abs=1e-300)
     assert law.hazard(x) == close(hazard, rel=1e-9, abs=1e-290)
-    assert law.inverse_log_cdf(log_cdf[levels < 50]) == close(x[levels < 50], rel=1e-9)
-    assert law.inverse_log_sf(log_sf[levels > -50]) == close(x[levels > -50], rel=1e-9)
+    assert law.inverse_log_odds(log_cdf - log_sf) == close(x, rel=1e-9)
 
 
 def test_the_truncated_normal_has_a_log_survival_fifteen_sigmas_out():
@@ -114,7 +113,7 @@ def test_the_log_logistic_stop_loss_is_the_integral_of_its_survival(shape):
 @pytest.mark.parametrize("hazard", [0.3, 12, 200])
 def test_a_residual_life_has_the_conditional_law(stated, hazard):
     law = law_of(parse(stated))
-    age = float(law.inverse_log_sf(np.array([-min(hazard, 8 if law.high < 9 else 200)]))[0])
+    age = float(law.isf(np.exp([-min(hazard, 8 if law.high < 9 else 200)]))[0])
     left = law.residual(age)
     levels = np.array([1e-13, 1e-4, 0.4, 0.99])
     with mp.workdps(50):
@@ -157,7 +156,7 @@ def test_a_discrete_residual_life_drops_a_value_on_the_boundary():
 def test_draws_beyond_an_age_gain_an_exponential_hazard(stated, hazard):
     law = law_of(parse(stated))
     level = np.full(3000, -min(hazard, 8.0 if law.high < 9 else 300.0))
-    ages = np.full(3000, law.inverse_log_sf(level[:1])[0])
+    ages = np.full(3000, law.isf(np.exp(level[:1]))[0])
     draws = sample_beyond(parse(stated), ages, np.random.default_rng(2))
     assert stats.kstest(level - law.log_sf(draws), "expon").pvalue > 1e-4
 
