@@ -25,7 +25,7 @@ class _Repeating(dict[str, Any]):
 
 def read_json(data: bytes) -> Any:
     """Parse a document in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    # The quick parser drops a repeated key silently, which shows as a colon fewer when written out.
+    # The quick parser drops a repeated key silently. Its output then has fewer colons than `data`.
     with contextlib.suppress(ValueError):
         document = pydantic_core.from_json(data)
         whole = pydantic_core.to_json(document).count(b":") == data.count(b":")

@@ -47,7 +47,7 @@ class Operation(Generic[R_co]):
     function: Callable[[Any, Control], R_co]
     # The seconds of one core that a request within the limits needs, a search's time limit aside.
     estimate_seconds: Callable[[Any], float]
-    # For a simulation, its rules: what lets several processes share the work.
+    # For a simulation, this builds its `Simulator`, so that several processes can share the draws.
     simulator: Callable[[Any, Control], Simulator[SimulationResult]] | None = None
     # True of a request whose estimate is sure to take microseconds, so the API needs no thread.
     is_trivial: Callable[[Any], bool] = field(default=lambda request: False)

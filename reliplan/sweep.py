@@ -177,12 +177,12 @@ def _at_each_point(request: SweepRequest, action: Callable[[Schema], T]) -> list
             found.append(action(request.request_at(point)))
         except InputError as error:
             raise InputError.of(
-                [_placed(fault, request, point) for fault in error.faults]
+                [_fault_in_sweep(fault, request, point) for fault in error.faults]
             ) from None
     return found
 
 
-def _placed(fault: Fault, request: SweepRequest, point: int) -> Fault:
+def _fault_in_sweep(fault: Fault, request: SweepRequest, point: int) -> Fault:
     """Place a point's fault at the value that caused it or else in the input."""
     path = [str(step) for step in fault.path]
     for index, (factor, at) in enumerate(zip(request.vary, request.positions(point), strict=True)):

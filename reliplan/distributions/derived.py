@@ -15,15 +15,14 @@ _GREAT_AGE = 30.0
 
 
 class Scaled(Law):
-    """The law of factor * X."""
+    """The law of factor * X, for a law that belongs to no family."""
 
     def __init__(self, law: Law, factor: float) -> None:
         self._law, self._factor = law, factor
         self.mean, self.variance = factor * law.mean, factor**2 * law.variance
         self.low, self.high = factor * law.low, factor * law.high
         self.tail_index, self.has_closed_inverses = law.tail_index, law.has_closed_inverses
-        self.cost, self.log_width = law.cost, law.log_width
-        self.log_concave = law.log_concave
+        self.cost, self.log_concave = law.cost, law.log_concave
 
     def cdf(self, x: Floats) -> Floats:
         return self._law.cdf(x / self._factor)
@@ -36,12 +35,6 @@ class Scaled(Law):
 
     def excess(self, x: Floats) -> Floats:
         return self._factor * self._law.excess(x / self._factor)
-
-    def shortfall(self, x: Floats) -> Floats:
-        return self._factor * self._law.shortfall(x / self._factor)
-
-    def log_cdf(self, x: Floats) -> Floats:
-        return self._law.log_cdf(x / self._factor)
 
     def log_sf(self, x: Floats) -> Floats:
         return self._law.log_sf(x / self._factor)

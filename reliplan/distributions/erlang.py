@@ -1,7 +1,7 @@
 """The generalized Erlang family: a phase-type law whose phases come one after another.
 
 Where a probability underflows, its logarithm comes from exponential tilting: adding one amount to
-every rate makes that time tilted_means, and changes each phase's probability by a known factor.
+every rate makes that time typical, and changes each phase's probability by a known factor.
 """
 
 import math
@@ -57,7 +57,7 @@ class GeneralizedErlang(Family):
         return sum((rng.exponential(1 / rate, size) for rate in self.rates), np.zeros(size))
 
     def sample_beyond(self, ages: Floats, rng: np.random.Generator) -> Floats:
-        """Draw by rejection, from phases that are exponentially tilted to make the age tilted_means.
+        """Draw by rejection, from phases that are exponentially tilted to make the age typical.
 
         The slowest phase has no memory, so it starts afresh from the others' sum or from the age.
         """

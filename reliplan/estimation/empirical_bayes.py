@@ -13,7 +13,7 @@ from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.numerics.minima import local_minimum
 from reliplan.numerics.special import stirling_error
-from reliplan.numerics.tolerances import LOG_SHAPE_ACCURACY
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, LOG_SHAPE_ACCURACY, SUM_ROUNDING
 
 # The least shape that a Distribution can state is 1e-6.
 _LEAST_SHAPE = 2e-6
@@ -65,4 +65,4 @@ def fit_prior(failures: Floats, exposures: Floats, control: Control) -> FittedPr
     low, high = grid[max(peak - 1, 0)], grid[peak + 1]
     best = best_for(local_minimum(lambda at: -best_for(at).gain, low, high, LOG_SHAPE_ACCURACY))
     # A gain within the rounding error of the likelihood is none.
-    return best if best.gain > 1e-9 + 1e-14 * failures.sum() else None
+    return best if best.gain > BOUNDARY_TOLERANCE + SUM_ROUNDING * failures.sum() else None

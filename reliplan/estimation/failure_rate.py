@@ -21,7 +21,7 @@ from reliplan.estimation.types import (
 )
 from reliplan.schema import LARGEST, SMALLEST
 
-# That of Jeffreys' prior: worth half a failure.
+# The shape of Jeffreys' prior, which is worth half a failure.
 WEAK_SHAPE = 0.5
 FEW_GROUPS = 5
 # A likelihood-ratio test of "no spread" at 5%, which is one-sided: 1.645² / 2.

@@ -1,8 +1,7 @@
 """One family's maximum-likelihood fit, with its profile-likelihood intervals."""
 
 import math
-from dataclasses import dataclass
-from typing import assert_never
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -23,20 +22,25 @@ from reliplan.estimation.likelihood import (
     Point,
     PrecisionError,
     Region,
-    crossing,
+    root_from,
 )
 from reliplan.estimation.sample import Sample
 from reliplan.estimation.types import LifetimeFamily, LifetimeParameter, ParameterInterval
 from reliplan.numerics.tolerances import LIKELIHOOD_ACCURACY
 
 _DISTRIBUTION: TypeAdapter[Distribution] = TypeAdapter(Distribution)
+_LOG_FORMS = {
+    LifetimeFamily.WEIBULL: WeibullLogForm(),
+    LifetimeFamily.LOGNORMAL: LognormalLogForm(),
+    LifetimeFamily.GAMMA: GammaLogForm(),
+    LifetimeFamily.LOGLOGISTIC: LogLogisticLogForm(),
+}
 # How finely the ages are condensed, at the first try and at the second.
 _PANELS = (12, 200)
 _QUANTILES = {LifetimeParameter.MEDIAN: 0.5, LifetimeParameter.B10: 0.1}
 
 
-@dataclass(frozen=True)
-class Fitted:
+class Fitted(NamedTuple):
     distribution: Distribution
     log_likelihood: float
     parameters: int
@@ -49,34 +53,18 @@ class Fitted:
 
 def fit(name: LifetimeFamily, sample: Sample, confidence: float, control: Control) -> Fitted:
     """Find the family's most likely distribution. Raises `NoFitError` if it has none to use."""
+    # An interval holds the values whose log-likelihood is within this of the maximum.
     drop = float(special.ndtri((1 + confidence) / 2)) ** 2 / 2
-    if (form := _log_form(name)) is None:
+    if name is LifetimeFamily.EXPONENTIAL:
         return _exponential(sample, drop)
     if np.count_nonzero(sample.ages.failures) < 2:
         raise NoFitError("Two parameters need failures at two different times at least")
     # Trial parameters may overflow; the searches step back from values that are not finite.
     with np.errstate(all="ignore"):
         try:
-            return _two_parameters(name, form, sample, drop, _PANELS[0], control)
+            return _two_parameters(name, sample, drop, _PANELS[0], control)
         except PrecisionError:
-            return _two_parameters(name, form, sample, drop, _PANELS[1], control)
-
-
-def _log_form(name: LifetimeFamily) -> LogForm | None:
-    """Return None for the exponential, whose one parameter has a closed form."""
-    match name:
-        case LifetimeFamily.EXPONENTIAL:
-            return None
-        case LifetimeFamily.WEIBULL:
-            return WeibullLogForm()
-        case LifetimeFamily.LOGNORMAL:
-            return LognormalLogForm()
-        case LifetimeFamily.GAMMA:
-            return GammaLogForm()
-        case LifetimeFamily.LOGLOGISTIC:
-            return LogLogisticLogForm()
-        case _:
-            assert_never(name)
+            return _two_parameters(name, sample, drop, _PANELS[1], control)
 
 
 def _offsets(form: LogForm, shape: Floats) -> dict[LifetimeParameter, Floats]:
@@ -92,42 +80,34 @@ def _exponential(sample: Sample, drop: float) -> Fitted:
         return drop - sample.failures * (log_ratio + math.expm1(-log_ratio))
 
     step = 1 / math.sqrt(sample.failures)
-    low, high = (mean * math.exp(crossing(margin, 0.0, side * step)) for side in (-1, 1))
+    low, high = (mean * math.exp(root_from(margin, 0.0, side * step)) for side in (-1, 1))
     factors = {LifetimeParameter.MEAN: 1.0} | {q: -math.log1p(-p) for q, p in _QUANTILES.items()}
-    return Fitted(
-        distribution=_usable(LifetimeFamily.EXPONENTIAL, {"mean": mean}),
-        log_likelihood=-sample.failures * (math.log(mean) + 1),
-        parameters=1,
-        intervals=[
-            ParameterInterval(parameter=name, estimate=mean * by, low=low * by, high=high * by)
-            for name, by in factors.items()
-        ],
-    )
+    intervals = [
+        ParameterInterval(parameter=name, estimate=mean * by, low=low * by, high=high * by)
+        for name, by in factors.items()
+    ]
+    log_likelihood = -sample.failures * (math.log(mean) + 1)
+    return Fitted(_usable(LifetimeFamily.EXPONENTIAL, {"mean": mean}), log_likelihood, 1, intervals)
 
 
 def _two_parameters(
-    family: LifetimeFamily,
-    form: LogForm,
-    sample: Sample,
-    drop: float,
-    panels: int,
-    control: Control,
+    family: LifetimeFamily, sample: Sample, drop: float, panels: int, control: Control
 ) -> Fitted:
-    ages, log_unit = sample.ages, math.log(sample.greatest)
+    form, ages, log_scale = _LOG_FORMS[family], sample.ages, math.log(sample.greatest)
     condensed = Likelihood(form, ages.condensed(panels), control)
     whole = Likelihood(form, ages, control)
 
-    def checked(point: Point) -> float:
+    def exact_log_likelihood(point: Point) -> float:
         value = whole.at(point.location, point.log_shape)
         if not abs(value - point.log_likelihood) <= LIKELIHOOD_ACCURACY:
             raise PrecisionError
         return value
 
     best = condensed.maximum()
-    log_likelihood = checked(best) - float(ages.failures @ (ages.logs + log_unit))
+    log_likelihood = exact_log_likelihood(best) - float(ages.failures @ (ages.logs + log_scale))
     shape = math.exp(best.log_shape)
     estimates = {
-        name: float(np.exp(log_unit + best.location + offset))
+        name: float(np.exp(log_scale + best.location + offset))
         for name, offset in _offsets(form, np.array(shape)).items()
     } | {LifetimeParameter.SHAPE: shape}
     distribution = _usable(
@@ -136,9 +116,9 @@ def _two_parameters(
 
     region = condensed.region(best, drop)
     if region.last:
-        # The narrowest distribution is the one that condensing suits least.
-        checked(region.last)
-    limits = _limits(form, region, log_unit)
+        # Condensing errs most for the narrowest distribution, so that one is checked too.
+        exact_log_likelihood(region.last)
+    limits = _limits(form, region, log_scale)
     intervals = [
         ParameterInterval(
             parameter=name, estimate=estimates[name], low=limits[name][0], high=limits[name][1]
@@ -152,9 +132,9 @@ def _two_parameters(
 
 
 def _limits(
-    form: LogForm, region: Region, log_unit: float
+    form: LogForm, region: Region, log_scale: float
 ) -> dict[LifetimeParameter, list[float | None]]:
-    """A quantity's profile-likelihood limits are its extremes over the region."""
+    """Return each quantity's profile-likelihood limits, which are its extremes over the region."""
     ends = (region.first, region.last)
     limits = {LifetimeParameter.SHAPE: [math.exp(end.log_shape) if end else None for end in ends]}
     # An extreme where the search was cut off is no limit: the region goes on.
@@ -162,7 +142,7 @@ def _limits(
     for name, offset in _offsets(form, np.exp(region.log_shapes)).items():
         limits[name] = []
         for side, outline in ((-1, region.lowest), (1, region.highest)):
-            logs = side * (log_unit + outline + offset)
+            logs = side * (log_scale + outline + offset)
             extreme = float(logs.max())
             bounded = abs(extreme) < 700 and all(logs[index] < extreme for index in cut_off)
             limits[name].append(math.exp(side * extreme) if bounded else None)

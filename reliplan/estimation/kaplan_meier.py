@@ -11,7 +11,7 @@ MAX_POINTS = 250
 
 
 def survival_curve(sample: Sample, confidence: float) -> tuple[list[KaplanMeierPoint], list[str]]:
-    """The Kaplan-Meier curve, and warnings. A unit is at risk over entry < age <= time."""
+    """Return the curve and its warnings. A unit is at risk over entry < age <= time."""
     times, index = np.unique(sample.times, return_inverse=True)
     failures = np.bincount(index, sample.counts * sample.failed)
     leaving = np.bincount(index, sample.counts)
@@ -29,8 +29,8 @@ def survival_curve(sample: Sample, confidence: float) -> tuple[list[KaplanMeierP
     if len(steps) >= MAX_POINTS:
         steps = steps[np.linspace(0, len(steps) - 1, MAX_POINTS - 1).round().astype(int)]
     start = float(sample.entries.min())
-    first_units = int(sample.counts[sample.entries == start].sum())
-    curve = [KaplanMeierPoint(time=start, survival=1, low=1, high=1, at_risk=first_units)]
+    first_at_risk = int(sample.counts[sample.entries == start].sum())
+    curve = [KaplanMeierPoint(time=start, survival=1, low=1, high=1, at_risk=first_at_risk)]
     columns = (column[steps].tolist() for column in (times, survival, low, high, at_risk))
     curve += [
         KaplanMeierPoint(
@@ -38,9 +38,9 @@ def survival_curve(sample: Sample, confidence: float) -> tuple[list[KaplanMeierP
             survival=share,
             low=least if share else None,
             high=most if share else None,
-            at_risk=int(units),
+            at_risk=int(count),
         )
-        for time, share, least, most, units in zip(*columns, strict=True)
+        for time, share, least, most, count in zip(*columns, strict=True)
     ]
     return curve, _warnings(sample, times, survival)
 

@@ -21,12 +21,7 @@ from reliplan.estimation.types import (
 )
 
 FEW_FAILURES = 10
-DEFAULT_FAMILIES = (
-    LifetimeFamily.EXPONENTIAL,
-    LifetimeFamily.WEIBULL,
-    LifetimeFamily.LOGNORMAL,
-    LifetimeFamily.GAMMA,
-)
+DEFAULT_FAMILIES = [each for each in LifetimeFamily if each is not LifetimeFamily.LOGLOGISTIC]
 
 
 def lifetime_seconds(request: LifetimeEstimateRequest) -> float:
@@ -79,7 +74,7 @@ def estimate_lifetime(
         confidence=request.confidence,
         interval_method=IntervalMethod.PROFILE_LIKELIHOOD,
         survival_curve=curve,
-        units=sample.units,
+        units=sample.unit_count,
         failures=sample.failures,
         exposure=sample.exposure,
         warnings=[*_warnings(sample, fits, unfitted), *curve_warnings],

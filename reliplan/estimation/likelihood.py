@@ -55,7 +55,7 @@ class Region:
     last: Point | None
 
 
-def crossing(falling: Callable[[float], float], start: float, step: float) -> float:
+def root_from(falling: Callable[[float], float], start: float, step: float) -> float:
     """Find a root by doubling steps: along `step` if the function is positive, else against it."""
     value = falling(start)
     step = step if value > 0 else -step
@@ -81,8 +81,10 @@ def _root(function: Callable[[float], float], one: float, other: float, toleranc
 
 
 class Likelihood:
-    def __init__(self, family: LogForm, ages: Ages, control: Control) -> None:
-        self._family = family
+    """The log-likelihood of weighted ages under one family, and its profile over the shape."""
+
+    def __init__(self, form: LogForm, ages: Ages, control: Control) -> None:
+        self._form = form
         self._control = control
         self._logs, self._leaving = ages.logs, ages.failures + ages.survivors
         self._failures = float(ages.failures.sum())
@@ -90,19 +92,19 @@ class Likelihood:
         self._failure_logs, self._failure_weights = ages.logs[failed], ages.failures[failed]
         self._survivor_logs, self._survivor_weights = ages.logs[survived], ages.survivors[survived]
         # If every unit entered late, all of them can lie in a power tail.
-        self._has_pareto_limit = family.has_power_tail and self._leaving.sum() < 0.5
-        self._least, self._greatest = map(math.log, family.shape_range)
+        self._has_pareto_limit = form.has_power_tail and self._leaving.sum() < 0.5
+        self._least, self._greatest = map(math.log, form.shape_range)
         self._profiled: dict[float, Point] = {}
 
     def at(self, location: float, log_shape: float) -> float:
         shape = math.exp(log_shape)
-        density = self._family.log_pdf(self._failure_logs - location, shape)
-        survival = self._family.log_sf(self._survivor_logs - location, shape)
+        density = self._form.log_pdf(self._failure_logs - location, shape)
+        survival = self._form.log_sf(self._survivor_logs - location, shape)
         return float(self._failure_weights @ density + self._survivor_weights @ survival)
 
     def _slope(self, location: float, shape: float) -> float:
-        hazard = self._family.hazard(self._survivor_logs - location, shape)
-        slope = self._family.log_pdf_slope(self._failure_logs - location, shape)
+        hazard = self._form.hazard(self._survivor_logs - location, shape)
+        slope = self._form.log_pdf_slope(self._failure_logs - location, shape)
         return float(self._survivor_weights @ hazard - self._failure_weights @ slope)
 
     def best_for(self, log_shape: float) -> Point:
@@ -116,18 +118,18 @@ class Likelihood:
         return self._profiled[log_shape]
 
     def _best_location(self, log_shape: float) -> float:
-        family, shape = self._family, math.exp(log_shape)
-        closed_form = family.best_location(self._logs, self._leaving, self._failures, shape)
+        form, shape = self._form, math.exp(log_shape)
+        closed_form = form.best_location(self._logs, self._leaving, self._failures, shape)
         if closed_form is not None:
             return closed_form
         if self._has_pareto_limit:
             # Further down the likelihood is level, and a search would never end.
-            lowest = float(self._logs[0]) - 15 * family.width(shape)
+            lowest = float(self._logs[0]) - 15 * form.width(shape)
             if self._slope(lowest, shape) <= 0:
                 return lowest
         nearest = min(self._profiled, key=lambda known: abs(known - log_shape), default=None)
         start = 0.0 if nearest is None else self._profiled[nearest].location
-        return crossing(lambda at: self._slope(at, shape), start, family.width(shape) / 8)
+        return root_from(lambda at: self._slope(at, shape), start, form.width(shape) / 8)
 
     def _profile(self, log_shape: float) -> float:
         return self.best_for(log_shape).log_likelihood
@@ -181,6 +183,7 @@ class Likelihood:
         return self._failures * (math.log(self._failures / (self._leaving @ self._logs)) - 1)
 
     def _end(self, best: Point, level: float, direction: int) -> Point | None:
+        """Find where the profile falls to `level` on one side; None if the shapes run out."""
         here, step = best.log_shape, min(_SHAPE_STEP, 2 / math.sqrt(self._failures))
         while (ahead := self._clip(here + direction * step)) != here:
             if self._profile(ahead) < level:
@@ -192,11 +195,12 @@ class Likelihood:
         return None
 
     def _locations(self, log_shape: float, level: float) -> list[float]:
+        """Find the least and greatest location whose likelihood reaches `level` at a shape."""
         centre = self.best_for(log_shape)
         if centre.log_likelihood - level < LIKELIHOOD_TIE:
             return [centre.location] * 2
-        step = self._family.width(math.exp(log_shape)) / math.sqrt(self._failures)
+        step = self._form.width(math.exp(log_shape)) / math.sqrt(self._failures)
         return [
-            crossing(lambda at: self.at(at, log_shape) - level, centre.location, direction * step)
+            root_from(lambda at: self.at(at, log_shape) - level, centre.location, direction * step)
             for direction in (-1, 1)
         ]

@@ -17,7 +17,7 @@ _RULE = chebyshev_rule(10)
 
 @dataclass(frozen=True)
 class Ages:
-    """The log-likelihood is Σ failures ln f(age) + Σ survivors ln S(age) over these."""
+    """Weighted ages, whose log-likelihood is Σ failures ln f(age) + Σ survivors ln S(age)."""
 
     # ln(age / greatest age), ascending, so that no step depends on the unit of time.
     logs: Floats
@@ -25,19 +25,17 @@ class Ages:
     # An entry counts as minus one survivor.
     survivors: Floats
 
-    def condensed(self, quantiles: int) -> "Ages":
+    def condensed(self, panels: int) -> "Ages":
         """Return fewer ages, weighted to give the same sums for every smooth function.
 
         Within a panel, ln f and ln S are polynomials to near rounding, so its ages can hand their
-        weights to the nodes of a Chebyshev interpolation. Panels end at `quantiles` of the ages,
-        and narrow towards the greatest age, where a steep hazard has all its effect.
+        weights to the nodes of a Chebyshev interpolation. There are `panels` with equal shares of
+        the ages, split further towards the greatest, where a steep hazard has all its effect.
         """
         size = len(self.logs)
         towards_greatest = np.searchsorted(self.logs, -1e-7 * 1.6 ** np.arange(46))
-        edges = np.union1d(towards_greatest, np.linspace(0, size, quantiles + 1).astype(int))
-        panels = [self._panel(slice(start, end)) for start, end in pairwise(edges)]
-        logs, failures, survivors = np.concatenate(panels, axis=1)
-        return Ages(logs, failures, survivors)
+        edges = np.union1d(towards_greatest, np.linspace(0, size, panels + 1).astype(int))
+        return Ages(*np.hstack([self._panel(slice(start, end)) for start, end in pairwise(edges)]))
 
     def _panel(self, part: slice) -> Floats:
         logs = self.logs[part]
@@ -56,7 +54,7 @@ class Sample:
     def __init__(self, records: Sequence[LifetimeRecord]) -> None:
         rows = map(attrgetter("time", "entry", "count", "failed"), records)
         table = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 4)
-        self.units = int(table[:, 2].sum())
+        self.unit_count = int(table[:, 2].sum())
         times, entries, counts, failed = table[table[:, 0] > table[:, 1]].T.copy()
         self.times: Floats = times
         self.entries: Floats = entries

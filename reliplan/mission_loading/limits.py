@@ -4,9 +4,7 @@ from reliplan.distributions.gamma import GammaLaw
 from reliplan.errors import InputError, Step
 from reliplan.mission_loading import run_time
 from reliplan.mission_loading.evaluation.methods import is_impossible, is_poisson
-from reliplan.mission_loading.evaluation.time_scales import (
-    variation,
-)
+from reliplan.mission_loading.evaluation.time_scales import variation
 from reliplan.mission_loading.operating_point import OperatingPoint, OperatingPoints
 from reliplan.mission_loading.types import (
     MissionLoadingEvaluateRequest,

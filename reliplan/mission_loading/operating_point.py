@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from reliplan.distributions import Atoms, Distribution, Law, law_of
 from reliplan.errors import Step
 from reliplan.mission_loading.types import AfterRepair, LoadLevel, Mission
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, CANCELLATION
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, SUM_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,10 @@ class OperatingPoints:
             level: LoadLevel = (self.mission.loads or [])[self._levels[load]]
             system = self._system(level.lifetime, "loads", self._levels[load])
             return self._point(system, load, level.productivity, level.operating_cost_rate, 1.0)
-        limits = self.mission.load_range
-        assert limits is not None
-        self._shared = self._shared or self._system(limits.lifetime, "load_range")
-        curves = limits.productivity, limits.operating_cost_rate, limits.acceleration
+        load_range = self.mission.load_range
+        assert load_range is not None
+        self._shared = self._shared or self._system(load_range.lifetime, "load_range")
+        curves = load_range.productivity, load_range.operating_cost_rate, load_range.acceleration
         return self._point(self._shared, load, *(curve.at(load) for curve in curves))
 
     def _system(self, lifetime: Distribution, *path: Step) -> System:
@@ -76,7 +76,7 @@ class OperatingPoints:
         running = self.mission.work / productivity if productivity > 1e-200 else math.inf
         if running > deadline * (1 + BOUNDARY_TOLERANCE):
             return OperatingPoint(system, load, running, math.inf, math.inf, -1.0)
-        slack = deadline - running if deadline - running > CANCELLATION * deadline else 0.0
+        slack = deadline - running if deadline - running > SUM_ROUNDING * deadline else 0.0
         # A shorter time has no failures to speak of, and would underflow.
         equivalent = running * factor if running * factor > 1e-150 else 0.0
         slack += self.tie_allowance
@@ -92,4 +92,4 @@ def _tie_allowance(deadline: float, repair: Law) -> float:
     if not isinstance(repair, Atoms):
         return 0.0
     shortest = float(repair.values[repair.values > 0].min(initial=math.inf))
-    return max(min(BOUNDARY_TOLERANCE * deadline, 1e-3 * shortest), CANCELLATION / 10 * deadline)
+    return max(min(BOUNDARY_TOLERANCE * deadline, 1e-3 * shortest), SUM_ROUNDING / 10 * deadline)

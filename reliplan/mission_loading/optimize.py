@@ -7,7 +7,7 @@ from reliplan.mission_loading.evaluate import describe
 from reliplan.mission_loading.search import breakpoints
 from reliplan.mission_loading.search.branch_and_bound import SCAN_POINTS, RangeSearch
 from reliplan.mission_loading.search.cache import Candidate, EvaluationCache
-from reliplan.mission_loading.search.cautions import cautions
+from reliplan.mission_loading.search.warnings import search_warnings
 from reliplan.mission_loading.types import (
     LoadLevel,
     LoadPoint,
@@ -45,7 +45,7 @@ def optimize(
         ),
         curve=_curve(cache, [best or safest, safest]),
         converged=converged,
-        warnings=list(cautions(cache, best, converged)),
+        warnings=list(search_warnings(cache, best, converged)),
     )
 
 
@@ -62,13 +62,12 @@ def _search_list(cache: EvaluationCache, levels: list[LoadLevel], limit: TimeLim
     return len(cache.candidates) == len(levels)
 
 
-def _search_range(cache: EvaluationCache, limits: LoadRange, limit: TimeLimit) -> bool:
+def _search_range(cache: EvaluationCache, load_range: LoadRange, limit: TimeLimit) -> bool:
     """Evaluate one load whatever the time limit, then search, and tell whether that was done."""
-    ends = limits.low, limits.high
-    span = breakpoints.fast_enough(cache.points)
-    loads = (
-        breakpoints.grid(*span, SCAN_POINTS) if span else [max(ends, key=limits.productivity.at)]
-    )
+    ends = load_range.low, load_range.high
+    span = breakpoints.loads_meeting_deadline(cache.points)
+    fastest = max(ends, key=load_range.productivity.at)
+    loads = breakpoints.grid(*span, SCAN_POINTS) if span else [fastest]
     cache.at(loads[len(loads) // 2])
     with limit.enforced():
         if span:
@@ -90,6 +89,7 @@ def _curve(cache: EvaluationCache, marked: list[Candidate]) -> list[LoadPoint]:
         loads = sorted(float(load) for load in candidates)
         width = (loads[-1] - loads[0]) / (_CURVE_POINTS // 2) or 1.0
         bands = [int((load - loads[0]) / width) for load in loads]
+        # A dict keeps the last value that is given for each key.
         kept = {*dict(zip(bands, loads, strict=True)).values()}
         kept |= {*dict(zip(bands[::-1], loads[::-1], strict=True)).values()}
         kept |= {float(one.load) for one in marked}

@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from reliplan.distributions import (
-    Atoms,
-    Law,
-    draw_cost,
-)
+from reliplan.distributions import Atoms, Law, draw_cost
 from reliplan.distributions.gamma import GammaLaw
 from reliplan.mission_loading.evaluation.discrete_sums import (
     FIRST_PAIRS,
@@ -18,7 +14,7 @@ from reliplan.mission_loading.evaluation.discrete_sums import (
 from reliplan.mission_loading.evaluation.mesh import MAX_PANELS
 from reliplan.mission_loading.evaluation.methods import discrete_failures, is_impossible, is_poisson
 from reliplan.mission_loading.evaluation.time_scales import (
-    age_at,
+    age_at_hazard,
     cumulative_hazard,
     mean_residual_life,
     variation,
@@ -63,7 +59,7 @@ def typical_points(request: MissionLoadingOptimizeRequest) -> list[OperatingPoin
     points = OperatingPoints(request)
     if request.loads:
         return [points.at(level.name) for level in request.loads]
-    span = breakpoints.fast_enough(points)
+    span = breakpoints.loads_meeting_deadline(points)
     return [points.at(load) for load in breakpoints.grid(*span, 5)] if span else []
 
 
@@ -123,19 +119,19 @@ def point_seconds(point: OperatingPoint) -> float:
     if is_impossible(system, point.equivalent_time, point.slack):
         return 1e-4
     failures, fitting = expected_failures(point), repairs_that_fit(point)
-    life_spread, repair_spread = (_spread(law) for law in (system.lifetime, system.repair))
+    life_cv, repair_cv = (_bulk_variation(law) for law in (system.lifetime, system.repair))
     count = min(failures, math.sqrt(failures * min(fitting, failures)), 3 * fitting + 300)
-    terms = 8 + 1.1 * count + 7 * min(life_spread, 1.5) * math.sqrt(count)
+    terms = 8 + 1.1 * count + 7 * min(life_cv, 1.5) * math.sqrt(count)
     # An unlikely success needs a finer mesh. This is -ln of its chance, by a normal approximation.
-    shortfall = max(math.sqrt(failures) - math.sqrt(fitting), 0.0)
-    rarity = 2 * shortfall**2 / (min(life_spread, 1) ** 2 + min(repair_spread, 1) ** 2 + 1e-4)
+    deficit = max(math.sqrt(failures) - math.sqrt(fitting), 0.0)
+    rarity = 2 * deficit**2 / (min(life_cv, 1) ** 2 + min(repair_cv, 1) ** 2 + 1e-4)
     rarity = min(rarity, 230, 8 * (count + 1))
     seconds = 4e-4 + 3e-6 * terms
     if isinstance(system.lifetime, Atoms):
         seconds += _discrete_seconds(discrete_failures(system, point.equivalent_time), terms)
     elif point.equivalent_time and not is_poisson(system):
         # A steep pole is followed through many decades of age.
-        pole = min(3 * life_spread**2, 200) if system.retained_age and life_spread > 2 else 0.0
+        pole = min(3 * life_cv**2, 200) if system.retained_age and life_cv > 2 else 0.0
         seconds += _renewal_seconds(system.lifetime, failures, terms, rarity, pole)
     if isinstance(system.repair, Atoms):
         if len(system.repair.values) > 1:
@@ -145,20 +141,22 @@ def point_seconds(point: OperatingPoint) -> float:
     return seconds
 
 
-def _spread(law: Law) -> float:
+def _bulk_variation(law: Law) -> float:
     """Return the coefficient of variation, less the part due to a heavy tail, which is cheap."""
     if isinstance(law, Atoms) or variation(law) <= 2:
         return variation(law)
     # For a wide gamma law, these two ages are about variation^2 decades apart.
-    early, typical = age_at(law, np.array([0.1, 1.0]))
+    early, typical = age_at_hazard(law, np.array([0.1, 1.0]))
     return min(variation(law), 2 + math.sqrt(math.log10(typical / early)))
 
 
 def _renewal_seconds(law: Law, events: float, terms: float, rarity: float, pole: float) -> float:
     events = min(events, terms)
-    panels = 3 + min(math.sqrt(events) / min(_spread(law), 1), 8 * events) + 0.6 * rarity + pole
+    panels = (
+        3 + min(math.sqrt(events) / min(_bulk_variation(law), 1), 8 * events) + 0.6 * rarity + pole
+    )
     panels = min(panels, MAX_PANELS)
-    band = min(panels / 2, (4 + 8 * _spread(law)) * (4 if rarity > 20 else 1) + pole)
+    band = min(panels / 2, (4 + 8 * _bulk_variation(law)) * (4 if rarity > 20 else 1) + pole)
     # The gamma function is slower still at the tiny ages next to a pole.
     per_piece = 6e-7 * law.cost * (1 + 7 * (pole > 0 and law.cost > 1))
     # A row of the kernel has about ten cuts of its own, and one for each panel that it reaches.

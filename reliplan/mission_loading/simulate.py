@@ -48,6 +48,8 @@ def _tail_weight(repair: Law, slack: float) -> float:
 
 
 class Missions(Simulator[MissionLoadingSimulation]):
+    """Plays out many missions at once, a failure at a time."""
+
     def __init__(self, request: MissionLoadingSimulateRequest, control: Control) -> None:
         self._request, self._point = request, OperatingPoints(request).at(request.load)
         system = self._point.system
@@ -101,7 +103,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
         exact = evaluate(self._request, Silenced(control))
         errors, share = exact.error_estimate, self.first_measure(tally)
         successes = round((share.value or 0.0) * tally.count)
-        repaired = min(exact.expected_repairs or 0.0, 1.0)
+        repair_chance = min(exact.expected_repairs or 0.0, 1.0)
 
         def measure(
             column: str, fixed: float, factor: float, analytic: float | None, error: float | None
@@ -113,7 +115,7 @@ class Missions(Simulator[MissionLoadingSimulation]):
             spread = factor * (mean.standard_error or 0.0) if successes > 1 else None
             varying = (analytic or fixed) - fixed
             # With a heavy tail, the mean repair time is due to the few long repairs.
-            rarity = repaired / (self._tail_weight if column == "repair_time" else 1.0)
+            rarity = repair_chance / (self._tail_weight if column == "repair_time" else 1.0)
             accuracy = (error or 0.0) + rare_event_allowance(varying, rarity, successes)
             # Successes that are all alike say nothing of an outcome too rare to have been seen.
             accuracy += 0.0 if mean.standard_error else 10 * abs(varying) / successes

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from reliplan.distributions import Distribution
 from reliplan.errors import Fault, InputError, refuse
-from reliplan.numerics.tolerances import CANCELLATION
+from reliplan.numerics.tolerances import SUM_ROUNDING
 from reliplan.result import Result
 from reliplan.schema import (
     LARGEST,
@@ -82,7 +82,7 @@ class LoadCurve(Schema):
         varying = self.coefficient * _power(load, self.exponent) if self.coefficient else 0.0
         # Terms that cancel leave 0, whatever the unit rounds them to.
         total = self.base + varying
-        return 0.0 if abs(total) < CANCELLATION * abs(self.base) else total
+        return 0.0 if abs(total) < SUM_ROUNDING * abs(self.base) else total
 
 
 class LoadLevel(Schema):
@@ -135,7 +135,7 @@ class LoadRange(Schema):
 
 
 class Mission(Schema):
-    """The work, its deadline, the repairs and the loads to choose from. All share one clock."""
+    """The work, its deadline, the repairs and the loads to choose from, in one unit of time."""
 
     work: Positive
     """The amount of work to do, in any unit."""

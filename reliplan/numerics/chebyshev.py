@@ -110,6 +110,7 @@ class PiecewiseChebyshev:
 
 
 def halve(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """Return the starts and ends of the halves of the panels."""
     middles = (starts + ends) / 2
     return np.append(starts, middles), np.append(middles, ends)
 
@@ -122,7 +123,7 @@ def refine_panels(
     """Split panels until all are accepted, and return their edges and their values in order.
 
     `examine` takes the starts and ends of panels. It returns the values at their points, and which
-    of them to split. It must accept them all in the end, and note what error that leaves.
+    of them to split. The loop has no cap, so `examine` must accept every panel in the end.
     """
     starts, ends = edges[:-1], edges[1:]
     kept_starts, kept_values = [], []

@@ -68,6 +68,7 @@ def adaptive_cubic(
         nodes = np.concatenate([curve.nodes, middles])
         order = nodes.argsort()
         curve = PiecewiseCubic(nodes[order], np.concatenate([curve.values, values])[order])
+        # Intervals next to 0 never become narrow beside their end, so they need a floor.
         again = (miss > 1) & (right - left > NARROWEST_INTERVAL * right) & (right > 1e-70)
         halves = (rough + np.arange(len(rough)))[again]
         inherited = (miss[again] / 16).repeat(2)

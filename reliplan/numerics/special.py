@@ -63,10 +63,11 @@ def log_lower_gamma_tail(shape: float, log_ratio: Floats) -> Floats:
 
     That is at least four standard deviations below it, or wherever P underflows.
     """
+    # In ln x, the density is an exponential with this slope, times a factor that varies slowly.
     slope = -shape * np.expm1(log_ratio)
-    back = _LAGUERRE_NODES[:, None] / slope
-    bend = np.exp(-shape * np.exp(log_ratio) * (np.expm1(-back) + back))
-    return np.asarray(log_gamma_kernel(shape, log_ratio) + np.log(_LAGUERRE_WEIGHTS @ bend / slope))
+    offsets = _LAGUERRE_NODES[:, None] / slope
+    factor = np.exp(-shape * np.exp(log_ratio) * (np.expm1(-offsets) + offsets))
+    return log_gamma_kernel(shape, log_ratio) + log(_LAGUERRE_WEIGHTS @ factor / slope)
 
 
 def log_upper_gamma(shape: float, log_x: Floats) -> Floats:

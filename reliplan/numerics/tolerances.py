@@ -17,16 +17,17 @@ REDUNDANCY_ACCURACY = 2e-2
 BOUNDARY_TOLERANCE = 1e-9
 # Values this close differ only by the rounding errors of a few hundred operations.
 ROUNDING = 1e-13
+# The rounding error of a sum or difference, beside the sizes of its terms.
+SUM_ROUNDING = 1e-14
+# Values of a discrete law this close are one value: the same terms, added in another order.
+TIE_TOLERANCE = 1e-12
 
-# Chebyshev panels
+# Methods that several models share
 
 # Of a table that stands in for a function; absolute where the function is below 1.
 TABLE_ACCURACY = 1e-12
-
-# General methods and distributions
-
-# Values of a discrete law this close are one value: the same terms, added in another order.
-TIE_TOLERANCE = 1e-12
+# A series over the number of renewals ends when the rest is this small beside its sum.
+RENEWAL_TAIL = 1e-11
 
 # Downtime and reliability allocation
 
@@ -45,8 +46,6 @@ COARSE_RANKING = 3e-4
 
 # Design selection
 
-# The rounding error of a sum of costs, beside the sum of their sizes.
-SUM_ROUNDING = 1e-14
 # The chance of more rounding noise than the search allows for; its bounds are lowered to match.
 UNCOVERED_NOISE = 1e-9
 # A frequency is dropped where no selection's generating function is larger than this.
@@ -66,8 +65,6 @@ SWITCH_ACCURACY = 2e-3
 WEAR_OUT_GOAL = 1e-5
 # This allows for the rounding errors of its convolutions, which no refinement shows.
 RENEWAL_NOISE = 1e-9
-# Counts are followed until a larger one is this unlikely, beside the chance of any failure.
-RENEWAL_TAIL = 1e-11
 # An expected number of failures or replacements needs no relative accuracy below this; absolute.
 NEGLIGIBLE_RENEWALS = 1e-9
 # A count or a moment of failure that is less likely than this is dropped; absolute.
@@ -106,8 +103,6 @@ SAMPLED_BOUND_RISK = 1e-9
 
 # Mission loading
 
-# A difference this small beside its terms is their rounding error, and counts as 0.
-CANCELLATION = 1e-14
 # Smaller absolute values are dropped: in products they would become subnormal, which is very slow.
 FLUSH_TO_ZERO = 1e-130
 # A smaller success probability counts as 0. It is well above FLUSH_TO_ZERO.
@@ -116,15 +111,13 @@ LEAST_SUCCESS_PROBABILITY = 1e-100
 RARE_OUTCOME = 1e-9
 # The counts of failures and of repairs are each refined to this, to leave room within ACCURACY.
 COUNTS_GOAL = 2e-5
-# This much of the series over the number of failures may be left out.
-SERIES_TAIL = 1e-11
 # This allows for the quadrature of the renewal kernel, whose error the adjoint does not show.
 KERNEL_ERROR = 1e-7
 # A load this much less likely to succeed than the best is evaluated roughly, if it cannot win.
 UNCOMPETITIVE_PROBABILITY = 1e-7
 # An interval of loads is split while it could be better by this share. The bounds are of first
-# order, so a small gap costs many evaluations. It is kept for curves with many local optima, and
-# for the boundary of the loads that can succeed at all.
+# order, so a small gap costs many evaluations. Only curves with many local optima get one, and
+# the boundary of the loads that can succeed at all.
 LOAD_GAP_SMOOTH = 3e-3
 LOAD_GAP_OSCILLATING = 5e-5
 LOAD_GAP_AT_BOUNDARY = 1e-6
@@ -132,8 +125,8 @@ LOAD_GAP_AT_BOUNDARY = 1e-6
 LOAD_OPTIMUM = 1e-6
 # Loads this close are not told apart.
 LOAD_RESOLUTION = 1e-10
-# Results of long sums that are this close count as level: they mark no optimum and no jump.
-LEVEL = 1e-11
+# Results of long sums that are this close count as equal: they mark no optimum and no jump.
+FLATNESS = 1e-11
 
 # Spare replacement and estimation
 
@@ -145,16 +138,15 @@ SPARE_NEGLIGIBLE = 1e-30
 SPARE_CURVE_ACCURACY = 1e-10
 # The error allowed for in a lifetime's own functions.
 LIFE_ROUNDING = 1e-11
-# What the simulation's grid of equivalent ages leaves in a simulated mean.
+# The error that the simulation's grid of equivalent ages causes in a simulated mean.
 SIMULATED_AGE_ACCURACY = 1e-5
-# A local minimum is found when its bracket is this level in value, or this narrow.
-BRACKET_LEVEL = 1e-10
-BRACKET_WIDTH = 1e-12
-# A minimum that stays at the end of its range is on a slope, and needs less closing in.
-BRACKET_LEVEL_AT_END = 1e-7
+# A local minimum is found when the values in its bracket are this close.
+BRACKET_RISE = 1e-10
+# The same for a minimum at the end of its range, which is on a slope and so is found sooner.
+BRACKET_RISE_AT_END = 1e-7
 # An error in a log-likelihood that is too small to move an interval or a ranking; absolute.
 LIKELIHOOD_ACCURACY = 1e-3
-# A gain in log-likelihood that is no gain; absolute.
+# Log-likelihoods this close are equal; absolute.
 LIKELIHOOD_TIE = 1e-7
 # How closely the logarithm of a fitted shape is located; absolute.
 LOG_SHAPE_ACCURACY = 1e-9

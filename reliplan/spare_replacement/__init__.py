@@ -25,7 +25,7 @@ from reliplan.model import Model, Operation
 from reliplan.spare_replacement.evaluate import evaluate as _evaluate, evaluate_seconds
 from reliplan.spare_replacement.optimize import optimize as _optimize, optimize_seconds
 from reliplan.spare_replacement.simulate import (
-    PlayedCycles,
+    CycleSimulator,
     simulate as _simulate,
     simulate_seconds,
 )
@@ -47,7 +47,7 @@ MODEL = Model(
     question="When should we reorder, and when install a spare that ages on the shelf?",
     evaluate=Operation(_evaluate, evaluate_seconds),
     optimize=Operation(_optimize, optimize_seconds),
-    simulate=Operation(_simulate, simulate_seconds, PlayedCycles),
+    simulate=Operation(_simulate, simulate_seconds, CycleSimulator),
 )
 evaluate, optimize, simulate = MODEL.entry_points()
 

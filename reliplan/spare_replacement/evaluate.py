@@ -7,9 +7,9 @@ import numpy as np
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Law, law_of
 from reliplan.numerics.tolerances import HIGH_ACCURACY
-from reliplan.spare_replacement.equivalent_age import Pair
-from reliplan.spare_replacement.lives import SLOW
-from reliplan.spare_replacement.renewal_reward import Cycles, ShelfTime
+from reliplan.spare_replacement.equivalent_age import UnitAndSpare
+from reliplan.spare_replacement.lives import SLOW_LAW_COST
+from reliplan.spare_replacement.renewal_reward import Cycles, Storage
 from reliplan.spare_replacement.types import (
     FailureSwitching,
     PreventiveSwitching,
@@ -35,21 +35,19 @@ def evaluate(
     Also what a cycle holds in expectation, the system's reliability curve, and an estimate of the
     numerical error.
     """
-    return evaluate_policy(request, Pair(request, control), request.policy)
+    return evaluate_policy(request, UnitAndSpare(request, control), request.policy)
 
 
 def evaluate_seconds(request: SparedSystem) -> float:
-    return tabulating_seconds(request) + 0.007 * effort(request)
+    return run_seconds(request, 0.007)
 
 
-def effort(system: SparedSystem) -> float:
-    """Estimate the work of integrating, relative to that for two Weibull lives."""
-    unit, *shelf = (law.cost if law.cost < SLOW else _TABLE_COST for law in system_laws(system))
-    return unit * math.sqrt(math.prod(shelf))
-
-
-def tabulating_seconds(system: SparedSystem) -> float:
-    return sum(0.01 + 1e-5 * law.cost**2 for law in system_laws(system) if law.cost >= SLOW)
+def run_seconds(system: SparedSystem, with_weibull_lives: float) -> float:
+    """Estimate a task's time, from what it takes when both lives are Weibull."""
+    costs = [law.cost for law in system_laws(system)]
+    tabulating = sum(0.01 + 1e-5 * cost**2 for cost in costs if cost >= SLOW_LAW_COST)
+    unit, *shelf = (cost if cost < SLOW_LAW_COST else _TABLE_COST for cost in costs)
+    return tabulating + with_weibull_lives * unit * math.sqrt(math.prod(shelf))
 
 
 def system_laws(system: SparedSystem) -> list[Law]:
@@ -57,23 +55,23 @@ def system_laws(system: SparedSystem) -> list[Law]:
 
 
 def evaluate_policy(
-    system: SparedSystem, pair: Pair, policy: FailureSwitching | PreventiveSwitching
+    system: SparedSystem, pair: UnitAndSpare, policy: FailureSwitching | PreventiveSwitching
 ) -> SpareReplacementEvaluation:
     costs, lead_time = system.costs, system.lead_time
     stated = policy.switch_time if isinstance(policy, PreventiveSwitching) else None
-    switch_time = math.inf if stated is None else pair.snapped(stated)
+    switch_time = math.inf if stated is None else pair.snap_switch(stated)
     order_time = pair.end if policy.cycle is None else policy.cycle - lead_time
     # A policy may be past its boundary by a rounding error.
     order_time = max(order_time, 0.0 if stated is None else switch_time)
     limit = min(switch_time, order_time + lead_time)
-    shelf_time = ShelfTime(pair, limit, throughout=False)
-    cycles = Cycles(shelf_time, pair, lead_time, np.array([order_time]), np.array([limit]))
+    storage = Storage(pair, limit, at_all_times=False)
+    cycles = Cycles(storage, pair, lead_time, np.array([order_time]), np.array([limit]))
     if stated is None:
         expected, lost = cycles.failure_switching(), 0.0
     else:
         at = np.array([switch_time])
         expected = cycles.preventive_switching(np.array([0]), at)
-        lost = float((pair.spare_lost(at) * pair.unit.law.sf(expected.cycle))[0])
+        lost = float((pair.shelf_cdf(at) * pair.unit.law.sf(expected.cycle))[0])
 
     rates, length = expected.cost_rates(costs)[:, 0], float(expected.length[0])
     cost_rate, gross = float(expected.cost_rate(costs)[0]), float(rates.sum())
@@ -83,9 +81,9 @@ def evaluate_policy(
     tail_time = pair.unresolved_time(order_time + lead_time)
     cost_error = (
         costs.downtime_rate * cycles.downtime_error[0]
-        + costs.holding_rate * (shelf_time.holding_error + tail_time)
+        + costs.holding_rate * (storage.holding_error + tail_time)
         + costs.preventive * cycles.survival_error[0]
-        + costs.failure * (cycles.failure_error[0] + shelf_time.switch_error)
+        + costs.failure * (cycles.failure_error[0] + storage.switch_error)
         + (costs.failure + costs.downtime_rate * lead_time) * unresolved
     )
     length_error = cycles.length_error[0] + tail_time
@@ -124,7 +122,9 @@ def evaluate_policy(
     )
 
 
-def _reliability_curve(pair: Pair, cycle: float, switch_time: float) -> list[SpareReliabilityPoint]:
+def _reliability_curve(
+    pair: UnitAndSpare, cycle: float, switch_time: float
+) -> list[SpareReliabilityPoint]:
     together = pair.system_life_at(_CURVE_ODDS)
     alone = pair.unit.time_at(_CURVE_ODDS)
     early = np.array([min(switch_time, alone[-1])])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.numerics.tolerances import BRACKET_LEVEL, BRACKET_LEVEL_AT_END, BRACKET_WIDTH
+from reliplan.numerics.tolerances import BRACKET_RISE, BRACKET_RISE_AT_END, TIE_TOLERANCE
 
 # From the functions' indices and an argument for each to their values.
 Functions = Callable[[Integers, Floats], Floats]
@@ -56,17 +56,17 @@ def minimize(
     rounds = 0
     while True:
         rise = y.max(axis=1) - y[:, 1]
-        open_ = (rise > BRACKET_LEVEL * np.abs(y[:, 1])) & (x[:, 2] > x[:, 0] * (1 + BRACKET_WIDTH))
+        active = (rise > BRACKET_RISE * np.abs(y[:, 1])) & (x[:, 2] > x[:, 0] * (1 + TIE_TOLERANCE))
         at_end = (x[:, 0] == x[:, 1]) | (x[:, 1] == x[:, 2])
-        open_ &= ~at_end | (rise > BRACKET_LEVEL_AT_END * np.abs(y[:, 1])) | (rounds < 2)
+        active &= ~at_end | (rise > BRACKET_RISE_AT_END * np.abs(y[:, 1])) | (rounds < 2)
         best = _least_by_row(row, y[:, 1])
         if rounds:
             # With even steps, a function falls below its best point by less than the bracket rises.
-            open_ &= y[:, 1] - 4 * rise <= y[best, 1][row]
-        if not open_.any() or not go_on():
-            return Minima(x[best, 1], y[best, 1], converged=not open_.any())
+            active &= y[:, 1] - 4 * rise <= y[best, 1][row]
+        if not active.any() or not go_on():
+            return Minima(x[best, 1], y[best, 1], converged=not active.any())
         rounds += 1
-        x[open_], y[open_] = _narrowed(functions, row[open_], x[open_], y[open_], shares)
+        x[active], y[active] = _narrowed(functions, row[active], x[active], y[active], shares)
 
 
 def _narrowed(
@@ -76,9 +76,9 @@ def _narrowed(
     low, high = x[:, :2, None], x[:, 1:, None]
     tried = np.minimum(low * (high / low) ** shares, high)
     # At the end of its range a bracket has one half only.
-    sided = np.broadcast_to(high > low, tried.shape)
+    real = np.broadcast_to(high > low, tried.shape)
     found = np.broadcast_to(y[:, 1, None, None], tried.shape).copy()
-    found[sided] = functions(np.broadcast_to(rows[:, None, None], tried.shape)[sided], tried[sided])
+    found[real] = functions(np.broadcast_to(rows[:, None, None], tried.shape)[real], tried[real])
     xs = np.column_stack([x[:, 0], tried[:, 0], x[:, 1], tried[:, 1], x[:, 2]])
     ys = np.column_stack([y[:, 0], found[:, 0], y[:, 1], found[:, 1], y[:, 2]])
     middle = len(shares) + 1

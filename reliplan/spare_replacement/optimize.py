@@ -13,10 +13,10 @@ from reliplan.arrays import Floats, Integers
 from reliplan.control import UNWATCHED, Control, TimeLimit
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import LARGEST
-from reliplan.spare_replacement.equivalent_age import Pair
-from reliplan.spare_replacement.evaluate import effort, evaluate_policy, tabulating_seconds
+from reliplan.spare_replacement.equivalent_age import UnitAndSpare
+from reliplan.spare_replacement.evaluate import evaluate_policy, run_seconds
 from reliplan.spare_replacement.grid_search import Minima, minimize
-from reliplan.spare_replacement.renewal_reward import Cycles, ShelfTime
+from reliplan.spare_replacement.renewal_reward import Cycles, Storage
 from reliplan.spare_replacement.scan import scan_times
 from reliplan.spare_replacement.types import (
     CycleCostPoint,
@@ -50,10 +50,10 @@ def optimize(
     failure = search.failure_switching()
     limit.report(0.5, "Refining preventive switching")
     preventive = search.preventive_switching()
-    ours, theirs = failure.evaluation, preventive.evaluation
-    # A switch that is never made leaves failure switching, however closely each was refined.
-    wins = theirs.preventive_switch_probability > 0 and _beats(
-        theirs.cost_rate + theirs.error_bound, ours.cost_rate - ours.error_bound
+    plain, switched = failure.evaluation, preventive.evaluation
+    # A preventive switch that is never made is failure switching, and cannot beat it.
+    wins = switched.preventive_switch_probability > 0 and _beats(
+        switched.cost_rate + switched.error_bound, plain.cost_rate - plain.error_bound
     )
     if not search.finished:
         search.warnings.append("The time limit ran out; these are the best policies found by then.")
@@ -62,12 +62,12 @@ def optimize(
         failure_switching=failure,
         preventive_switching=preventive,
         converged=search.finished and search.attained,
-        warnings=[*search.warnings, *dict.fromkeys(ours.warnings + theirs.warnings)],
+        warnings=[*search.warnings, *dict.fromkeys(plain.warnings + switched.warnings)],
     )
 
 
 def optimize_seconds(request: SpareReplacementOptimizeRequest) -> float:
-    return tabulating_seconds(request) + 0.1 * effort(request)
+    return run_seconds(request, 0.1)
 
 
 def _beats(cost: float, other: float) -> bool:
@@ -75,6 +75,7 @@ def _beats(cost: float, other: float) -> bool:
 
 
 def _stated(time: float) -> float | None:
+    """Return a time as a policy states it, where None means never."""
     return None if time == math.inf else min(time, LARGEST)
 
 
@@ -94,14 +95,16 @@ def _simplest(*choices: _Choice) -> _Choice:
 
 
 class _Search:
+    """Scans both strategies when it is made; each of its two public methods refines one."""
+
     def __init__(self, request: SpareReplacementOptimizeRequest, limit: TimeLimit) -> None:
         self._request, self._limit = request, limit
         # Whether every minimum was refined in time, and whether the least cost has a policy.
         self.finished = self.attained = True
         self.warnings: list[str] = []
         limit.report(0.0, "Scanning the policies")
-        self._pair = Pair(request, limit)
-        self._shelf_time = ShelfTime(self._pair, self._pair.end, throughout=True)
+        self._pair = UnitAndSpare(request, limit)
+        self._storage = Storage(self._pair, self._pair.end, at_all_times=True)
         self._times = scan_times(request, self._pair)
         self._at_once = float(self._times[0])
         # The last order time comes too late to matter, and stands for no regular order.
@@ -120,7 +123,7 @@ class _Search:
         return not self._limit.expired
 
     def _cycles(self, order_times: Floats, limits: Floats) -> Cycles:
-        return Cycles(self._shelf_time, self._pair, self._request.lead_time, order_times, limits)
+        return Cycles(self._storage, self._pair, self._request.lead_time, order_times, limits)
 
     def _failure_rates_at(self, order_times: Floats) -> Floats:
         cycles = self._cycles(order_times, order_times + self._request.lead_time)
@@ -180,7 +183,7 @@ class _Search:
         never = _Choice(float(self._failure_rates[-1]), math.inf)
         unordered = _simplest(never, _Choice(rates[-1], math.inf, switches[-1]))
         found = self._refine(self._preventive_rates, preventive=True)
-        best = self._plainest_switch(_simplest(unordered, scan[0], found))
+        best = self._simplest_switch(_simplest(unordered, scan[0], found))
         self._warn_of_ends(best, "preventive switching")
         cycle, switch_time = _stated(self._cycle(best)), _stated(best.switch_time)
         policy = PreventiveSwitching(cycle=cycle, switch_time=switch_time)
@@ -192,7 +195,7 @@ class _Search:
             no_order_cost_rate=unordered.cost_rate,
         )
 
-    def _plainest_switch(self, choice: _Choice) -> _Choice:
+    def _simplest_switch(self, choice: _Choice) -> _Choice:
         """Move a switch time to an end of its range if that costs the same."""
         if choice.switch_time == math.inf:
             return choice

@@ -13,7 +13,7 @@ from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
 from reliplan.distributions import Law
 from reliplan.numerics.chebyshev import chebyshev_rule
-from reliplan.numerics.tolerances import SPARE_INTEGRAL_ACCURACY
+from reliplan.numerics.tolerances import SPARE_INTEGRAL_ACCURACY, SUM_ROUNDING
 
 # From a row's index and a time to the values of several quantities, along a new first axis.
 Integrand = Callable[[Integers, Floats], Floats]
@@ -21,7 +21,7 @@ Integrand = Callable[[Integers, Floats], Floats]
 _RULE = chebyshev_rule(16)
 # A panel that is too rough is split into four.
 _PARTS = np.linspace(0, 1, 5)
-# Past either limit it is rounding that is being chased. What is left goes into `error`.
+# Past either limit, only rounding noise is being refined. What is left goes into `error`.
 _MAX_ROUGH_PANELS = 48
 _MAX_SPLITS = 24
 
@@ -31,7 +31,7 @@ class RunningIntegrals:
 
     A row's edges rise to its upper limit, and may repeat. Below its first, the integrand is taken
     as constant. A panel is split until its error is below the quantity's entry in `negligible`, or
-    small against its row's integral. With `throughout`, it must be small against the panel's own
+    small against its row's integral. With `at_all_times`, it must be small against the panel's own
     integral, so that the small values early on are as accurate as the last.
     """
 
@@ -42,7 +42,7 @@ class RunningIntegrals:
         edges: Floats,
         negligible: Floats,
         control: Control,
-        throughout: bool,
+        at_all_times: bool,
     ) -> None:
         count = len(edges)
         self._head = law.cdf(edges[:, 0]) * integrand(np.arange(count), edges[:, 0])
@@ -65,16 +65,14 @@ class RunningIntegrals:
             times = times.clip(np.nextafter(left, right)[:, None], np.nextafter(right, 0)[:, None])
             values = integrand(rows[:, None], times) * (law.pdf(times) * times * span[:, None] / 2)
             sums, errors = values @ _RULE.weights, _RULE.error(values, terms=3)
-            size = sums if throughout else (self.total + by_row(sums, rows))[:, rows]
+            size = sums if at_all_times else (self.total + by_row(sums, rows))[:, rows]
             rough = errors > SPARE_INTEGRAL_ACCURACY * size + negligible[:, None]
-            rough &= (span > 1e-14) & (splits < _MAX_SPLITS)
+            rough &= (span > SUM_ROUNDING) & (splits < _MAX_SPLITS)
             rough &= (by_row(1.0 * rough, rows) <= _MAX_ROUGH_PANELS)[:, rows]
             done = ~rough.any(axis=0)
             self.total += by_row(sums[:, done], rows[done])
             self.error += by_row(errors[:, done], rows[done])
-            self._panels.append(
-                (rows[done], left[done], span[done], values[:, done].swapaxes(1, 2))
-            )
+            self._panels.append((rows[done], left[done], span[done], values[:, done]))
             rows, edges = rows[~done], left[~done, None] * np.exp(span[~done, None] * _PARTS)
             edges[:, -1] = right[~done]
 
@@ -82,16 +80,9 @@ class RunningIntegrals:
         """Return a function that gives the integrals up to any times within their rows' limits."""
         if not self._panels:
             return lambda rows, _: self._head[:, rows]
-        row, left, span, values = (
-            np.concatenate(part, -1) for part in zip(*self._panels, strict=True)
-        )
+        row, left, span, values = (np.hstack(part) for part in zip(*self._panels, strict=True))
         order = np.lexsort((left, row))
-        row, left, span, values = (
-            row[order],
-            left[order],
-            span[order],
-            values.swapaxes(1, 2)[:, order],
-        )
+        row, left, span, values = row[order], left[order], span[order], values[:, order]
         terms = (values @ _RULE.to_antiderivative.T).transpose(1, 0, 2).copy()
         # Each row is summed on its own, since rows may differ by many orders of magnitude.
         place = np.arange(len(row)) - row.searchsorted(row)

@@ -1,9 +1,8 @@
 """The long-run cost rate by the renewal-reward theorem: a cycle's mean cost over its mean length.
 
-Many policies are evaluated at once.
-A policy is stated by its order time, the cycle less the lead time. Given the time at which the
-spare is installed, everything follows from the operating life in closed form, so one integral over
-that time is left. Small quantities are integrated themselves, never taken from their complements.
+Many policies are evaluated at once, each stated by its order time: the cycle less the lead time.
+Given when the spare is installed, all else follows from the operating life in closed form, so one
+integral is left. Small quantities are integrated themselves, never taken from their complements.
 """
 
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from reliplan.arrays import Floats, Integers
-from reliplan.spare_replacement.equivalent_age import Pair
+from reliplan.spare_replacement.equivalent_age import UnitAndSpare
 from reliplan.spare_replacement.quadrature import Integrand
 from reliplan.spare_replacement.types import SpareCosts
 
@@ -48,46 +47,46 @@ class Expectations:
         return np.asarray(rates[:-1].sum(axis=0) - rates[-1])
 
 
-class ShelfTime:
+class Storage:
     """The spare's wait on the shelf, in which the order time plays no part.
 
-    It is accurate up to `limit` itself or, with `throughout`, up to every earlier time too.
+    It is accurate up to `limit` itself or, with `at_all_times`, up to every earlier time too.
     """
 
-    def __init__(self, pair: Pair, limit: float, throughout: bool) -> None:
+    def __init__(self, pair: UnitAndSpare, limit: float, at_all_times: bool) -> None:
         self._pair = pair
 
         def at_failure(_: Integers, time: Floats) -> Floats:
-            return np.array([pair.spare_kept(time), pair.time_kept(time)])
+            return np.array([pair.shelf_sf(time), pair.shelf_time(time)])
 
         limits = np.array([limit])
-        scales = [1e-10, 1e-10 * pair.unit.scale] if throughout else [0.0, 0.0]
-        integrals = pair.integrate(at_failure, limits, limits, scales, throughout)
+        scales = [1e-10, 1e-10 * pair.unit.scale] if at_all_times else [0.0, 0.0]
+        integrals = pair.integrate(at_failure, limits, limits, scales, at_all_times)
         self._up_to = integrals.antiderivative()
         self.switch_error, self.holding_error = integrals.error[:, 0]
 
     def until(self, time: Floats) -> tuple[Floats, Floats, Floats]:
         """Return by each time P(failure switch), the mean holding time, and P(both still work)."""
-        pair = self._pair
+        pair, unit = self._pair, self._pair.unit
         switched, held = self._up_to(np.zeros(len(time), dtype=int), time)
-        running = pair.unit.law.sf(time)
+        running = unit.law.sf(time)
         # A spare that cannot fail is held for the unit's life, however heavy its tail.
-        held = held + running * pair.time_kept(time) if pair.shelf else pair.unit.time_up(time)
-        return switched, held, running * pair.spare_kept(time)
+        held = held + running * pair.shelf_time(time) if pair.shelf else unit.restricted_mean(time)
+        return switched, held, running * pair.shelf_sf(time)
 
 
 class Cycles:
-    """The cycles with the given order times, when the spare is installed by `limits` at most."""
+    """The cycles with the given order times. Each is integrated up to its time in `limits`."""
 
     def __init__(
         self,
-        shelf_time: ShelfTime,
-        pair: Pair,
+        storage: Storage,
+        pair: UnitAndSpare,
         lead_time: float,
         order_times: Floats,
         limits: Floats,
     ) -> None:
-        self._shelf_time, self._pair, self._lead_time = shelf_time, pair, lead_time
+        self._storage, self._pair, self._lead_time = storage, pair, lead_time
         self._order_times, self._cycles = order_times, order_times + lead_time
         unit = pair.unit
         scales = [1, 1, lead_time, unit.scale, unit.scale]
@@ -97,8 +96,9 @@ class Cycles:
         )
         # Without its spare, the first unit has this survival at the arrival, this uptime before
         # the order, and this uptime in the lead time.
-        waiting = unit.down_and_up(order_times, np.full_like(order_times, lead_time))[1]
-        self._alone = np.array([unit.law.sf(self._cycles), unit.time_up(order_times), waiting])
+        waiting = unit.downtime_and_uptime(order_times, np.full_like(order_times, lead_time))[1]
+        before = unit.restricted_mean(order_times)
+        self._alone = np.array([unit.law.sf(self._cycles), before, waiting])
 
     def _after_installing(self, rows: Integers, time: Floats) -> Floats:
         """Return five expectations, given that the spare is called for at `time`.
@@ -108,13 +108,11 @@ class Cycles:
         """
         unit, age = self._pair.unit, self._pair.equivalent_age(time)
         to_order = self._order_times[rows] - time
-        before, waiting = (
-            np.maximum(to_order, 0),
-            np.maximum(self._lead_time + to_order.clip(None, 0), 0),
-        )
+        before = np.maximum(to_order, 0)
+        waiting = np.maximum(self._lead_time + to_order.clip(None, 0), 0)
         final_age = age + before + waiting
-        down, up_waiting = unit.down_and_up(age + before, waiting)
-        up_before = unit.down_and_up(age, before)[1]
+        down, up_waiting = unit.downtime_and_uptime(age + before, waiting)
+        up_before = unit.downtime_and_uptime(age, before)[1]
         return np.array(
             [unit.law.cdf(final_age), unit.law.sf(final_age), down, up_before, up_waiting]
         )
@@ -126,7 +124,7 @@ class Cycles:
     def failure_switching(self) -> Expectations:
         """Evaluate failure switching. The limits must reach the cycles' ends."""
         failure, survival, downtime, up_before, up_waiting = self._integrals.total
-        switched, holding, both_work = self._shelf_time.until(self._cycles)
+        switched, holding, both_work = self._storage.until(self._cycles)
         up_before = up_before + self._alone[1]
         return Expectations(
             cycle=self._cycles,
@@ -143,15 +141,15 @@ class Cycles:
 
     def preventive_switching(self, rows: Integers, switch_times: Floats) -> Expectations:
         """Evaluate switch times, each within its row's order time and limit."""
-        pair = self._pair
-        at_switch = pair.unit.law.sf(switch_times) * self._after_installing(rows, switch_times)
+        pair, unit = self._pair, self._pair.unit
+        at_switch = unit.law.sf(switch_times) * self._after_installing(rows, switch_times)
         sums = self._up_to(rows, switch_times) + at_switch
         failure, survival, downtime, up_before, up_waiting = sums
         # These sums install even a spare that has failed on the shelf. In truth the switch is
         # then called off, and the first unit runs on.
-        runs_on, on_before, on_waiting = pair.spare_lost(switch_times) * self._alone[:, rows]
-        up_before += on_before + pair.spare_kept(switch_times) * pair.unit.time_up(switch_times)
-        switched, holding, both_work = self._shelf_time.until(switch_times)
+        runs_on, on_before, on_waiting = pair.shelf_cdf(switch_times) * self._alone[:, rows]
+        up_before += on_before + pair.shelf_sf(switch_times) * unit.restricted_mean(switch_times)
+        switched, holding, both_work = self._storage.until(switch_times)
         return Expectations(
             cycle=self._cycles[rows],
             length=self._lead_time + up_before,

@@ -7,7 +7,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import LARGEST, SMALLEST
-from reliplan.spare_replacement.equivalent_age import Pair
+from reliplan.spare_replacement.equivalent_age import UnitAndSpare
 from reliplan.spare_replacement.types import SparedSystem
 
 # The log odds of failure at which each life contributes a time.
@@ -15,7 +15,7 @@ _ODDS = 2 * np.sinh(np.linspace(-3.2, 3.2, 33))
 _EVEN_STEPS = 40
 
 
-def scan_times(system: SparedSystem, pair: Pair) -> Floats:
+def scan_times(system: SparedSystem, pair: UnitAndSpare) -> Floats:
     """Return order times, which serve as switch times too. The first stands for 'at once'."""
     lead_time, unit = system.lead_time, pair.unit
     lives = [life for life in (unit, pair.shelf) if life]

@@ -18,8 +18,7 @@ from reliplan.spare_replacement.types import (
     SpareReplacementSimulation,
 )
 
-# An event that is expected this many times stays away about as rarely as a miss of four standard
-# errors occurs.
+# An event that is expected this often goes unseen about as rarely as four standard errors occur.
 _UNSEEN_EVENTS = 10
 
 
@@ -30,7 +29,7 @@ def simulate(
 
     Each sample is one cycle. The cost rate is the cost of all cycles over their total length.
     """
-    return run_simulation(PlayedCycles(request, control), request, control)
+    return run_simulation(CycleSimulator(request, control), request, control)
 
 
 def simulate_seconds(request: SpareReplacementSimulateRequest) -> float:
@@ -42,12 +41,11 @@ def simulate_seconds(request: SpareReplacementSimulateRequest) -> float:
 
 def _draws_per_sample(system: SparedSystem) -> float:
     """Estimate the work of a cycle, in units of one exponential draw."""
-    return (
-        4 + draw_cost(system.operating_life) + draw_cost(system.shelf_life or system.operating_life)
-    )
+    spare_life = system.shelf_life or system.operating_life
+    return 4 + draw_cost(system.operating_life) + draw_cost(spare_life)
 
 
-class PlayedCycles(Simulator[SpareReplacementSimulation]):
+class CycleSimulator(Simulator[SpareReplacementSimulation]):
     def __init__(self, request: SpareReplacementSimulateRequest, control: Control) -> None:
         self._request = request
         policy, shelf_life = request.policy, request.shelf_life
@@ -55,11 +53,9 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         self._switch_time = switch_time or math.inf
         # A policy may be past its boundary by a rounding error.
         self._cycle = max(policy.cycle or math.inf, request.lead_time + (switch_time or 0))
-        self._age = (
-            None
-            if shelf_life is None
-            else SimulatedAge(request.operating_life, shelf_life, control)
-        )
+        self._age: SimulatedAge | None = None
+        if shelf_life is not None:
+            self._age = SimulatedAge(request.operating_life, shelf_life, control)
         self.chunk_size = chunk_size_for(_draws_per_sample(request))
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
@@ -69,7 +65,7 @@ class PlayedCycles(Simulator[SpareReplacementSimulation]):
         if request.shelf_life is None or self._age is None:
             stored, remaining = np.full(size, math.inf), sample(request.operating_life, rng, size)
         else:
-            # The spare fails at one level of wear, wherever it reaches it.
+            # One draw fixes the equivalent age at which the spare fails, stored or running.
             stored = sample(request.shelf_life, rng, size)
             remaining = self._age(stored) - self._age(called)
         installed = (stored > called) & (called <= cycle)

@@ -17,9 +17,10 @@ from reliplan.numerics.special import log
 from reliplan.numerics.tolerances import ROUNDING
 
 # No time that matters is less than this share of the mean.
-INSTANT = 1e-200
-# The tables end at this survival. All but that of the odds start at this shortfall over the mean.
+SHORTEST_TIME = 1e-200
+# The tables end at this survival.
 _LEAST_SURVIVAL = 1e-140
+# Those of `TabulatedLaw` start where E(x - X)+ is this share of the mean.
 _LEAST_SHORTFALL = 1e-250
 
 
@@ -30,7 +31,8 @@ class OddsTable:
         self._low, self._high, self._centre = law.low, law.high, centre
         self._share = (centre - law.low) / (law.high - law.low)
         width = min(1.0, math.sqrt(law.variance) / (centre - law.low) / (1 - self._share))
-        ends = np.array([law.low * (1 + ROUNDING) + INSTANT * centre, law.high * (1 - ROUNDING)])
+        earliest = law.low * (1 + ROUNDING) + SHORTEST_TIME * centre
+        ends = np.array([earliest, law.high * (1 - ROUNDING)])
         first, last = self.position(np.minimum(ends, centre * 1e100)) / width
         # Three ever finer grids find where the survival falls to its least.
         reached, beyond = 0.0, last

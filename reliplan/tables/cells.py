@@ -59,7 +59,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Source:
+class RowSource:
     """One way to find rows in a file: a sheet, or a delimiter."""
 
     name: str

@@ -14,12 +14,13 @@ from reliplan.schema import MAX_NAME_LENGTH
 from reliplan.tables.cells import DataFrame, Row, Unreadable, as_text, quoted
 from reliplan.tables.header import Layout
 from reliplan.tables.measurement_units import known_unit
-from reliplan.tables.numbers import Kind, Quantity, parse, read_numbers
+from reliplan.tables.numbers import Dimension, Quantity, parse, read_numbers
 from reliplan.tables.table import TOTAL, Table
 from reliplan.tables.types import DesignsTable, DesignsTableOptions, UncertaintyFamily
 
 
 def _spreads(*names: str) -> list[str]:
+    """List the headers that name the standard deviation of any of these."""
     words = ("sd", "std", "stdev", "std dev", "standard deviation")
     forms = ("{name} {word}", "{word} {name}", "{word} of {name}")
     return [form.format(name=name, word=word) for name in names for word in words for form in forms]
@@ -47,20 +48,20 @@ LAYOUT = Layout(
     ],
 )
 _QUANTITIES = {
-    "acquisition_cost": Quantity(Kind.MONEY),
-    "repair_cost": Quantity(Kind.MONEY),
-    "failure_rate": Quantity(Kind.RATE),
-    "mtbf": Quantity(Kind.TIME),
-    "failure_rate_sd": Quantity(Kind.RATE, spread=True),
-    "repair_time": Quantity(Kind.TIME),
-    "repair_time_sd": Quantity(Kind.TIME, spread=True),
+    "acquisition_cost": Quantity(Dimension.MONEY),
+    "repair_cost": Quantity(Dimension.MONEY),
+    "failure_rate": Quantity(Dimension.RATE),
+    "mtbf": Quantity(Dimension.TIME),
+    "failure_rate_sd": Quantity(Dimension.RATE, spread=True),
+    "repair_time": Quantity(Dimension.TIME),
+    "repair_time_sd": Quantity(Dimension.TIME, spread=True),
 }
 _SPREADS = ("failure_rate_sd", "repair_time_sd")
 _MAYBE_SPREAD = re.compile(
     r"\b(sd|std|stdev|stddev|cv)\b|sigma|\u03c3|deviation|variance|uncertain"
 )
-# The share by which a person's rounding may set a failure rate apart from 1 / the MTBF beside it.
-_ROUNDING = 0.05
+# A failure rate may differ by this share from 1 / the MTBF beside it, since people round both.
+_MTBF_MISMATCH = 0.05
 
 Values = dict[str, float | None]
 
@@ -74,15 +75,15 @@ def read_designs(
     `acquisition_cost`, `repair_cost`, `failure_rate` (or `mtbf`) and `repair_time`. With
     `failure_rate_sd` or `repair_time_sd`, that value becomes a distribution. Other headers are
     mapped with `column=field:Header`. `warnings` says what was skipped or assumed. What could be
-    read in two ways is refused, naming the row, the column and the parameter that settles it.
+    read in two ways is refused, naming the row, the column and the parameter that decides it.
     """
     table = Table(data, LAYOUT, options, control)
     table.skip_totals(lambda row: _is_design(as_text(table.cell(row, "design"))), "design")
-    owners = _owners(table)
+    component_of = _components_by_row(table)
     table.require_rows()
     if (size := len(table.rows)) > MAX_MODES_IN_ALL:
         raise InputError(f"The table has {size:,} designs; the limit is {MAX_MODES_IN_ALL:,}")
-    _check_spellings(table, owners)
+    _check_spellings(table, component_of)
     _review_unused(table)
     numbers = read_numbers(table, _QUANTITIES)
     _review_units(table)
@@ -95,10 +96,10 @@ def read_designs(
     components: dict[str, list[Design]] = {}
     seen: dict[tuple[str, str], int] = {}
     for row, name, stated in zip(table.each_row(), names, values, strict=True):
-        owner = owners[row.number]
-        designs = components.setdefault(owner, [])
-        if (first := seen.setdefault((owner, name), row.number)) != row.number:
-            cause = f"{quoted(owner)} already has the design {quoted(name)}, in row {first}"
+        component = component_of[row.number]
+        designs = components.setdefault(component, [])
+        if (first := seen.setdefault((component, name), row.number)) != row.number:
+            cause = f"{quoted(component)} already has the design {quoted(name)}, in row {first}"
             table.fault(row, "design", cause)
         elif len(designs) == MAX_DESIGNS:
             table.fault(row, "design", f"a component may have at most {MAX_DESIGNS} designs")
@@ -111,7 +112,7 @@ def read_designs(
 
     for field in (field for field in _SPREADS if field in table.columns):
         blank = [r.number for r, v in zip(table.rows, numbers[field], strict=True) if v is None]
-        table.note(blank, f"Without a {field}, the value was read as a constant")
+        table.warn_of_rows(blank, f"Without a {field}, the value was read as a constant")
     return DesignsTable(
         components=[Component(name=name, designs=designs) for name, designs in components.items()],
         warnings=table.warnings,
@@ -122,24 +123,24 @@ def _is_design(name: str) -> bool:
     return bool(name) and not TOTAL.fullmatch(name)
 
 
-def _check_spellings(table: Table, owners: dict[int, str]) -> None:
+def _check_spellings(table: Table, component_of: dict[int, str]) -> None:
     """Two spellings of one component would put it in the system twice."""
     first: dict[str, int] = {}
     for row in table.each_row():
-        name = owners[row.number]
+        name = component_of[row.number]
         loose = unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".,;:")
         earlier = first.setdefault(loose, row.number)
-        if owners[earlier] != name and table.cell(row, "component") != "":
+        if component_of[earlier] != name and table.cell(row, "component") != "":
             cause = (
-                f"{quoted(name)} is nearly {quoted(owners[earlier])} of row {earlier}. Spell them"
-                " alike if they are one component, or rename one"
+                f"{quoted(name)} is nearly {quoted(component_of[earlier])} of row {earlier}."
+                " Spell them alike if they are one component, or rename one"
             )
             table.fault(row, "component", cause)
 
 
-def _owners(table: Table) -> dict[int, str]:
+def _components_by_row(table: Table) -> dict[int, str]:
     """Find each row's component: its own, or the last one above. Notes and headings are skipped."""
-    owners: dict[int, str] = {}
+    component_of: dict[int, str] = {}
     inherited = []
     above: Row | None = None
     for row in table.each_row():
@@ -147,12 +148,12 @@ def _owners(table: Table) -> dict[int, str]:
         above = row if named else above
         if table.is_note(row) and table.cell(row, "design") == "":
             continue
-        owners[row.number] = _name(table, above or row, "component")
+        component_of[row.number] = _name(table, above or row, "component")
         if not named:
             inherited.append(row.number)
-    table.skip(lambda row: row.number not in owners, "holding a heading or a note")
-    table.note(inherited, "A blank component was read as the one above")
-    return owners
+    table.skip(lambda row: row.number not in component_of, "holding a heading or a note")
+    table.warn_of_rows(inherited, "A blank component was read as the one above")
+    return component_of
 
 
 def _name(table: Table, row: Row, field: str) -> str:
@@ -194,7 +195,7 @@ def _review_unused(table: Table) -> None:
             table.column_fault(fields[0], column, cause)
         else:
             table.refuse_doubtful_column(column, fields[0])
-    table.note_unused(unused)
+    table.warn_of_unused(unused)
 
 
 def _review_units(table: Table) -> None:
@@ -226,7 +227,7 @@ def _design(
     if mtbf is not None and not 0 < mtbf < math.inf:
         table.fault(row, "mtbf", f"{quoted(table.cell(row, 'mtbf'))} is not a time above 0")
         return None
-    if mtbf is not None and rate is not None and abs(rate * mtbf - 1) > _ROUNDING:
+    if mtbf is not None and rate is not None and abs(rate * mtbf - 1) > _MTBF_MISMATCH:
         table.fault(
             row,
             "mtbf",

@@ -73,7 +73,7 @@ def read_failed(table: Table, blank: bool | None) -> list[bool]:
                     " blank_failed=false if they did not",
                 )
         failed.append(bool(values.pop() if values else blank))
-    table.note(blanks, f"Blank flags were read as {'failures' if blank else 'survivors'}")
+    table.warn_of_rows(blanks, f"Blank flags were read as {'failures' if blank else 'survivors'}")
     return failed
 
 

@@ -9,10 +9,10 @@ from typing import Any
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.plain_values import plain, with_named_index
-from reliplan.tables.cells import Cell, Grid, Row, Source, Unreadable, check_size, tidy
+from reliplan.tables.cells import Cell, Grid, Row, RowSource, Unreadable, check_size, tidy
 
 
-def frame_source(frame: Any, control: Control) -> Source:
+def frame_source(frame: Any, control: Control) -> RowSource:
     frame = with_named_index(frame)
     if frame.empty:
         raise InputError("The data frame is empty")
@@ -29,7 +29,7 @@ def frame_source(frame: Any, control: Control) -> Source:
             yield Row(number, ["" if blank else _cell(value) for value, blank in cells])
 
     filled = [row for row in rows() if any(cell != "" for cell in row.cells)]
-    return Source("data frame", lambda most: Grid(filled[:most], []))
+    return RowSource("data frame", lambda most: Grid(filled[:most], []))
 
 
 def _header(name: object) -> str:

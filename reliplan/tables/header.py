@@ -50,7 +50,7 @@ def key(header: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def readings(header: str) -> list[tuple[str, str]]:
+def header_keys(header: str) -> list[tuple[str, str]]:
     """List a header's possible keys, each with the unit that it leaves; the fullest first."""
     text = unicodedata.normalize("NFKC", header)
     unit = " ".join(part.strip() for part in _BRACKETS.findall(text))
@@ -102,7 +102,7 @@ class Header:
         own: dict[str, list[Column]] = {}
         other: dict[str, list[Column]] = {}
         for column in named:
-            for name, unit in readings(column.header):
+            for name, unit in header_keys(column.header):
                 if field := layout.by_key.get(name):
                     if field not in mapping and column.index not in taken:
                         found_by = own if name == key(field) else other
@@ -159,16 +159,16 @@ class Header:
 
 
 def _mapped(columns: list[Column], wanted: str) -> list[Column]:
-    """Match a header: exactly, else but for case and spacing, else its unit too."""
+    """Match a header exactly; failing that, ignore case and spacing, and then its unit too."""
     if not wanted:
         return []
     loose = key(wanted) or None
     found = (
         [column for column in columns if column.header == wanted]
         or [column for column in columns if key(column.header) == loose]
-        or [column for column in columns if loose in dict(readings(column.header))]
+        or [column for column in columns if loose in dict(header_keys(column.header))]
     )
     return [
-        Column(c.index, c.header, next((unit for _, unit in readings(c.header) if unit), ""))
+        Column(c.index, c.header, next((unit for _, unit in header_keys(c.header) if unit), ""))
         for c in found
     ]

@@ -9,7 +9,7 @@ from reliplan.estimation.types import MAX_RECORDS, MAX_UNITS
 from reliplan.tables.cells import DataFrame, Row
 from reliplan.tables.flags import is_flag, is_outcome, read_failed, word
 from reliplan.tables.header import Column, Layout, key
-from reliplan.tables.numbers import Kind, Quantity, parse, read_numbers
+from reliplan.tables.numbers import Dimension, Quantity, parse, read_numbers
 from reliplan.tables.table import Table
 from reliplan.tables.types import LifetimesTable, LifetimesTableOptions
 
@@ -24,9 +24,9 @@ LAYOUT = Layout(
     required=[("time",)],
 )
 _QUANTITIES = {
-    "time": Quantity(Kind.TIME),
-    "entry": Quantity(Kind.TIME),
-    "count": Quantity(Kind.COUNT),
+    "time": Quantity(Dimension.TIME),
+    "entry": Quantity(Dimension.TIME),
+    "count": Quantity(Dimension.COUNT),
 }
 # Headers that may stand for a field, though not surely enough to read them as it.
 _MAYBE_FAILED = re.compile(r"status|^state$|cens|suspen|surviv|outcome|^(event|fail(ed|ure))type$")
@@ -46,7 +46,7 @@ def read_lifetimes(
     The file is CSV, TSV or XLSX, with the columns `time` and, if needed, `failed` (or its opposite,
     `censored`), `entry` and `count`. Other headers are mapped with `column=field:Header`.
     `warnings` says what was skipped or assumed. What could be read in two ways is refused, naming
-    the row, the column and the parameter that settles it.
+    the row, the column and the parameter that decides it.
     """
     table = Table(data, LAYOUT, options, control)
     table.skip(lambda row: table.is_note(row) and not _may_be_time(table, row), "holding a note")
@@ -69,7 +69,7 @@ def read_lifetimes(
     for field, default in (("entry", 0), ("count", 1)):
         if field in table.columns:
             blank = [row.number for row in table.rows if table.cell(row, field) == ""]
-            table.note(blank, f"A blank {field} was read as {default}")
+            table.warn_of_rows(blank, f"A blank {field} was read as {default}")
     records, empty = [], []
     for index, row in enumerate(table.each_row()):
         stated = {field: v for field in numbers if (v := numbers[field][index]) is not None}
@@ -82,10 +82,10 @@ def read_lifetimes(
             for fault in error.faults:
                 table.reject(row, str(fault.path[0]), fault.detail)
     table.refuse_faults()
-    table.note(empty, "Skipped for a count of 0")
-    units = sum(record.count for record in records)
-    if not 0 < units <= MAX_UNITS:
-        detail = f"The counts add up to {units:,}, and must be from 1 to {MAX_UNITS:,}"
+    table.warn_of_rows(empty, "Skipped for a count of 0")
+    total = sum(record.count for record in records)
+    if not 0 < total <= MAX_UNITS:
+        detail = f"The counts add up to {total:,}, and must be from 1 to {MAX_UNITS:,}"
         raise InputError(detail, "columns", "count")
     return LifetimesTable(records=records, warnings=table.warnings)
 
@@ -126,7 +126,7 @@ def _review_unused(table: Table) -> None:
             if pattern.search(key(column.header)) and all(map(parse, table.sample(column))):
                 table.refuse_doubtful_column(column, field)
     table.refuse_faults()
-    table.note_unused(unused)
+    table.warn_of_unused(unused)
 
 
 def _may_be_flags(table: Table, column: Column) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.tables.archive import is_workbook
-from reliplan.tables.cells import DataFrame, Grid, Source, listed, quoted
+from reliplan.tables.cells import DataFrame, Grid, RowSource, listed, quoted
 from reliplan.tables.frame import frame_source
 from reliplan.tables.header import Header, Layout
 from reliplan.tables.text import ENCODING_ADVICE, text_sources
@@ -64,14 +64,10 @@ def locate(
     elif grid.delimiter and not any(len(row.cells) > 1 for row in grid.rows[:SEARCHED_ROWS]):
         advice = ". The delimiter must be a comma, a semicolon, a tab or a pipe"
     header.check(advice)
-    if header.row is grid.rows[-1]:
-        number = header.row.number
-        detail = f"Row {number} is the header, and there are no rows below it"
-        raise InputError(detail, "rows", number)
     return grid, header
 
 
-def _rank_source(source: Source, header: Header) -> tuple[int, ...]:
+def _rank_source(source: RowSource, header: Header) -> tuple[int, ...]:
     """Rank a delimiter by the header that it reveals.
 
     If a header such as "Time, h" reads as well in one piece, the commas below are decimal marks.

@@ -35,7 +35,7 @@ def _grammar(mark: str, separator: str) -> re.Pattern[str]:
 _GRAMMARS = {POINT: _grammar(".", ","), COMMA: _grammar(",", ".")}
 
 
-class Kind(Enum):
+class Dimension(Enum):
     """What a column measures, which decides the units that its cells may carry."""
 
     MONEY = auto()
@@ -46,7 +46,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Quantity:
-    kind: Kind
+    kind: Dimension
     # A standard deviation: "n/a" means none, and a percentage could be relative.
     spread: bool = False
 
@@ -104,23 +104,23 @@ def parse(cell: Cell) -> Reading | None:
 def read_numbers(table: Table, quantities: Mapping[str, Quantity]) -> dict[str, list[float | None]]:
     """Read each field in each row: None where the cell is blank or there is no column."""
     columns = {
-        field: _Column(table, field, quantity)
+        field: _NumberColumn(table, field, quantity)
         for field, quantity in quantities.items()
         if field in table.columns
     }
-    marks = {mark for column in columns.values() for mark in column.proofs}
+    marks = {mark for column in columns.values() for mark in column.rows_by_mark}
     if marks == {POINT, COMMA} and not table.options.decimal:
         table.warnings.append("Some columns have a decimal point and others a decimal comma.")
     values = {field: column.values(marks) for field, column in columns.items()}
     return {field: values.get(field, [None] * len(table.rows)) for field in quantities}
 
 
-class _Column:
+class _NumberColumn:
     def __init__(self, table: Table, field: str, quantity: Quantity) -> None:
         self._table, self._field, self._quantity = table, field, quantity
         self._index = table.columns[field].index
         # The first row that proves each decimal mark.
-        self.proofs: dict[DecimalMark, Row] = {}
+        self.rows_by_mark: dict[DecimalMark, Row] = {}
         self._readings = [self._read(row) for row in table.each_row()]
         self._check_units()
 
@@ -133,7 +133,7 @@ class _Column:
             return None
         if reading := parse(cell):
             if mark := reading.mark:
-                self.proofs.setdefault(mark, row)
+                self.rows_by_mark.setdefault(mark, row)
             return reading
         if isinstance(cell, Unreadable):
             self._table.fault(row, self._field, cell.reason)
@@ -153,7 +153,7 @@ class _Column:
             if reading and (reading.point or reading.comma) and reading.point is not math.nan:
                 first_rows.setdefault(reading.unit, row)
         bare = first_rows.pop("", None)
-        percentages = kind is Kind.RATE and not self._quantity.spread
+        percentages = kind is Dimension.RATE and not self._quantity.spread
         in_percent = PERCENT in stated or PERCENT in column.header or known_unit(stated) == PERCENT
         if in_percent and bare:
             self._fault(bare, "is under a header in percent. Enter the plain value, without %")
@@ -168,12 +168,12 @@ class _Column:
                 self._fault(row, f"is shown with {quoted(unit)}. Enter the plain value")
             elif known and not (unit == known or (unit == "$" and known in ("cad", "aud"))):
                 self._fault(row, f"is in {unit}, but the column is in {known}. Use one unit")
-            elif not known and bare and kind is not Kind.MONEY:
+            elif not known and bare and kind is not Dimension.MONEY:
                 self._fault(row, f"has a unit, and row {bare.number} has none. Use one unit")
             elif not known:
                 known = unit
                 table.units[field] = stated or unit
-        if stated and not (known_unit(stated) or in_percent) and kind is not Kind.COUNT:
+        if stated and not (known_unit(stated) or in_percent) and kind is not Dimension.COUNT:
             table.warnings.append(
                 f"The values of column {column} were taken as they stand, not scaled by"
                 f" {quoted(stated)}."
@@ -182,19 +182,20 @@ class _Column:
     def values(self, table_marks: set[DecimalMark]) -> list[float | None]:
         table = self._table
         mark = table.options.decimal
-        if mark is None and len(self.proofs) > 1:
-            first, second = self.proofs.values()
+        if mark is None and len(self.rows_by_mark) > 1:
+            first, second = self.rows_by_mark.values()
             self._fault(
                 second,
                 f"has another decimal mark than {quoted(first.at(self._index))} in row"
                 f" {first.number}. Use one; decimal=point or decimal=comma lists the cells to mend",
             )
             return [math.nan] * len(table.rows)
-        if mark is None and len(marks := set(self.proofs) or table_marks) == 1:
+        if mark is None and len(marks := set(self.rows_by_mark) or table_marks) == 1:
             (mark,) = marks
 
         values: list[float | None] = []
-        told = table.options.decimal is not None
+        # One warning is enough, and none is needed if the caller chose the mark.
+        warned = table.options.decimal is not None
         for row, reading in zip(table.each_row(), self._readings, strict=True):
             if reading is None or reading.point == reading.comma or reading.point is math.nan:
                 values.append(reading.point if reading else None)
@@ -214,8 +215,8 @@ class _Column:
                 )
             elif value is None:
                 self._fault(row, f"is not a number with decimal={chosen}")
-            elif not (told or reading.mark or (ordinary and mark is POINT)):
-                told = True
+            elif not (warned or reading.mark or (ordinary and mark is POINT)):
+                warned = True
                 table.warnings.append(
                     f"Column {table.columns[self._field]} was read with a decimal {chosen}, so"
                     f" {quoted(cell)} in row {row.number} is {value:.15g}. If not, give the"
@@ -225,9 +226,9 @@ class _Column:
         return values
 
 
-def _suits(unit: str, kind: Kind) -> bool:
+def _suits(unit: str, kind: Dimension) -> bool:
     if unit == PERCENT or not known_unit(unit):
         return False
     if is_currency(unit):
-        return kind is Kind.MONEY
-    return kind is (Kind.RATE if unit.startswith("per ") else Kind.TIME)
+        return kind is Dimension.MONEY
+    return kind is (Dimension.RATE if unit.startswith("per ") else Dimension.TIME)

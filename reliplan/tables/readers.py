@@ -71,7 +71,7 @@ def _prepared(
         return Path(data).expanduser().read_bytes(), options
     if hasattr(data, "read") and isinstance(data := _contents(data), str):
         _refuse_options(options, "a file that is open as text", "encoding")
-        # The mark tells the reader that the encoding is certain.
+        # A byte-order mark tells the reader that the encoding is certain.
         data = codecs.BOM_UTF8 + data.removeprefix("\ufeff").encode(errors="surrogatepass")
     if not isinstance(data, bytes | bytearray | memoryview):
         detail = f"Give a path, bytes, an open file or a data frame, not {type(data).__name__}"

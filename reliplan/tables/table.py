@@ -50,7 +50,7 @@ class Table:
         self.skip(lambda row: row.number < top.number, "above the header")
         self.rows = self.rows[1:]
         self.skip(lambda row: row.cells == top.cells, "repeating the header")
-        self.skip(_is_rule, "holding only dashes or the like")
+        self.skip(_is_ruled_line, "holding only dashes or the like")
         self._read_units_row()
         self._check_widths()
         for field in self.header.inferred:
@@ -68,7 +68,7 @@ class Table:
             yield row
 
     def fault(self, row: Row, field: str | None, cause: str) -> None:
-        """Note what is wrong with a cell, or with a row if there is no `field`."""
+        """Record what is wrong with a cell, or with a row if there is no `field`."""
         if field in self.columns:
             if self.grid.garbled and not as_text(self.cell(row, field)).isascii():
                 cause = f"the text is not UTF-8, and its encoding is unclear. {ENCODING_ADVICE}"
@@ -82,7 +82,7 @@ class Table:
             self.refuse_faults()
 
     def reject(self, row: Row, field: str, rule: str) -> None:
-        """Note a value that was read, but breaks a rule of the models."""
+        """Record a value that was read, but breaks a rule of the models."""
         self.fault(row, field, f"{quoted(self.cell(row, field))} is not accepted. {rule}")
 
     def column_fault(self, field: str, column: Column, cause: str) -> None:
@@ -93,7 +93,7 @@ class Table:
         faults = dict.fromkeys(self._faults)
         refuse(sorted(faults, key=lambda f: f.path[1] if f.path[0] == "rows" else 0))
 
-    def note(self, numbers: list[int], what: str) -> None:
+    def warn_of_rows(self, numbers: list[int], what: str) -> None:
         """Warn of something that holds for some rows, if there are any."""
         if numbers:
             self.warnings.append(f"{what}: {rows_named(numbers)}.")
@@ -184,7 +184,7 @@ class Table:
             f" table has none, give column={field}: with no header",
         )
 
-    def note_unused(self, columns: list[Column]) -> None:
+    def warn_of_unused(self, columns: list[Column]) -> None:
         if columns:
             names = listed([str(column) for column in columns], 20)
             self.warnings.append(f"Ignored the column{'s' * (len(columns) > 1)} {names}.")
@@ -224,10 +224,10 @@ class Table:
             elif 1 < len(row.cells) <= last:
                 short.append(row.number)
         self.refuse_faults()
-        self.note(short, "Cells that are missing were taken to be the last ones, and blank")
+        self.warn_of_rows(short, "Cells that are missing were taken to be the last ones, and blank")
 
 
-def _is_rule(row: Row) -> bool:
+def _is_ruled_line(row: Row) -> bool:
     return all(isinstance(cell, str) and not cell.strip("-=_`~: ") for cell in row.cells)
 
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from reliplan.control import Control
 from reliplan.errors import InputError
-from reliplan.tables.cells import MAX_COLUMNS, Cell, Grid, Row, Source, check_size, quoted, tidy
+from reliplan.tables.cells import MAX_COLUMNS, Cell, Grid, Row, RowSource, check_size, quoted, tidy
 from reliplan.tables.types import TableDelimiter, TableOptions
 
 DELIMITERS = {
@@ -25,7 +25,7 @@ ENCODING_ADVICE = (
 # More than a sheet has rows, since a spreadsheet may save even the blank ones.
 _MAX_LINES = 1_100_000
 # UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -47,7 +47,7 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def text_sources(data: bytes, options: TableOptions, control: Control) -> list[Source]:
+def text_sources(data: bytes, options: TableOptions, control: Control) -> list[RowSource]:
     """Offer the file's rows under each delimiter that it might have."""
     text, warnings, garbled = _decode(data, options.encoding)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > 10:
@@ -62,12 +62,12 @@ def text_sources(data: bytes, options: TableOptions, control: Control) -> list[S
     def read(delimiter: str, most: int | None) -> Grid:
         return Grid(_rows(text, delimiter, most, control), warnings, delimiter, garbled)
 
-    return [Source(delimiter, partial(read, delimiter)) for delimiter in delimiters]
+    return [RowSource(delimiter, partial(read, delimiter)) for delimiter in delimiters]
 
 
 def _decode(data: bytes, stated: str | None) -> tuple[str, list[str], bool]:
     """Return the text, warnings, and whether its characters outside ASCII are in doubt."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if encoding := marked or (_character_set(stated) if stated else _wide_encoding(data)):
         try:
             return data.decode(encoding), [], False

@@ -23,7 +23,7 @@ from reliplan.tables.cells import (
     Formatted,
     Grid,
     Row,
-    Source,
+    RowSource,
     Unreadable,
     check_size,
     listed,
@@ -43,7 +43,7 @@ _UNCALCULATED = Unreadable(
 )
 
 
-def workbook_sources(data: bytes, options: TableOptions, control: Control) -> list[Source]:
+def workbook_sources(data: bytes, options: TableOptions, control: Control) -> list[RowSource]:
     """List the sheet that the options name, or else every visible one."""
     with _refusing_damage():
         file = unpacked(data, control)
@@ -66,7 +66,7 @@ def workbook_sources(data: bytes, options: TableOptions, control: Control) -> li
             grid.warnings.insert(0, f"Only the sheet {quoted(sheet.title)} was read.")
         return grid
 
-    return [Source(sheet.title, partial(read, sheet)) for sheet in sheets]
+    return [RowSource(sheet.title, partial(read, sheet)) for sheet in sheets]
 
 
 @contextmanager

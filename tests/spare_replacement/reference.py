@@ -84,7 +84,7 @@ class FineGrid:
         )
         self.times = np.unique(times[np.isfinite(times) & (times >= 0)])
         self.end = 3 * self.times[-1]
-        self.time_up = _integral_of(self.unit.sf, self.times)
+        self.restricted_mean = _integral_of(self.unit.sf, self.times)
         self.time_held = _integral_of(lambda t: self.unit.sf(t) * self.kept(t), self.times)
 
     def kept(self, time):
@@ -107,8 +107,8 @@ class FineGrid:
         called, chances = np.append(failed, last), np.append(weights, unit.sf(last))
         age, lost = self.age(called), 1 - self.kept(last)
         survival = unit.sf(time) * lost + chances @ unit.sf(time - called + age)
-        uptime = (1 - lost) * self.time_up(last) + lost * self.time_up(time)
-        uptime += chances @ (self.time_up(time - called + age) - self.time_up(age))
+        uptime = (1 - lost) * self.restricted_mean(last) + lost * self.restricted_mean(time)
+        uptime += chances @ (self.restricted_mean(time - called + age) - self.restricted_mean(age))
         return float(survival), float(uptime), float(weights @ self.kept(failed))
 
     def evaluate(self, policy):

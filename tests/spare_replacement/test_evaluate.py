@@ -6,7 +6,7 @@ import pytest
 
 from reliplan.control import UNWATCHED
 from reliplan.spare_replacement import MODEL
-from reliplan.spare_replacement.equivalent_age import Pair
+from reliplan.spare_replacement.equivalent_age import UnitAndSpare
 from tests.spare_replacement.reference import FineGrid, nested_quad
 from tests.spare_replacement.systems import (
     LIVES,
@@ -132,7 +132,7 @@ EXTREME_LIVES = LIVES | {
 def test_a_shelf_that_ages_ten_times_slower_gives_a_tenth_of_the_age(name):
     # The paper's equation 1. The narrow lives' chances of failure are far below 1e-308 here.
     life = EXTREME_LIVES[name]
-    pair = Pair(MODEL.optimize.parse(system(life, scaled(life, 10))), UNWATCHED)
+    pair = UnitAndSpare(MODEL.optimize.parse(system(life, scaled(life, 10))), UNWATCHED)
     ages = np.array([1e-3, 0.1, 0.35, 0.7, 0.99, 1.0])
     ages = ages[ages > life.get("low", 0)]
     assert pair.equivalent_age(10 * ages) == close(ages, rel=1e-9)
@@ -141,7 +141,7 @@ def test_a_shelf_that_ages_ten_times_slower_gives_a_tenth_of_the_age(name):
 @pytest.mark.parametrize("name", EXTREME_LIVES)
 def test_running_to_failure_without_ageing_uses_two_whole_lives(name):
     document = system(EXTREME_LIVES[name], lead_time=3) | on_failure(None)
-    mean = Pair(MODEL.evaluate.parse(document), UNWATCHED).unit.law.mean
+    mean = UnitAndSpare(MODEL.evaluate.parse(document), UNWATCHED).unit.law.mean
     result = evaluate(document)
     assert result.cycle_length == close(3 + 2 * mean, rel=1e-8)
     assert result.cost_rate == close((180 * 3 + 10 * mean + 500) / (3 + 2 * mean), rel=1e-8)

@@ -6,8 +6,8 @@ from scipy.optimize import minimize_scalar
 
 from reliplan.control import UNWATCHED, Canceled, Control
 from reliplan.spare_replacement import MODEL
-from reliplan.spare_replacement.equivalent_age import Pair
-from reliplan.spare_replacement.renewal_reward import Cycles, ShelfTime
+from reliplan.spare_replacement.equivalent_age import UnitAndSpare
+from reliplan.spare_replacement.renewal_reward import Cycles, Storage
 from tests.spare_replacement.reference import FineGrid, nested_quad
 from tests.spare_replacement.systems import (
     gearbox,
@@ -70,9 +70,9 @@ def test_the_gearboxs_preventive_optimum_lies_on_the_boundary():
 def dense_scan(document):
     """The least cost rates of the two strategies on a grid that the search knows nothing of."""
     request = MODEL.optimize.parse(document)
-    pair, lead_time = Pair(request, UNWATCHED), request.lead_time
+    pair, lead_time = UnitAndSpare(request, UNWATCHED), request.lead_time
     times = np.sort([*np.geomspace(1e-4, 300, 80), *np.linspace(0.011, 5, 200)])
-    cycles = Cycles(ShelfTime(pair, pair.end, True), pair, lead_time, times, times + lead_time)
+    cycles = Cycles(Storage(pair, pair.end, True), pair, lead_time, times, times + lead_time)
     rows, columns = np.tril_indices(len(times))
     strategies = cycles.failure_switching(), cycles.preventive_switching(rows, times[columns])
     return [expected.cost_rate(request.costs).min() for expected in strategies]

@@ -4,7 +4,7 @@ The events are failures within the running time, or repairs completed within the
 the time of event j, and N the number of events up to the horizon, row j of a table holds
 
     AT_LEAST       P(N >= j), which is P(T_j <= horizon)
-    PARTIAL_MEAN   E[T_j; T_j <= horizon], in a unit that the maker of the table states
+    PARTIAL_MEAN   E[T_j; T_j <= horizon], in a unit of time that each method states
     EXACTLY        P(N = j)
 
 Failures use only the first and last columns, and repairs only the first two.

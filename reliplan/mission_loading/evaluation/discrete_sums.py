@@ -17,7 +17,7 @@ from reliplan.control import Control
 from reliplan.distributions import Atoms, PointMasses
 from reliplan.downtime.discretisation import common_step, spread
 from reliplan.mission_loading.evaluation.counts import AT_LEAST, EXACTLY, PARTIAL_MEAN, Counts
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, FLUSH_TO_ZERO
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, FLUSH_TO_ZERO, TIE_TOLERANCE
 
 _MAX_LATTICE_POINTS = 200_000
 # An enumeration forms up to this many pairs of a total and a value for each event.
@@ -191,13 +191,13 @@ class EnumeratedSums(_Sums):
         own, gaps = self.table(len(weights)), []
         for coarser in self._coarser:
             gaps.append(np.einsum("jc,jcg->g", own - coarser.table(len(weights)), weights))
-        self._errors = np.hypot(2 * np.abs(gaps).sum(axis=0), 3 * self._smearing_sd(weights))
+        self._errors = np.hypot(2 * np.abs(gaps).sum(axis=0), 3 * self._splitting_error(weights))
         return np.asarray(self._errors)
 
-    def _smearing_sd(self, weights: Floats) -> Floats:
-        """Estimate the scatter that comes from smearing the point masses next to the horizon.
+    def _splitting_error(self, weights: Floats) -> Floats:
+        """Estimate the standard error from splitting the totals near the horizon between points.
 
-        Coarser lattices smear the same masses, so they do not show it. Those masses lie as if at
+        Coarser lattices split the same masses, so they do not show it. Those masses lie as if at
         random, and their typical size follows from the chance that two histories have one total.
         """
         steps = np.arange(1.0, len(self._lattice_masses))
@@ -208,7 +208,7 @@ class EnumeratedSums(_Sums):
         # This is the chance that two multinomial counts are equal, in a Poisson approximation.
         shares = self._process.law.probabilities
         equal = special.i0e(2 * np.outer(rows, shares)).prod(axis=1) / special.i0e(2.0 * rows)
-        # Each event smears a total by a variance of 1/6, in steps of the lattice.
+        # Each split adds a variance of 1/6 to a total, in steps of the lattice.
         sd = at_horizon * np.sqrt(equal * np.sqrt((steps + 1) / 6) / (3 * peak))
         effect = weights[rows, AT_LEAST] + weights[rows, PARTIAL_MEAN]
         effect += weights[rows, EXACTLY] - weights[rows - 1, EXACTLY]
@@ -229,7 +229,7 @@ class EnumeratedSums(_Sums):
 def _pool(totals: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:
     """Gather the totals into bins that are narrowest near the mean; each bin keeps its own mean."""
     mean = masses @ totals / masses.sum()
-    sd = math.sqrt(masses @ (totals - mean) ** 2 / masses.sum()) + 1e-12 * mean
+    sd = math.sqrt(masses @ (totals - mean) ** 2 / masses.sum()) + TIE_TOLERANCE * mean
     scores = np.arcsinh((totals - mean) / (2 * sd))
     bins = ((scores - scores.min()) * (count / (np.ptp(scores) or 1))).astype(int)
     sums, moments = np.bincount(bins, masses), np.bincount(bins, masses * totals)

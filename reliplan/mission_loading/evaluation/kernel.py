@@ -18,10 +18,10 @@ from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
 from reliplan.distributions import Law
 from reliplan.mission_loading.evaluation.time_scales import (
-    PAST_END,
+    INFINITE_HAZARD,
     cumulative_hazard,
-    flat_limits,
-    time_to_rise,
+    flat_ends,
+    time_to_add_hazard,
     variation,
 )
 from reliplan.numerics.chebyshev import chebyshev_rule
@@ -66,7 +66,8 @@ class Kernel:
         final_ages = ages + horizon * (1 - self.nodes)
         at_start, at_horizon = cumulative_hazard(law, np.stack([ages, final_ages]))
         # Conditioning divides by e^-H(virtual age). Past the end of life, the mission is lost.
-        self._conditioning = np.where(at_start < PAST_END, at_start, 0.0) * process.conditional
+        can_restart = at_start < INFINITE_HAZARD
+        self._conditioning = np.where(can_restart, at_start, 0.0) * process.conditional
         self.survival = np.exp(self._conditioning - np.maximum(at_horizon, at_start))
         self._cuts = self._find_cuts(at_start, at_horizon)
 
@@ -91,15 +92,15 @@ class Kernel:
         # Where a failure before the horizon is unlikely, the same cuts divide what chance it has.
         rises = _RISES * np.clip(at_horizon - at_start, 0.0, 1.0)[:, None]
         rises = np.column_stack([rises, np.full(len(ages), process.cutoff)])
-        cuts = time_to_rise(law, ages, at_start, rises)
+        cuts = time_to_add_hazard(law, ages, at_start, rises)
         end = 1.1 * cuts[:, -1] if law.high == np.inf else np.maximum(law.high - ages, 0.0)
-        # Next to a limit at which the density is flat, S is smooth however H behaves.
-        for limit, width in flat_limits(law):
+        # Next to an end of the support where the density is flat, S is smooth though H is not.
+        for limit, width in flat_ends(law):
             to_limit = limit - ages[:, None]
             cuts = np.where(np.abs(cuts - to_limit) < width, to_limit, cuts)
         fixed = [law.low]
         if variation(law) > WIDE_VARIATION:
-            # A wide law spans too many decades between two rises, so it is cut geometrically too.
+            # A wide law spans too many decades between two cuts, so it is cut geometrically too.
             shortest = 1e-5 * min(law.limited_mean(horizon), horizon)
             fixed += list(horizon * 6.0 ** -np.arange(np.log(horizon / shortest) / np.log(6))[:80])
         cuts = np.column_stack([np.array(fixed) - ages[:, None], cuts, end])

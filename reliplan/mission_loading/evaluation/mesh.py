@@ -1,4 +1,4 @@
-"""The graded mesh of the renewal solver on [0, 1], and its refinement by bulk marking."""
+"""The graded mesh of the renewal solver on [0, 1], refined by Dörfler's bulk marking."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.mission_loading.evaluation.kernel import DEGREE, RenewalProcess
 from reliplan.mission_loading.evaluation.time_scales import (
-    age_at,
+    age_at_hazard,
     cumulative_hazard,
     mean_residual_life,
     variation,
@@ -31,19 +31,19 @@ def initial_edges(process: RenewalProcess) -> Floats:
         if retained:
             # The first panel's error is about the square of the cumulative hazard across it.
             early = 3e-3 * min(float(cumulative_hazard(law, np.array([horizon]))[0]), 1.0)
-            first = np.clip(age_at(law, np.array([early]))[0] / horizon, 1e-80, first)
+            first = np.clip(age_at_hazard(law, np.array([early]))[0] / horizon, 1e-80, first)
     from_start = 0.5 * 4.0 ** -np.arange(1, math.log(1 / first, 4))
     to_end = 1 - 0.5 * 2.5 ** -np.arange(1, math.log(1 / max(last, 1e-6), 2.5))
-    return distinct(np.concatenate([[0.5], from_start, to_end, *_kinks(process)]))
+    return sorted_edges(np.concatenate([[0.5], from_start, to_end, *_kinks(process)]))
 
 
 def _kinks(process: RenewalProcess) -> Iterator[Floats]:
-    """Yield the times at which the limits of a bounded law make the adjoint solution bend."""
+    """Yield the times at which the ends of a bounded law make the adjoint solution bend."""
     law, retained = process.law, process.retained_age
     limits = np.array([end for end in (law.low, law.high) if 0 < end < math.inf]) / process.horizon
     kinks: Floats = np.ones(1)
     if retained and (limits < retained).any():
-        # Here the virtual age reaches a limit.
+        # Here the virtual age reaches one of them.
         kinks = np.append(kinks, limits[limits < retained] / retained)
         yield kinks
     # A milder kink lies where the shortest or longest life would end on another kink.
@@ -90,7 +90,7 @@ def edges_around_peaks(process: RenewalProcess, failures: int) -> Iterator[Float
         yield centre + sd * _AROUND_PEAK
 
 
-def distinct(edges: Floats) -> Floats:
+def sorted_edges(edges: Floats) -> Floats:
     """Sort the edges from 0 to 1, and drop those that only rounding keeps apart."""
     inner = np.unique(edges[(edges > 1e-100) & (edges < 1 - ROUNDING)])
     inner = inner[np.diff(inner, prepend=0.0) > ROUNDING * inner]

@@ -20,12 +20,9 @@ from reliplan.mission_loading.evaluation.counts import (
 from reliplan.mission_loading.evaluation.discrete_sums import DiscreteProcess, discrete_sums
 from reliplan.mission_loading.evaluation.kernel import RenewalProcess
 from reliplan.mission_loading.evaluation.renewal import RenewalSolver
-from reliplan.mission_loading.evaluation.time_scales import (
-    age_at,
-    cumulative_hazard,
-)
+from reliplan.mission_loading.evaluation.time_scales import age_at_hazard, cumulative_hazard
 from reliplan.mission_loading.operating_point import System
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, TIE_TOLERANCE
 
 
 def is_poisson(system: System) -> bool:
@@ -69,7 +66,7 @@ def repair_counts(
             return discrete_sums(DiscreteProcess(repair, slack), control), slack
         return constant_repairs(repair.mean, slack), repair.mean
     if slack <= repair.low:
-        return constant_repairs(1.0, 0.0), 0.0
+        return constant_repairs(1.0, 0.0), 0.0  # Not even one repair fits.
     if isinstance(repair, GammaLaw):
         return gamma_repairs(repair.shape, repair.scale, slack), repair.mean
     if repair.tail_index < 3:
@@ -77,7 +74,7 @@ def repair_counts(
         horizon, cutoff = slack, cutoff + math.log(slack / repair.limited_mean(slack))
     else:
         # A slack of 100,000 of the longest likely repairs is as good as infinite.
-        horizon = min(slack, 1e5 * float(age_at(repair, np.array([80.0]))[0]))
+        horizon = min(slack, 1e5 * float(age_at_hazard(repair, np.array([80.0]))[0]))
     return RenewalSolver(RenewalProcess(repair, horizon, cutoff), control), horizon
 
 
@@ -98,7 +95,7 @@ def is_impossible(system: System, equivalent_time: float, slack: float) -> bool:
     lives = needed / longest
     if 1e-200 < retained < 1:
         lives = math.log1p(-min(retained * lives, 1 - 1e-16)) / math.log1p(-retained)
-    fewest, repair = max(math.ceil(lives - 1e-12) - 1, 1), system.repair
+    fewest, repair = max(math.ceil(lives - TIE_TOLERANCE) - 1, 1), system.repair
     if isinstance(repair, Atoms):
         return fewest * repair.low > slack
     return fewest * repair.low >= slack * (1 - BOUNDARY_TOLERANCE)

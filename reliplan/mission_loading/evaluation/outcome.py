@@ -19,7 +19,7 @@ from reliplan.numerics.tolerances import (
     COUNTS_GOAL,
     LEAST_SUCCESS_PROBABILITY,
     RARE_OUTCOME,
-    SERIES_TAIL,
+    RENEWAL_TAIL,
 )
 
 _MAX_TERMS = 60_000
@@ -78,11 +78,12 @@ def _refined_sums(
     """Return the three sums, their estimated errors, and the number of terms in them."""
     terms = 8
     while True:
-        failing, fitting, tail = _truncated_tables(failures, repairs, terms)
-        terms = len(failing)
-        failure_weights, repair_weights = _weights(failing, fitting)
-        sums = failing[:, EXACTLY] @ failure_weights[:, EXACTLY]
+        failure_table, repair_table, tail = _truncated_tables(failures, repairs, terms)
+        terms = len(failure_table)
+        failure_weights, repair_weights = _weights(failure_table, repair_table)
+        sums = failure_table[:, EXACTLY] @ failure_weights[:, EXACTLY]
         errors = failures.errors(failure_weights), repairs.errors(repair_weights)
+        # The rest of the series adds to the probability, and to the number of repairs.
         error = errors[0] + errors[1] + tail * np.array([1, 0, 2 * terms])
         if abs(sums[0]) + error[0] < negligible:
             break
@@ -103,20 +104,21 @@ def _truncated_tables(
 ) -> tuple[Floats, Floats, float]:
     """Extend both tables until the rest of the series cannot matter, and bound that rest."""
     while True:
-        failing, fitting = failures.table(terms), repairs.table(terms)
-        successes = np.abs(failing[:, EXACTLY] * fitting[:, AT_LEAST])
-        tail = float(np.abs(failing[-3:, AT_LEAST] * fitting[-3:, AT_LEAST]).max())
-        enough = SERIES_TAIL * successes[1:].sum() + 1e-15 * LEAST_SUCCESS_PROBABILITY
+        failure_table, repair_table = failures.table(terms), repairs.table(terms)
+        successes = np.abs(failure_table[:, EXACTLY] * repair_table[:, AT_LEAST])
+        tail = float(np.abs(failure_table[-3:, AT_LEAST] * repair_table[-3:, AT_LEAST]).max())
+        enough = RENEWAL_TAIL * successes[1:].sum() + 1e-15 * LEAST_SUCCESS_PROBABILITY
         if tail <= enough or terms >= _MAX_TERMS:
-            return failing, fitting, tail
+            return failure_table, repair_table, tail
         terms += max(8, terms // 5)
 
 
-def _weights(failing: Floats, fitting: Floats) -> tuple[Floats, Floats]:
+def _weights(failure_table: Floats, repair_table: Floats) -> tuple[Floats, Floats]:
     """Return the derivatives of the three sums by each entry of each table."""
-    j, fits, exactly = np.arange(len(failing)), fitting[:, AT_LEAST], failing[:, EXACTLY]
+    j = np.arange(len(failure_table))
+    fits, exactly = repair_table[:, AT_LEAST], failure_table[:, EXACTLY]
     by_failures, by_repairs = np.zeros((2, len(j), 3, 3))
-    by_failures[:, EXACTLY] = np.column_stack([fits, fitting[:, PARTIAL_MEAN], j * fits])
+    by_failures[:, EXACTLY] = np.column_stack([fits, repair_table[:, PARTIAL_MEAN], j * fits])
     by_repairs[:, AT_LEAST, 0] = by_repairs[:, PARTIAL_MEAN, 1] = exactly
     by_repairs[:, AT_LEAST, 2] = j * exactly
     return by_failures, by_repairs

@@ -20,9 +20,7 @@ from reliplan.mission_loading.evaluation.kernel import (
     Kernel,
     RenewalProcess,
 )
-from reliplan.mission_loading.evaluation.time_scales import (
-    variation,
-)
+from reliplan.mission_loading.evaluation.time_scales import variation
 from reliplan.numerics.tolerances import FLUSH_TO_ZERO, KERNEL_ERROR
 
 # These cap the memory and the time of one solution.
@@ -101,7 +99,7 @@ class RenewalSolver(Counts):
         added = mesh.splitting_edges(edges, (self._panel_errors / allowed).max(axis=1))
         if self._is_initial:
             added += mesh.edges_around_peaks(self._process, rows)
-        finer = mesh.distinct(np.concatenate([edges, *added]))
+        finer = mesh.sorted_edges(np.concatenate([edges, *added]))
         entries = self._kernel.entries * len(finer) / len(edges)
         if (
             not len(edges) < len(finer) <= mesh.MAX_PANELS

@@ -13,7 +13,7 @@ from reliplan.arrays import Floats
 from reliplan.distributions import Law
 
 # This stands for the infinite H past the end of a bounded life, so that differences stay numbers.
-PAST_END = 1e300
+INFINITE_HAZARD = 1e300
 
 # The table's ages are these multiples of the law's width, from its start, centre and end.
 _FROM_START = 10.0 ** np.r_[-120:-12:3, -12:8:0.25, 8:24:1, 24:130:3]
@@ -30,7 +30,7 @@ def variation(law: Law) -> float:
 
 
 def cumulative_hazard(law: Law, ages: Floats) -> Floats:
-    return np.clip(-law.log_sf(ages), 0.0, PAST_END)
+    return np.clip(-law.log_sf(ages), 0.0, INFINITE_HAZARD)
 
 
 @lru_cache(maxsize=16)
@@ -48,14 +48,14 @@ def _table(law: Law) -> tuple[Floats, Floats]:
     return np.log(levels[rising]), np.log(ages[rising] - law.low)
 
 
-def age_at(law: Law, levels: Floats) -> Floats:
+def age_at_hazard(law: Law, levels: Floats) -> Floats:
     """Find roughly where H has the given levels."""
     return law.low + np.exp(np.interp(np.log(np.maximum(levels, 1e-300)), *_table(law)))
 
 
 @lru_cache(maxsize=16)
-def flat_limits(law: Law) -> list[tuple[float, float]]:
-    """List a bounded law's limits, and how far from each the density is within a factor 3."""
+def flat_ends(law: Law) -> list[tuple[float, float]]:
+    """List the ends of a bounded law, and how far from each the density is within a factor 3."""
     if law.high == math.inf:
         return []
     found, widths = [], math.sqrt(law.variance) * np.array([1e-7, 0.1, 0.25, 0.5, 1.0])
@@ -66,14 +66,14 @@ def flat_limits(law: Law) -> list[tuple[float, float]]:
     return found
 
 
-def time_to_rise(law: Law, ages: Floats, levels: Floats, rises: Floats) -> Floats:
+def time_to_add_hazard(law: Law, ages: Floats, levels: Floats, rises: Floats) -> Floats:
     """Find roughly how long H takes from its level at each age (row) to add each rise (column)."""
     # Late in life, measuring from the inverse's own age cancels most of its error.
-    starts = np.where(levels > 1, age_at(law, levels), ages)
-    return np.maximum(age_at(law, levels[:, None] + rises) - starts[:, None], 0.0)
+    starts = np.where(levels > 1, age_at_hazard(law, levels), ages)
+    return np.maximum(age_at_hazard(law, levels[:, None] + rises) - starts[:, None], 0.0)
 
 
 def mean_residual_life(law: Law, ages: Floats, limit: float) -> Floats:
     """Find roughly the mean life left at each age, counting no life as longer than `limit`."""
-    times = np.minimum(time_to_rise(law, ages, cumulative_hazard(law, ages), _RISES), limit)
+    times = np.minimum(time_to_add_hazard(law, ages, cumulative_hazard(law, ages), _RISES), limit)
     return np.asarray((times[:, 1:] + times[:, :-1]) / 2 @ -np.diff(np.exp(-_RISES)))

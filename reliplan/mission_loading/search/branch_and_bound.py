@@ -16,14 +16,13 @@ from itertools import pairwise
 from scipy.optimize import brentq
 
 from reliplan.distributions import Atoms
-from reliplan.mission_loading.evaluation.time_scales import (
-    variation,
-)
+from reliplan.mission_loading.evaluation.time_scales import variation
 from reliplan.mission_loading.search import breakpoints
 from reliplan.mission_loading.search.cache import Candidate, EvaluationCache
 from reliplan.numerics.tolerances import (
     BOUNDARY_TOLERANCE,
-    LEVEL,
+    FLATNESS,
+    LEAST_SUCCESS_PROBABILITY,
     LOAD_GAP_AT_BOUNDARY,
     LOAD_GAP_OSCILLATING,
     LOAD_GAP_SMOOTH,
@@ -36,11 +35,12 @@ SCAN_POINTS = 41
 # Below this coefficient of variation, a law makes the probability and cost oscillate with the load.
 _NARROW_VARIATION = 0.2
 _FEW_JUMPS = 4
+_ALL_BUT_IMPOSSIBLE = 1e10 * LEAST_SUCCESS_PROBABILITY
 
 # From an interval's two ends to a bound that orders the queue, or to None if it can be pruned.
 Priority = Callable[[Candidate, Candidate], float | None]
 Objective = Callable[[Candidate], float]
-# A candidate between its neighbours. It stands in for a neighbour that it lacks.
+# A candidate between its neighbours. Where it has none on a side, it is repeated there.
 Bracket = tuple[Candidate, Candidate, Candidate]
 
 
@@ -58,6 +58,7 @@ class RangeSearch:
     def run(self) -> None:
         self._scan()
         scanned = self._in_order()
+        # Jumps matter only for as many failures as the series of any load has terms.
         events = 2 * max(one.outcome.terms for one in scanned) + 8
         points = [one.point for one in scanned]
         self._jumps = breakpoints.Jumps(self._cache.points, points, events, self._control)
@@ -120,7 +121,8 @@ class RangeSearch:
         bound, gap = self._probability_bound(left, right), self._gap(left, right)
         # Near 1 the margin is a share of the chance of failure. Near 0 it widens, since the bound
         # loosens and only the order of magnitude matters.
-        margin = min(gap * level, 0.05 * (1 - level) + 1e-8) * max(1.0, -math.log(level or 1)) ** 2
+        margin = min(gap * level, 0.05 * (1 - level) + 10 * BOUNDARY_TOLERANCE)
+        margin *= max(1.0, -math.log(level or 1)) ** 2
         return bound if bound > level + margin else 0.0
 
     def _reliability_priority(self, left: Candidate, right: Candidate) -> float | None:
@@ -136,7 +138,7 @@ class RangeSearch:
             if highest < max(self._cache.least_probability, 1e-300):
                 return None
             # Both ends count as impossible, and what lies between them barely differs.
-            if not left.probability and not right.probability and highest < 1e-90:
+            if not (left.probability or right.probability) and highest < _ALL_BUT_IMPOSSIBLE:
                 return None
         bound = self._cost_bound(left, right)
         return bound if bound < limit else None
@@ -161,7 +163,7 @@ class RangeSearch:
                 continue
             cuts = [breakpoints.midpoint(low, high)]
             if self._jumps.count(left.point, right.point):
-                cuts = self._jumps.sides(left.point, right.point)
+                cuts = self._jumps.loads_around(left.point, right.point)
             for load in cuts:
                 self._cache.at(load)
             # Between the two sides of a jump there is nothing more to find.
@@ -178,7 +180,7 @@ class RangeSearch:
                 for other in (ordered[max(index - 1, 0)], ordered[min(index + 1, len(ordered) - 1)])
             )
             value, sides = objective(middle), (objective(left), objective(right))
-            flat = max(sides) - value <= LEVEL * abs(value)
+            flat = max(sides) - value <= FLATNESS * abs(value)
             if value < math.inf and value <= min(sides) and not flat:
                 brackets.append((left, middle, right))
         return sorted(brackets, key=lambda bracket: objective(bracket[1]))

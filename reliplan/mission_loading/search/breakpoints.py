@@ -16,7 +16,7 @@ from reliplan.mission_loading.evaluation.discrete_sums import DiscreteProcess, E
 from reliplan.mission_loading.evaluation.methods import discrete_failures
 from reliplan.mission_loading.operating_point import OperatingPoint, OperatingPoints
 from reliplan.numerics.minima import local_minimum
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, LEVEL, ROUNDING
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, FLATNESS, ROUNDING
 from reliplan.schema import SMALLEST
 
 _MAX_JUMPS = 200_000
@@ -45,11 +45,11 @@ def minimizing_load(
     return local_minimum(function, low, high, min(tolerance * high, 0.1 * (high - low)))
 
 
-def fast_enough(points: OperatingPoints) -> tuple[float, float] | None:
+def loads_meeting_deadline(points: OperatingPoints) -> tuple[float, float] | None:
     """Find the part of the range that meets the deadline if nothing fails."""
-    limits, deadline = points.mission.load_range, points.mission.deadline
-    assert limits is not None
-    slow, fast = sorted((limits.low, limits.high), key=limits.productivity.at)
+    load_range, deadline = points.mission.load_range, points.mission.deadline
+    assert load_range is not None
+    slow, fast = sorted((load_range.low, load_range.high), key=load_range.productivity.at)
     if points.at(fast).slack < 0:
         return None
     if points.at(slow).slack < 0:
@@ -100,7 +100,7 @@ class Jumps:
             most = max(point.equivalent_time for point in scanned)
             self._times = _totals(discrete_failures(system, most), events, control)
 
-    def _passed(self, point: OperatingPoint) -> tuple[int, int]:
+    def _jumps_below(self, point: OperatingPoint) -> tuple[int, int]:
         """Count the jumps below the point's slack, and those below its equivalent time."""
         fitting = self._slacks.searchsorted(point.slack, "right")
         failing = self._times.searchsorted(
@@ -111,15 +111,16 @@ class Jumps:
     def count(self, first: OperatingPoint, second: OperatingPoint) -> int:
         """Count the jumps between two loads that have no turning point between them."""
         return sum(
-            abs(a - b) for a, b in zip(self._passed(first), self._passed(second), strict=True)
+            abs(a - b)
+            for a, b in zip(self._jumps_below(first), self._jumps_below(second), strict=True)
         )
 
-    def sides(self, first: OperatingPoint, second: OperatingPoint) -> list[float]:
+    def loads_around(self, first: OperatingPoint, second: OperatingPoint) -> list[float]:
         """Find the load exactly on the middle jump between two, and one just on its other side.
 
-        That one is clear by twice the allowance for ties, so no change of units can move it back.
+        The second is past the allowance for ties, so that no change of units can move it back.
         """
-        fitting, failing = zip(self._passed(first), self._passed(second), strict=True)
+        fitting, failing = zip(self._jumps_below(first), self._jumps_below(second), strict=True)
         if fitting[0] != fitting[1]:
             field, allowance = "slack", self._points.tie_allowance
             total = float(self._slacks[sum(fitting) // 2])
@@ -153,4 +154,4 @@ def _totals(process: DiscreteProcess, events: int, control: Control) -> Floats:
         found.append(process.law.values if sums.pooled else sums.totals)
         size += len(found[-1])
     totals = np.unique(np.concatenate(found))
-    return totals[np.diff(totals, prepend=0.0) > LEVEL * totals]
+    return totals[np.diff(totals, prepend=0.0) > FLATNESS * totals]

@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 
 from reliplan.mission_loading.search.cache import Candidate, EvaluationCache
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, LEAST_SUCCESS_PROBABILITY
+from reliplan.numerics.tolerances import (
+    ACCURACY,
+    BOUNDARY_TOLERANCE,
+    LEAST_SUCCESS_PROBABILITY,
+    LOAD_OPTIMUM,
+)
 
 _UNLIKELY = 0.5
 
 
-def cautions(cache: EvaluationCache, best: Candidate | None, converged: bool) -> Iterator[str]:
+def search_warnings(
+    cache: EvaluationCache, best: Candidate | None, converged: bool
+) -> Iterator[str]:
     if not converged:
         better = "better" if best else "feasible"
         yield f"The time limit ended the search: a {better} load may exist."
@@ -24,15 +31,15 @@ def cautions(cache: EvaluationCache, best: Candidate | None, converged: bool) ->
     if isinstance(load := best.load, str):
         yield from _near_ties(cache, best)
         return
-    near = [one for one in cache.candidates.values() if abs(float(one.load) - load) < 1e-6 * load]
-    if any(abs(one.probability / best.probability - 1) > 1e-3 for one in near):
+    near = (c for c in cache.candidates.values() if abs(float(c.load) - load) < LOAD_OPTIMUM * load)
+    if any(abs(one.probability / best.probability - 1) > 10 * ACCURACY for one in near):
         yield "The success probability jumps at this load: rounding it may change the outcome."
 
 
 def _near_ties(cache: EvaluationCache, best: Candidate) -> Iterator[str]:
     """Warn where another listed load could be the right choice.
 
-    In a range, the loads next to the best always could, and differ from it by no more than that.
+    A range gets no such warning: its near ties are the neighbours of the best load.
     """
     if best.probability - _probability_error(best) < cache.least_probability:
         yield f"Within numerical error, load {best.point.label} may miss min_success_probability."
