@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 from reliplan.errors import InputError
 from reliplan.field_help import with_fields
 from reliplan.plain_values import stated_fields
-from reliplan.schema import Schema
+from reliplan.schema import S, Schema
 
-S = TypeVar("S", bound=Schema)
 F = TypeVar("F", bound=Callable[..., Any])
 
 

@@ -6,16 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, Protocol, cast, get_type_hints
 
-from pydantic import ValidationError
 from typing_extensions import TypeVar
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.errors import InputError
 from reliplan.examples import example
 from reliplan.job_error import overflow_as_refusal
 from reliplan.keywords import merged, with_keywords
 from reliplan.result import Result
-from reliplan.schema import Schema
+from reliplan.schema import Schema, validated
 from reliplan.simulation import SimulationResult, Simulator
 
 R_co = TypeVar("R_co", bound=Result, covariant=True, default=Result)
@@ -67,11 +65,7 @@ class Operation(Generic[R_co]):
         return inspect.getdoc(self.function) or ""
 
     def parse(self, document: Any) -> Schema:
-        """Validate a JSON document, which needs none of the conversions of `model_validate`."""
-        try:
-            return cast(Schema, self.request_type.__pydantic_validator__.validate_python(document))
-        except ValidationError as error:
-            raise InputError.from_validation(error, document) from None
+        return validated(self.request_type, document)
 
     def seconds(self, request: Schema) -> float:
         """Refuse a request past a limit, and estimate the run time of any other. Both are quick."""

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -103,6 +103,17 @@ class Schema(BaseModel):
     def to_json(self) -> bytes:
         """Serialise as `model_dump_json` does, without the detour through text."""
         return self.__pydantic_serializer__.to_json(self)
+
+
+S = TypeVar("S", bound=Schema)
+
+
+def validated(schema: type[S], document: Any) -> S:
+    """Validate plain JSON values, which need none of the conversions of `model_validate`."""
+    try:
+        return cast(S, schema.__pydantic_validator__.validate_python(document))
+    except ValidationError as error:
+        raise InputError.from_validation(error, document) from None
 
 
 def _not_tiny(value: float) -> float:

@@ -10,7 +10,7 @@ from reliplan.design_selection import Component, Design
 from reliplan.design_selection.components import MAX_DESIGNS
 from reliplan.design_selection.types import MAX_COMPONENTS, MAX_MODES_IN_ALL
 from reliplan.errors import InputError
-from reliplan.schema import MAX_NAME_LENGTH
+from reliplan.schema import MAX_NAME_LENGTH, validated
 from reliplan.tables.cells import DataFrame, Row, Unreadable, as_text, quoted
 from reliplan.tables.header import Layout
 from reliplan.tables.measurement_units import known_unit
@@ -249,7 +249,7 @@ def _design(
         "repair_time": uncertain(values["repair_time"], values["repair_time_sd"]),
     }
     try:
-        return Design.model_validate(stated)
+        return validated(Design, stated)
     except InputError as error:
         for fault in error.faults:
             field = f"{fault.path[0]}{'_sd' if fault.path[-1] == 'sd' else ''}"

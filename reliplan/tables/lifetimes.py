@@ -6,6 +6,7 @@ from reliplan.control import UNWATCHED, Control
 from reliplan.errors import InputError
 from reliplan.estimation import LifetimeRecord
 from reliplan.estimation.types import MAX_RECORDS, MAX_UNITS
+from reliplan.schema import validated
 from reliplan.tables.cells import DataFrame, Row
 from reliplan.tables.flags import is_flag, is_outcome, read_failed, word
 from reliplan.tables.header import Column, Layout, key
@@ -77,7 +78,7 @@ def read_lifetimes(
             empty.append(row.number)
             continue
         try:
-            records.append(LifetimeRecord.model_validate({**stated, "failed": failed[index]}))
+            records.append(validated(LifetimeRecord, {**stated, "failed": failed[index]}))
         except InputError as error:
             for fault in error.faults:
                 table.reject(row, str(fault.path[0]), fault.detail)
