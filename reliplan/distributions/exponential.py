@@ -67,6 +67,13 @@ class ExponentialLaw(GammaLaw):
     def excess(self, x: Floats) -> Floats:
         return self.mean * self.sf(x)
 
+    def quantile(self, p: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return -self.mean * np.log1p(-p)
+
+    def isf(self, q: Floats) -> Floats:
+        return self.mean * np.abs(log(q))
+
     def inverse_log_odds(self, level: Floats) -> Floats:
         return self.mean * np.logaddexp(0.0, level)
 
