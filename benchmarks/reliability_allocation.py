@@ -57,6 +57,15 @@ def both(components, periods, kind):
     return optimized(large(components, periods, kind, unequal=True, decide="both"))
 
 
+def capped(kind, averaged_fleet=None):
+    document = large(50, 20, kind)
+    for period in document["contract"]["periods"]:
+        period |= {"penalty_cap": 1.5e6, "tiers": [{"downtime": 260, "fine": 3e5}]}
+    if averaged_fleet:
+        document["contract"]["measured"], document["fleet_size"] = "fleet_average", averaged_fleet
+    return optimized(document)
+
+
 ROWS = [
     Row("Allocation: evaluate 50 components, 20 periods", lambda: evaluated(large(50, 20))),
     Row("Allocation: evaluate 500 components, 200 periods", lambda: evaluated(large(500, 200))),
@@ -71,6 +80,8 @@ ROWS = [
         baseline=lambda: by_finite_differences(large(50, 20)),
         target_seconds=20,
     ),
+    Row("Allocation: best rates, 50 x 20, a cap and a credit", lambda: capped("hours")),
+    Row("Allocation: the same on the average of 1,000 systems", lambda: capped("hours", 1000)),
     Row("Allocation: best rates, 500 x 200", lambda: optimized(large(500, 200))),
     Row(
         "Allocation: rates and thresholds, 50 x 20 unequal periods",

@@ -4,6 +4,9 @@ Each source fails as a Poisson process whose rate is drawn once, and each failur
 independent repair time. Sources are independent, so the downtime's distribution is a
 convolution. Since E(D - d)+ = E D - d + E(d - D)+, only the part below the threshold d is needed,
 and heavy tails cost nothing.
+
+Read from the top: `exact` refines a `distribution` until every figure is accurate. That is the sum
+of exact `atoms` and a rest, which `extrapolation` reads from the lattices of a `convolution`.
 """
 
 from reliplan.downtime.exact import exact_downtime

@@ -7,6 +7,7 @@ all rates, and one transform serves every length of period T.
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from reliplan.arrays import Complexes, Floats
 from reliplan.control import Control
 from reliplan.distributions import Atoms, Law, constant
 from reliplan.downtime.convolution import MAX_POINTS, exact_step
-from reliplan.downtime.discretisation import Masses, common_step, discretise, snapped
+from reliplan.downtime.discretisation import Masses, common_step, discretise, match_moments, snapped
 from reliplan.downtime.generating_function import TiltedFFT, exponential
 from reliplan.downtime.source import Source
 
@@ -28,14 +29,19 @@ _MOST_SOURCES = 16
 
 
 class PoissonLattice:
-    """Repair times on the multiples of a step, a little past `top`: a row of `masses` each."""
+    """Repair times on the multiples of a step, a little past `top`: a row of `masses` each.
 
-    def __init__(self, laws: Sequence[Law], step: float, top: float, control: Control) -> None:
+    With `matched` they keep their variance, for a step that is too long to resolve them.
+    """
+
+    def __init__(
+        self, laws: Sequence[Law], step: float, top: float, matched: bool, control: Control
+    ) -> None:
         self.step, self.size = step, int(top / step) + 5
         points, probabilities = [], []
         for law in laws:
             control.check()
-            masses = discretise(law, step, self.size)
+            masses = (match_moments if matched else discretise)(law, step, self.size)
             points.append(masses.points.astype(np.int32))
             probabilities.append(masses.probabilities)
         ends = np.cumsum([0, *map(len, points)], dtype=np.int32)
@@ -68,7 +74,12 @@ class RepairTimes:
         self._atoms = [law for law in self._stated if isinstance(law, Atoms)]
         values = np.concatenate([[], *(law.values for law in self._atoms)])
         self._values, self._value_places = np.unique(values, return_inverse=True)
-        self._lattices: dict[tuple[float, float], PoissonLattice] = {}
+        self._lattices: dict[tuple[float, float, bool], PoissonLattice] = {}
+
+    @cached_property
+    def lasting(self) -> Floats:
+        """The chance that each repair takes any time at all."""
+        return np.array([law.sf(np.zeros(1))[0] for law in self.laws])
 
     def typical(self, rates: Floats) -> float:
         """Return the root mean square of a repair's duration."""
@@ -118,11 +129,11 @@ class RepairTimes:
             return shared
         return shared / max(round(shared / wanted), 1)
 
-    def lattice(self, step: float, top: float, control: Control) -> PoissonLattice:
+    def lattice(self, step: float, top: float, matched: bool, control: Control) -> PoissonLattice:
         """Return a lattice, which is kept for reuse while memory allows."""
-        if (step, top) not in self._lattices:
+        if (key := (step, top, matched)) not in self._lattices:
             held = sum(kept.masses.nnz + 4 * kept.size for kept in self._lattices.values())
             if held > 1.5 * _MAX_ENTRIES:
                 self._lattices.clear()
-            self._lattices[step, top] = PoissonLattice(self.laws, step, top, control)
-        return self._lattices[step, top]
+            self._lattices[key] = PoissonLattice(self.laws, step, top, matched, control)
+        return self._lattices[key]

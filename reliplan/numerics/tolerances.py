@@ -43,6 +43,12 @@ DESCENT_TOLERANCE = 1e-11
 LEAST_GAIN = 1e-9
 # Minima whose costs are this close on the coarse lattice are all followed on the fine one.
 COARSE_RANKING = 3e-4
+# Two corners of a settlement this close are one step to the search, where their kinks would cancel.
+NARROW_LAYER = 1e-6
+# A lattice whose cost is off by this share moves the minimum too little to matter.
+TOLERATED_DEFECT = 1e-5
+# Defect correction ends when a step promises less than this share of the cost.
+CORRECTION_GAIN = 1e-7
 
 # Design selection
 

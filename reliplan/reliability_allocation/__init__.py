@@ -6,14 +6,14 @@ Each of N systems has the same components. A component's failure rate λ is chos
     q(λ) = base + slope (λ^-exponent - max_rate^-exponent)                     for one unit,
     K(λ) = base + slope (exp(difficulty (max_rate - λ) / (λ - rate_floor)) - 1)  for its design,
 
-and D_m one system's downtime in period m, the rates minimise
+and X_m the downtime that the contract measures in period m, the rates minimise
 
-    Σ K + N Σ q + N Σ share q E(failures) + N Σ_m penalty_rate E(D_m - d_m)+
-                                          - N Σ_m bonus_rate E(d_m - D_m)+,
+    Σ K + N Σ q + N Σ (share q + incident fine) E(failures) + N Σ_m E settlement_m(X_m),
 
-discounted as the contract says. D_m is compound Poisson, so ∂E f(D)/∂λ = T (E f(D + B) - E f(D))
-gives exact gradients. The cost is convex in the thresholds d_m, whose best division is exact. It
-is not convex in the rates: those are the best of several local searches, without a proof.
+discounted as the contract says. X_m is compound Poisson, so ∂E f(X)/∂λ = T (E f(X + B) - E f(X))
+gives exact gradients. Without caps, tiers and dead bands the cost is convex in the thresholds,
+whose best division is exact. It is not convex in the rates: those are the best of several local
+searches, without a proof.
 
 Source: chapter 3 of Ge's thesis.
 """

@@ -3,6 +3,8 @@
 import numpy as np
 
 from reliplan.arrays import Flags, Floats
+from reliplan.distributions import law_of
+from reliplan.downtime.measured import expected_fine
 from reliplan.errors import Fault, refuse
 from reliplan.reliability_allocation.types import Fleet
 
@@ -12,7 +14,7 @@ MAX_DESIGN_COST = 1e280
 
 
 def _exp(logs: Floats, limit: float) -> Floats:
-    """The exponential, held just above `limit` where it would pass it."""
+    """Return the exponential, held just above `limit` where it would pass it."""
     return np.asarray(np.exp(np.minimum(logs, np.log(limit) + 1)))
 
 
@@ -41,14 +43,22 @@ class CostCurves:
         self._difficulty = np.array([c.design.difficulty for c in components])
         self._log_unit_slope = _log(np.array([c.production.slope for c in components]))
         self._log_design_slope = _log(np.array([c.design.slope for c in components]))
-        exposure = sum(p.length * p.mean_discount for p in fleet.contract.schedule())
+        schedule, incident = fleet.contract.schedule(), fleet.contract.incident
+        # The fleet's discounted incident fines, per unit of the rate.
+        self.fine_weight = np.zeros(len(components))
+        if incident and incident.fine:
+            fines = np.array([expected_fine(law_of(c.repair_time), incident) for c in components])
+            self.fine_weight = (
+                fines * fleet.fleet_size * sum(p.length * p.end_discount for p in schedule)
+            )
+        exposure = sum(p.length * p.mean_discount for p in schedule)
         # The fleet's discounted repair cost, per unit of the rate and of the unit cost.
         self.repair_weight = np.array([c.repair_cost_share for c in components]) * (
             exposure * fleet.fleet_size
         )
 
     def unit_premium(self, rates: Floats) -> Floats:
-        """The cost of a unit beyond its base."""
+        """Return the cost of a unit beyond its base."""
         share = -np.expm1(-self._exponent * np.log1p((self.high - rates) / rates))
         logs = self._log_unit_slope - self._exponent * np.log(rates) + _log(share)
         return _exp(logs, MAX_UNIT_COST)
@@ -57,18 +67,18 @@ class CostCurves:
         return np.asarray(self._difficulty * (self.high - rates) / (rates - self.floor))
 
     def design_premium(self, rates: Floats) -> Floats:
-        """The cost of a design beyond its base."""
+        """Return the cost of a design beyond its base."""
         effort = self._effort(rates)
         return _exp(self._log_design_slope + effort + _log(-np.expm1(-effort)), MAX_DESIGN_COST)
 
     def variable(self, rates: Floats) -> Floats:
-        """Each component's cost to the fleet, without the part that no rate changes."""
+        """Return each component's own cost to the fleet, without the part that no rate changes."""
         premium = self.unit_premium(rates)
-        repair = self.repair_weight * rates * (self.unit_base + premium)
+        repair = rates * (self.repair_weight * (self.unit_base + premium) + self.fine_weight)
         return np.asarray(self.fleet_size * premium + self.design_premium(rates) + repair)
 
     def derivatives(self, rates: Floats) -> tuple[Floats, Floats]:
-        """The slope of `variable` in log(rate - floor), and the size of its curvature there."""
+        """Return the slope of `variable` in log(rate - floor), and the size of its curvature."""
         gap = rates - self.floor
         near = gap / rates
         logs = self._log_unit_slope - self._exponent * np.log(rates)
@@ -78,6 +88,7 @@ class CostCurves:
         logs = self._log_design_slope + self._effort(rates) + _log(pace)
         design_fall = _exp(logs, MAX_DESIGN_COST)
         repair_rise = self.repair_weight * gap * (self.unit_base + self.unit_premium(rates))
+        repair_rise += self.fine_weight * gap
         curvature = production_fall * (1 + self._exponent * near) + repair_rise
         curvature += design_fall * np.minimum(1 + pace, 1e20)
         return repair_rise - production_fall - design_fall, curvature
@@ -88,7 +99,7 @@ class CostCurves:
         return (premium > MAX_UNIT_COST) | (design > MAX_DESIGN_COST) | (outright > most)
 
     def lowest_rates(self, most: float) -> Floats:
-        """The lowest rates at which a component's production and design add at most `most`."""
+        """Return the lowest rates at which each production and design add at most `most`."""
         dear = self._too_dear(self.low, most)
         if not dear.any():
             return self.low

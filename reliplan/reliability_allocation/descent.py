@@ -31,6 +31,15 @@ class Point:
     prices: Floats
 
 
+@dataclass(frozen=True)
+class LinearTerm:
+    """A further cost of the downtime: its value at some rates, and its price per unit of each."""
+
+    rates: Floats
+    cost: float
+    prices: Floats
+
+
 class Landscape:
     """The cost over the box of allowed rates. It remembers the lowest point that it was asked."""
 
@@ -38,39 +47,49 @@ class Landscape:
         self.curves, self.penalty, self.lowest_rates = curves, penalty, lowest_rates
         self.low, self.high = self.positions(lowest_rates), self.positions(curves.high)
         self.best: Point | None = None
+        self._added: LinearTerm | None = None
+
+    def plus(self, term: LinearTerm) -> "Landscape":
+        """Return the landscape with a term added to its cost."""
+        landscape = Landscape(self.curves, self.penalty, self.lowest_rates)
+        landscape._added = term
+        return landscape
 
     def positions(self, rates: Floats) -> Floats:
         return np.asarray(np.log(rates - self.curves.floor))
 
     def rates(self, positions: Floats) -> Floats:
-        """The rates at positions, which are held within the box, and on its edges exactly."""
+        """Return the rates at positions, held within the box and on its edges exactly."""
         inside = self.curves.floor + np.exp(np.minimum(positions, self.high))
         inside = inside.clip(self.lowest_rates, self.curves.high)
         inside = np.where(positions <= self.low + 1e-14, self.lowest_rates, inside)
         return np.where(positions >= self.high - 1e-14, self.curves.high, inside)
 
     def at(self, rates: Floats, thresholds: Floats | None) -> Point:
-        """The point at these rates; without thresholds, under the best that may be chosen."""
-        if thresholds is None and not self.penalty.terms.divisible:
-            thresholds = self.penalty.terms.thresholds
+        """Return the point at these rates. Without thresholds, it gets the best allowed."""
+        if thresholds is None and not self.penalty.corners.divisible:
+            thresholds = self.penalty.corners.thresholds
         fined, prices, thresholds = self.penalty.at(rates, thresholds)
+        if added := self._added:
+            fined += added.cost + float(added.prices @ (rates - added.rates))
+            prices = prices + added.prices
         slopes, curvatures = self.curves.derivatives(rates)
         rise = prices * (rates - self.curves.floor)
         cost = float(self.curves.variable(rates).sum()) + fined
-        point = Point(rates, thresholds, cost, slopes + rise, curvatures + rise, prices)
+        point = Point(rates, thresholds, cost, slopes + rise, curvatures + np.abs(rise), prices)
         if self.best is None or point.cost < self.best.cost:
             self.best = point
         return point
 
     def promise(self, point: Point) -> float:
-        """What a descent may gain, if only the components' own curvature held it back."""
+        """Estimate what a descent may gain, if only the components' own curvature held it back."""
         here = self.positions(point.rates)
         curvatures = np.maximum(point.curvatures, _TINY)
         moves = (-point.slopes / curvatures).clip(self.low - here, self.high - here)
         return float(-moves @ (point.slopes + curvatures * moves / 2))
 
     def descend(self, point: Point, thresholds: Floats | None) -> tuple[Point, bool]:
-        """The local minimum below a point, and whether it was reached."""
+        """Return the local minimum below a point, and whether it was reached."""
         for _ in range(_MAX_ROUNDS):
             if self.promise(point) <= DESCENT_TOLERANCE * point.cost or point.cost <= _TINY:
                 return point, True
@@ -80,7 +99,7 @@ class Landscape:
         return point, False
 
     def _round(self, start: Point, thresholds: Floats | None) -> Point:
-        """Quasi-Newton steps on the cost's logarithm, in variables of about unit curvature."""
+        """Take quasi-Newton steps on the cost's logarithm, in variables of about unit curvature."""
         origin, best = self.positions(start.rates), start
         with np.errstate(over="ignore"):
             scales = np.sqrt((start.curvatures / start.cost).clip(1e-10, 1e30))

@@ -7,12 +7,13 @@ and the price is the one at which the total is used up.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from reliplan.arrays import Floats
+from reliplan.contract import ScheduledPeriod
 from reliplan.distributions import PointMasses
 from reliplan.numerics.tolerances import ROUNDING
 from reliplan.schema import SMALLEST
@@ -32,7 +33,7 @@ class Survival:
 
     @classmethod
     def of_steps(cls, downtimes: Floats, before: Floats, after: Floats) -> Self:
-        """From the distribution function just before and at each of the sorted downtimes."""
+        """Build it from the distribution function just before and at each sorted downtime."""
         totals = np.stack([before, after], axis=1).ravel()
         return cls(downtimes.repeat(2), np.maximum.accumulate(totals).clip(0, 1) - 1)
 
@@ -61,8 +62,13 @@ class Survival:
         return float(np.trapezoid(heights, np.append(self.downtimes[below], threshold)))
 
 
+def with_threshold(period: ScheduledPeriod, threshold: float) -> ScheduledPeriod:
+    """Return a period with its share of the total. Tiers with terms are refused, so any go."""
+    return replace(period, threshold=threshold, tiers=())
+
+
 def divide(total: float, curves: Sequence[Survival], fines: Floats, forgone: Floats) -> Floats:
-    """The thresholds that minimise Σ fine E(D - d)+ + forgone d, and add up to `total`.
+    """Return the thresholds that minimise Σ fine E(D - d)+ + forgone d, and add up to `total`.
 
     The least of `forgone` is 0. Periods that tie share alike. A period that reaches the end of
     its curve may deserve more than it gets.

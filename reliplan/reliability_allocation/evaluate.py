@@ -1,11 +1,10 @@
 """The cost of one choice of failure rates."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from reliplan.arrays import Floats
-from reliplan.contract import ScheduledPeriod
+from reliplan.contract import ScheduledPeriod, plausibility_warnings
 from reliplan.control import UNWATCHED, Control
 from reliplan.downtime import (
     MAX_EXPECTED_FAILURES,
@@ -14,6 +13,7 @@ from reliplan.downtime import (
     exact_seconds,
     period_result,
 )
+from reliplan.downtime.summary import corners_by_length, present_settlement
 from reliplan.errors import InputError
 from reliplan.numerics.tolerances import ACCURACY, HIGH_ACCURACY
 from reliplan.reliability_allocation.components import ComponentRepairs
@@ -24,6 +24,7 @@ from reliplan.reliability_allocation.types import (
     ReliabilityAllocationCost,
     ReliabilityAllocationEvaluateRequest,
     ReliabilityAllocationEvaluation,
+    ReliabilityAllocationOptimizeRequest,
 )
 
 
@@ -36,7 +37,9 @@ def evaluate(
     downtime of each period with its penalty probability and quantiles.
     """
     rates = request.rates_in_order(request.failure_rates)
-    return evaluation_of(request, rates, request.contract.schedule(), request.curves, control)
+    repairs, schedule = ComponentRepairs(request), request.contract.schedule()
+    downtimes = downtimes_of(request, repairs, rates, schedule, control)
+    return evaluation_of(request, repairs, rates, schedule, downtimes)
 
 
 def evaluate_seconds(request: ReliabilityAllocationEvaluateRequest) -> float:
@@ -54,17 +57,19 @@ def check_rates(fleet: Fleet, rates: Floats) -> None:
 
 
 def check_failure_count(fleet: Fleet, rates: Floats, field: str) -> None:
-    failures = rates.sum() * max(period.length for period in fleet.contract.periods)
+    pooled = fleet.contract.pooled_systems(fleet.fleet_size)
+    failures = pooled * rates.sum() * max(period.length for period in fleet.contract.periods)
     if failures > MAX_EXPECTED_FAILURES:
+        who = f"The {pooled:,} systems whose downtime is averaged" if pooled > 1 else "A system"
         raise InputError(
-            f"A system may expect {failures:.3g} failures in a period; the limit is"
+            f"{who} may expect {failures:.3g} failures in a period; the limit is"
             f" {MAX_EXPECTED_FAILURES:,.0f}. Do the rates and the periods use one unit of time?",
             field,
         )
 
 
 def evaluation_seconds(fleet: Fleet, rates: Floats) -> float:
-    periods, repairs = fleet.contract.schedule(), ComponentRepairs(fleet.components)
+    periods, repairs = fleet.contract.schedule(), ComponentRepairs(fleet)
     pooled = repairs.pooled(rates)
     seconds = 5e-4 + 3e-5 * len(rates) + 6e-5 * fleet.contract.period_count
     if not repairs.means.any():
@@ -72,29 +77,45 @@ def evaluation_seconds(fleet: Fleet, rates: Floats) -> float:
     lengths = len({period.length for period in periods})
     # A period of middling length stands for all, so that the estimate itself stays quick.
     middle = sorted(periods, key=lambda period: period.length)[len(periods) // 2]
-    threshold = middle.threshold
+    threshold = middle.settlement.corners[-1]
     each = exact_seconds(repairs.sources(pooled), middle.length, threshold)
     return seconds + lengths * each
 
 
-def evaluation_of(
-    fleet: Fleet,
+def downtimes_of(
+    request: ReliabilityAllocationEvaluateRequest | ReliabilityAllocationOptimizeRequest,
+    repairs: ComponentRepairs,
     rates: Floats,
     schedule: Sequence[ScheduledPeriod],
-    curves: bool,
     control: Control,
+) -> dict[float, Downtime]:
+    """Return the measured downtime for each length of period."""
+    sources, wanted = repairs.sources(repairs.pooled(rates)), corners_by_length(schedule)
+    # Between opposite kinks the penalty is a difference of excesses, which needs more digits.
+    convex = all(period.settlement.is_convex for period in schedule)
+    accuracy, found = HIGH_ACCURACY / (1 if convex else 100), dict[float, Downtime]()
+    for length, corners in wanted.items():
+        control.report(len(found) / len(wanted), "Finding the downtime's distribution")
+        found[length] = exact_downtime(
+            sources, length, corners, control, curve=request.curves, accuracy=accuracy
+        )
+    return found
+
+
+def evaluation_of(
+    fleet: Fleet,
+    repairs: ComponentRepairs,
+    rates: Floats,
+    schedule: Sequence[ScheduledPeriod],
+    downtimes: Mapping[float, Downtime],
 ) -> ReliabilityAllocationEvaluation:
-    repairs = ComponentRepairs(fleet.components)
-    downtimes = _downtimes(repairs, repairs.pooled(rates), schedule, curves, control)
-    components = _components(fleet, rates, repairs.means[repairs.kinds])
-    penalty = bonus = error = level_error = 0.0
-    level = 1.0
+    curves = CostCurves(fleet)
+    components = _components(fleet, curves, rates, repairs.downtime_per_rate)
+    penalty, bonus, error = (fleet.fleet_size * x for x in present_settlement(schedule, downtimes))
+    penalty += float(curves.fine_weight @ rates)
+    level, level_error = 1.0, 0.0
     for period in schedule:
         at = downtimes[period.length].at[period.threshold]
-        weight = fleet.fleet_size * period.end_discount
-        penalty += weight * period.penalty_rate * at.excess
-        bonus += weight * period.bonus_rate * at.shortfall
-        error += weight * period.penalty_rate * at.error
         within = 1 - at.probability
         level_error = level_error * (within + at.probability_error) + level * at.probability_error
         level *= within
@@ -103,7 +124,9 @@ def evaluation_of(
     repair = math.fsum(component.repair_cost for component in components)
     gross = production + design + repair + penalty + bonus
     error += 1e-12 * gross
-    warnings = list(dict.fromkeys(text for each in downtimes.values() for text in each.warnings))
+    means = [downtimes[period.length].mean for period in schedule]
+    warnings = plausibility_warnings(fleet.contract.units, schedule, means)
+    warnings += dict.fromkeys(text for each in downtimes.values() for text in each.warnings)
     if error > HIGH_ACCURACY * gross:
         warnings.append(f"The penalty could not be resolved to better than {error:.2g} in money.")
     if (level_error := min(level_error, 1.0)) > ACCURACY:
@@ -123,35 +146,17 @@ def evaluation_of(
         error_bound=error,
         service_level_error_bound=level_error,
         warnings=warnings,
+        units=fleet.contract.units,
     )
 
 
-def _downtimes(
-    repairs: ComponentRepairs,
-    rates: Floats,
-    schedule: Sequence[ScheduledPeriod],
-    curve: bool,
-    control: Control,
-) -> dict[float, Downtime]:
-    """Return the downtime by the period's length."""
-    thresholds: dict[float, set[float]] = defaultdict(set)
-    for period in schedule:
-        thresholds[period.length].add(period.threshold)
-    sources, found = repairs.sources(rates), dict[float, Downtime]()
-    for length, wanted in thresholds.items():
-        control.report(len(found) / len(thresholds), "Finding the downtime's distribution")
-        found[length] = exact_downtime(
-            sources, length, sorted(wanted), control, curve=curve, accuracy=HIGH_ACCURACY
-        )
-    return found
-
-
-def _components(fleet: Fleet, rates: Floats, repair_means: Floats) -> list[AllocatedRate]:
-    curves = CostCurves(fleet)
+def _components(
+    fleet: Fleet, curves: CostCurves, rates: Floats, downtime_per_rate: Floats
+) -> list[AllocatedRate]:
     unit = curves.unit_base + curves.unit_premium(rates)
     design = curves.design_base + curves.design_premium(rates)
     repair = curves.repair_weight * rates * unit
-    shares = rates * repair_means / (rates @ repair_means or 1.0)
+    shares = rates * downtime_per_rate / (rates @ downtime_per_rate or 1.0)
     return [
         AllocatedRate(
             name=component.name,

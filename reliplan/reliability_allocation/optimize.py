@@ -1,21 +1,22 @@
 """The cheapest failure rates, division of the threshold, or both."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
 from reliplan.numerics.tolerances import HIGH_ACCURACY
 from reliplan.reliability_allocation.components import ComponentRepairs
+from reliplan.reliability_allocation.corners import Corners
 from reliplan.reliability_allocation.costs import CostCurves
+from reliplan.reliability_allocation.division import with_threshold
 from reliplan.reliability_allocation.evaluate import (
     check_failure_count,
     check_rates,
+    downtimes_of,
     evaluation_of,
     evaluation_seconds,
 )
-from reliplan.reliability_allocation.penalty import FINE, Penalty, Terms
+from reliplan.reliability_allocation.penalty import FINE, Penalty
 from reliplan.reliability_allocation.search import STAGE_WORK, Search
 from reliplan.reliability_allocation.types import (
     AllocationDecision,
@@ -34,18 +35,18 @@ def optimize(
     """
     limit = TimeLimit(request.time_limit, control)
     rates, schedule = _first_rates(request), request.contract.schedule()
-    repairs = ComponentRepairs(request.components)
-    terms = Terms(schedule, request.fleet_size, request.decide is not AllocationDecision.RATES)
-    thresholds, penalty, search, warnings = terms.thresholds, None, None, []
+    repairs = ComponentRepairs(request)
+    corners = Corners(schedule, request.fleet_size, request.decide is not AllocationDecision.RATES)
+    thresholds, penalty, search, warnings = corners.thresholds, None, None, []
     finished = False
     with limit.enforced():
         if request.decide is AllocationDecision.THRESHOLDS:
             limit.report(0.0, "Dividing the threshold")
-            if terms.divisible:
-                penalty = Penalty(terms, repairs, FINE, (rates, thresholds), rates, limit)
+            if corners.divisible:
+                penalty = Penalty(corners, repairs, FINE, (rates, thresholds), rates, limit)
                 _, thresholds = penalty.closely(rates)
         else:
-            search = Search(CostCurves(request), repairs, terms, limit)
+            search = Search(CostCurves(request), repairs, corners, limit)
             penalty = search.run(rates if request.failure_rates else None)
         finished = True
     if not finished:
@@ -54,20 +55,21 @@ def optimize(
         rates, thresholds = search.decision
 
     limit.report(0.9, "Evaluating the decision")
-    divided = [replace(p, threshold=d) for p, d in zip(schedule, thresholds.tolist(), strict=True)]
-    evaluation = evaluation_of(request, rates, divided, request.curves, Silenced(control))
+    if corners.divisible:
+        schedule = list(map(with_threshold, schedule, thresholds.tolist()))
+    downtimes = downtimes_of(request, repairs, rates, schedule, Silenced(control))
+    evaluation = evaluation_of(request, repairs, rates, schedule, downtimes)
     cost = evaluation.cost
     if search and not search.settled and not warnings:
         warnings.append("The cost was still falling when the search reached its most steps.")
-    excesses = np.array([period.expected_excess for period in evaluation.periods])
     noise = max(
-        penalty.noise(rates, thresholds, excesses) if penalty else 0.0, evaluation.error_bound
+        penalty.noise(rates, thresholds, downtimes) if penalty else 0, evaluation.error_bound
     )
     if noise > HIGH_ACCURACY * (cost.total + 2 * cost.bonus):
         warnings.append(f"The search could not tell apart costs within {noise:.2g} of each other.")
     return ReliabilityAllocationOptimum(
         failure_rates={part.name: part.failure_rate for part in evaluation.components},
-        downtime_thresholds=thresholds.tolist(),
+        downtime_thresholds=[period.threshold for period in schedule],
         evaluation=evaluation,
         converged=not warnings,
         starts=search.starts if search else 0,
@@ -82,7 +84,9 @@ def optimize_seconds(request: ReliabilityAllocationOptimizeRequest) -> float:
     middle = np.sqrt(rates * [component.min_rate for component in request.components])
     evaluation = evaluation_seconds(request, middle)
     searching = min(0.15 + 30 * evaluation, STAGE_WORK)
-    return 2 * evaluation + searching * (2 if request.decide is AllocationDecision.BOTH else 1)
+    convex = all(period.settlement.is_convex for period in request.contract.schedule())
+    stages = 1 if convex and request.decide is AllocationDecision.RATES else 2
+    return 2 * evaluation + searching * stages
 
 
 def check_optimize_limits(request: ReliabilityAllocationOptimizeRequest) -> None:

@@ -1,43 +1,30 @@
-"""The contract's cost as the search sees it: quick, and with its gradient in the rates.
+"""The settlements' expected cost and its gradient in the rates, on a lattice that stays fixed.
 
-A period costs bonus (E D - d) + (penalty - bonus) E(D - d)+. What no decision changes is left out,
-so every term is positive and a large bonus hides no digits.
+The downtime D is compound Poisson, so for a repair time B in a period of length T,
+
+    ∂E f(D) / ∂λ = T (E f(D + B) - E f(D)),
+
+and one convolution gives the whole gradient. A kink or a jump of f needs D only below its corner.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from reliplan.arrays import Complexes, Floats
-from reliplan.contract import ScheduledPeriod
 from reliplan.control import Control
 from reliplan.distributions import Atoms, PointMasses
+from reliplan.downtime import Downtime
 from reliplan.downtime.atoms import separate_atoms
 from reliplan.downtime.compound_poisson import PoissonLattice
 from reliplan.downtime.tail import tail_end
-from reliplan.numerics.tolerances import ROUNDING
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, ROUNDING
 from reliplan.reliability_allocation.components import ComponentRepairs
+from reliplan.reliability_allocation.corners import Corners
 from reliplan.reliability_allocation.division import Survival, divide
-
-
-class Terms:
-    """The periods' terms for the whole fleet, in money at the contract's start."""
-
-    def __init__(
-        self, schedule: Sequence[ScheduledPeriod], fleet_size: int, divisible: bool
-    ) -> None:
-        weights = np.array([fleet_size * period.end_discount for period in schedule])
-        self.lengths = np.array([period.length for period in schedule], dtype=float)
-        self.thresholds = np.array([period.threshold for period in schedule])
-        self.total = math.fsum(self.thresholds)
-        self.bonuses = weights * [period.bonus_rate for period in schedule]
-        self.fines = weights * [period.penalty_rate - period.bonus_rate for period in schedule]
-        self.divisible = divisible and len(schedule) > 1 and self.total > 0
-        # The bonus that a unit of threshold would have earned in the best-paid period instead.
-        self.forgone = (self.bonuses.max() - self.bonuses) * self.divisible
 
 
 @dataclass(frozen=True)
@@ -53,6 +40,10 @@ class Resolution:
 
 COARSE = Resolution(0.04, 512, 1 << 13, 1 << 16)
 FINE = Resolution(0.01, 1 << 12, 1 << 20, 1 << 21)
+# With room for this many repairs below its top, a lattice matches their variance instead of
+# resolving them, and needs no more than `_MATCHED_POINTS`.
+_MANY_REPAIRS = 2000
+_MATCHED_POINTS = 1 << 16
 
 
 class Penalty:
@@ -60,7 +51,7 @@ class Penalty:
 
     def __init__(
         self,
-        terms: Terms,
+        corners: Corners,
         repairs: ComponentRepairs,
         resolution: Resolution,
         around: tuple[Floats, Floats],
@@ -68,7 +59,7 @@ class Penalty:
         control: Control,
     ) -> None:
         """`around` holds rates and thresholds like those that will be asked about."""
-        self.terms, self._repairs, self._control = terms, repairs, control
+        self.corners, self._repairs, self._control = corners, repairs, control
         self._resolution = resolution
         # Roughly the seconds spent so far, by a count that does not depend on the machine.
         self.work = 0.0
@@ -76,18 +67,20 @@ class Penalty:
         self._typical = repairs.typical(repairs.pooled(rates))
         self._end = 0.0
         if repairs.means.any():
-            limit = terms.total if terms.divisible else terms.thresholds.max()
+            limit = corners.total if corners.divisible else corners.thresholds.max()
             sources = repairs.sources(repairs.pooled(highest_rates))
-            self._end = tail_end(sources, terms.lengths.max(), 1.001 * limit, control)
-        self._reach = min(terms.total, self._end)
+            self._end = tail_end(sources, corners.lengths.max(), 1.001 * limit, control)
+        self._reach = min(corners.total, self._end)
         self._tops = [0.0] * len(thresholds)
         if self._end:
             least = repairs.means[repairs.means > 0].min() / 16
-            if terms.divisible:
-                even = terms.total * terms.lengths / terms.lengths.sum()
+            if corners.divisible:
+                even = corners.total * corners.lengths / corners.lengths.sum()
                 thresholds = 1.25 * np.maximum(thresholds, even / 2)
+            else:
+                thresholds = corners.heights()
             self._tops = [repairs.top_for(min(max(d, least), self._reach)) for d in thresholds]
-        self._steps: dict[float, float] = {}
+        self._steps, self._exact = dict[float, float](), dict[float, bool]()
 
     def _step_for(self, top: float) -> float:
         if top not in self._steps:
@@ -96,39 +89,60 @@ class Penalty:
 
     def _choose_step(self, top: float) -> float:
         resolution, repairs = self._resolution, self._repairs
-        distinct = len(set(zip(self.terms.lengths.tolist(), self._tops, strict=True)))
+        distinct = len(set(zip(self.corners.lengths.tolist(), self._tops, strict=True)))
         most = min(resolution.most_points, max(resolution.most_points_in_all // distinct, 1024))
         most = min(most, repairs.most_points(len(set(self._tops))))
         wanted = min(resolution.share_of_repair * self._typical, top / resolution.least_points)
         # Atoms that fall between lattice points leave an error of the first order.
         if not repairs.continuous_count:
             wanted /= 4
+        if self._matches(top):
+            most = min(most, _MATCHED_POINTS)
         return repairs.step_for(top, wanted, most)
 
+    def _matches(self, top: float) -> bool:
+        return top > _MANY_REPAIRS * self._typical
+
     def _lattice(self, top: float) -> PoissonLattice:
-        return self._repairs.lattice(self._step_for(top), top, self._control)
+        matched = self._matches(top) and not self._is_exact(top)
+        return self._repairs.lattice(self._step_for(top), top, matched, self._control)
+
+    def _is_exact(self, top: float) -> bool:
+        if top not in self._exact:
+            shared = None if self._repairs.continuous_count else self._repairs.shared_step(top)
+            self._exact[top] = self._step_for(top) == shared
+        return self._exact[top]
 
     @property
     def is_exact(self) -> bool:
         """Whether the lattices used so far hold every repair time as it is."""
-        return not self._end or (
-            not self._repairs.continuous_count
-            and all(step == self._repairs.shared_step(top) for top, step in self._steps.items())
-        )
+        return all(map(self._is_exact, self._steps))
 
-    def noise(self, rates: Floats, thresholds: Floats, excesses: Floats) -> float:
-        """What rounding hides of a cost, given the periods' true excesses."""
-        rounding = (1e-14 + 2e-16 * rates.sum() * self.terms.lengths) * thresholds
+    @property
+    def needs_correction(self) -> bool:
+        """Whether the lattices may be off by enough to move a minimum, even at their finest."""
+        rough = not self.corners.is_convex or any(map(self._matches, self._steps))
+        return rough and not self.is_exact
+
+    def noise(
+        self, rates: Floats, thresholds: Floats, downtimes: Mapping[float, Downtime]
+    ) -> float:
+        """Return what rounding hides of a cost, given the true downtime by period length."""
+        corners = self.corners
+        rounding = 1e-14 + 2e-16 * self._repairs.pooled(rates).sum() * corners.lengths
+        rounding *= np.abs(corners.kinks) * thresholds + corners.jumps
         # Past the tail's end the search takes the excess for 0.
         ignored = (thresholds >= self._end) & (thresholds > 0)
-        return float(self.terms.fines @ np.where(ignored, excesses, rounding))
+        return float(
+            np.where(ignored, np.abs(corners.expected(thresholds, downtimes)), rounding).sum()
+        )
 
     def _divide(self, curve_of: Callable[[float, float], Survival]) -> tuple[Floats, list[float]]:
-        """The best thresholds, and a top for each that is high enough to show it."""
-        terms, tops = self.terms, list(self._tops)
+        """Return the best thresholds, and a top for each that is high enough to show it."""
+        corners, tops = self.corners, list(self._tops)
         while True:
-            curves = list(map(curve_of, terms.lengths.tolist(), tops))
-            thresholds = divide(terms.total, curves, terms.fines, terms.forgone)
+            curves = list(map(curve_of, corners.lengths.tolist(), tops))
+            thresholds = divide(corners.total, curves, corners.kinks, corners.forgone)
             short = [m for m, top in enumerate(tops) if 0.999 * top <= thresholds[m]]
             short = [m for m in short if tops[m] < self._reach * (1 - 1e-9)]
             if not short:
@@ -142,8 +156,8 @@ class Penalty:
         return top if needed <= top else self._repairs.top_for(needed)
 
     def at(self, rates: Floats, thresholds: Floats | None) -> tuple[float, Floats, Floats]:
-        """The cost, its gradient and the thresholds: those given, or else the best."""
-        terms, repairs = self.terms, self._repairs
+        """Return the cost, its gradient and the thresholds: those given, or else the best."""
+        repairs = self._repairs
         pooled = repairs.pooled(rates)
         self._control.check()
         self.work += 3e-4
@@ -174,58 +188,82 @@ class Penalty:
             thresholds, tops = self._divide(curve)
         else:
             thresholds, tops = self._without_downtime(), self._tops
-        mean_rate = float(pooled @ repairs.means)
-        per_mean = float(terms.bonuses @ terms.lengths)
-        cost = per_mean * mean_rate + float(terms.forgone @ thresholds)
-        # By lattice, what one more repair of each length takes from the shortfalls, in money.
+        cost, gradient = self._settle(pooled, thresholds, tops, totals)
+        return cost, repairs.per_component(np.maximum(gradient, 0.0)), thresholds
+
+    def _settle(
+        self,
+        rates: Floats,
+        thresholds: Floats,
+        tops: list[float],
+        totals: Callable[[float, float], Floats],
+    ) -> tuple[float, Floats]:
+        """Add up the corners, given the distribution function by period length and top."""
+        corners, repairs = self.corners, self._repairs
+        mean_rate = float(rates @ repairs.means)
+        cost = corners.price * mean_rate + float(corners.forgone @ thresholds)
+        gradient = corners.price * repairs.means
+        if not repairs.means.any():
+            return cost, gradient
+        # By top, the cost's terms from below the corners, after one more repair of each length.
         after_repair: dict[float, Floats] = {}
-        per_failure = 0.0
+        per_mean = 0.0
         self.work += 2e-5 * len(tops)
-        for fine, length, d, top in zip(terms.fines, terms.lengths, thresholds, tops, strict=True):
-            if not fine or d >= self._end > 0 or not repairs.means.any():
+        rows = zip(corners.kinks, corners.jumps, corners.lengths, thresholds, tops, strict=True)
+        for kink, jump, length, d, top in rows:
+            if not (kink or jump) or d >= self._end > 0:
                 continue
-            shortfall = 0.0
-            if d > 0:
-                step = self._step_for(top)
-                shortfalls = _shortfalls_down_from(d / step, totals(length, top)) * step
-                shortfall = shortfalls[0]
-                if top not in after_repair:
-                    after_repair[top] = np.zeros(len(totals(length, top)))
-                after_repair[top][: len(shortfalls)] += fine * length * shortfalls
-            cost += fine * max(mean_rate * length - d + shortfall, 0.0)
-            per_mean += fine * length
-            per_failure += fine * length * shortfall
-        gradient = per_mean * repairs.means - per_failure
+            per_mean += kink * length
+            if d == 0:
+                # Any repair that takes time passes a corner at 0, even one rounded to nothing.
+                unfined = math.exp(-length * rates @ repairs.lasting)
+                cost += kink * mean_rate * length + jump * (1 - unfined)
+                gradient = gradient + jump * length * unfined * repairs.lasting
+                continue
+            step, below = self._step_for(top), totals(length, top)
+            if top not in after_repair:
+                after_repair[top] = np.zeros(len(below))
+            shortfalls = _shortfalls_down_from(d / step, below) * step
+            cost += kink * max(mean_rate * length - d + shortfalls[0], 0.0)
+            after_repair[top][: len(shortfalls)] += kink * length * shortfalls
+            if jump:
+                within = _within_down_from(d / step, below, self._is_exact(top))
+                cost += jump * (1 - within[0])
+                after_repair[top][: len(within)] -= jump * length * within
+        gradient = gradient + per_mean * repairs.means
         for top, weighted in after_repair.items():
-            gradient += self._lattice(top).masses @ weighted
-        return float(cost), np.maximum(gradient, 0.0)[repairs.kinds], thresholds
+            gradient += self._lattice(top).masses @ weighted - weighted[0]
+        return max(float(cost), 0.0), gradient
 
     def _without_downtime(self) -> Floats:
-        best_paid = self.terms.forgone == 0
-        return np.asarray(self.terms.total * best_paid / best_paid.sum())
+        best_paid = self.corners.forgone == 0
+        return np.asarray(self.corners.total * best_paid / best_paid.sum())
 
     def closely(self, rates: Floats) -> tuple[float, Floats]:
-        """Return the cost and the thresholds, the best if they are divisible, with exact atoms."""
-        terms, repairs = self.terms, self._repairs
-        cost, _, thresholds = self.at(rates, None if terms.divisible else terms.thresholds)
-        if self.is_exact:
+        """Return the cost and the thresholds, the best if they are divisible, with exact atoms.
+
+        Other than convex settlements are left to defect correction.
+        """
+        corners, repairs = self.corners, self._repairs
+        cost, _, thresholds = self.at(rates, None if corners.divisible else corners.thresholds)
+        if self.is_exact or not corners.is_convex:
             return cost, thresholds
         pooled, rough = repairs.pooled(rates), thresholds
 
         @cache
         def curve(length: float, top: float) -> Survival:
             # Atoms are few only up to some height, so they are sought just past the thresholds.
-            highest = 1.05 * rough[terms.lengths == length].max() + 8 * self._step_for(top)
+            highest = 1.05 * rough[corners.lengths == length].max() + 8 * self._step_for(top)
             return self._survival(pooled, length, top, min(highest, top))
 
         tops = [self._top_for(m, d) for m, d in enumerate(thresholds.tolist())]
-        if terms.divisible:
+        if corners.divisible:
             thresholds, tops = self._divide(curve)
-        means = float(pooled @ repairs.means) * terms.lengths
-        cost = float(terms.bonuses @ means + terms.forgone @ thresholds)
-        for m in np.flatnonzero((thresholds < self._end) & (terms.fines > 0)):
-            shortfall = curve(terms.lengths[m], tops[m]).shortfall(thresholds[m])
-            cost += terms.fines[m] * max(means[m] - thresholds[m] + shortfall, 0.0)
+        means = float(pooled @ repairs.means) * corners.lengths
+        cost = corners.price * (pooled @ repairs.means) + corners.forgone @ thresholds
+        for m in np.flatnonzero((thresholds < self._end) & (corners.kinks > 0)):
+            shortfall = curve(corners.lengths[m], tops[m]).shortfall(thresholds[m])
+            cost += corners.kinks[m] * max(means[m] - thresholds[m] + shortfall, 0.0)
         return float(cost), thresholds
 
     def _survival(self, rates: Floats, length: float, top: float, exact_to: float) -> Survival:
@@ -254,7 +292,16 @@ class Penalty:
 
 
 def _shortfalls_down_from(position: float, totals: Floats) -> Floats:
-    """E(x - D)+ in steps, at x = position, position - 1, ..., from the distribution function."""
+    """Return E(x - D)+ in steps, at x = position, position - 1, ..., from P(D <= x)."""
     point = int(position)
     below = totals[: point + 1]
     return np.asarray(below.cumsum() - (1 - (position - point)) * below)[::-1]
+
+
+def _within_down_from(position: float, totals: Floats, exact: bool) -> Floats:
+    """Return P(D <= x) at the same points. Unless exact, a lattice point stands for its cell."""
+    if exact:
+        return totals[: int(position * (1 + BOUNDARY_TOLERANCE)) + 1][::-1]
+    point, part = divmod(position + 0.5, 1)
+    below = totals[: int(point) + 1]
+    return np.asarray(below - (1 - part) * np.diff(below, prepend=0.0))[::-1]

@@ -1,12 +1,16 @@
-"""The search for the best rates, which has local minima of three kinds to get past.
+"""Multistart local search for the best rates. The cost has local minima of four kinds.
 
-The penalty is not jointly convex in the rates: hence several starts. A production exponent below 1
-makes a component's own cost concave in part: hence jumps of one rate. And where thresholds are
-divided too, they settle on atoms of the downtime, and each such division has its own best rates:
-hence trials of the divisions that nearby rates would choose.
+- The penalty is not jointly convex in the rates, so there are several starts.
+- Under a cap, a step or a dead band, one can design the penalty away or build cheaply and pay it.
+  So starts are also taken from every valley along the trade-off between own cost and downtime.
+- A production exponent below 1 makes a component's own cost concave in part, so each rate is tried
+  in its other valley.
+- Divided thresholds settle on atoms of the downtime, and each division has its own best rates. So
+  the divisions that nearby rates would choose are tried too.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -14,32 +18,40 @@ from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.numerics.tolerances import COARSE_RANKING, LEAST_GAIN
 from reliplan.reliability_allocation.components import ComponentRepairs
+from reliplan.reliability_allocation.corners import Corners
+from reliplan.reliability_allocation.correction import ExactCost
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.descent import Landscape, Point
-from reliplan.reliability_allocation.penalty import COARSE, FINE, Penalty, Terms
+from reliplan.reliability_allocation.penalty import COARSE, FINE, Penalty
+from reliplan.reliability_allocation.starts import Starts
 
-_GRID_POINTS = 129
-_LEAST_STARTS, _MOST_STARTS = 4, 24
+_LEAST_STARTS = 4
 # The work, as `Penalty` counts it, after which a stage makes only its least effort.
 STAGE_WORK = 1.5
 _PROBE_SIZES = (0.01, 0.03, 0.08, 0.2, 0.5)
 _MOST_DIRECTIONS = 6
 _MAX_ALTERNATIONS = 30
+_MOST_CORRECTED = 6
 
 
 class Search:
     """Holds the best decision so far, so that it can be stopped at any moment."""
 
     def __init__(
-        self, curves: CostCurves, repairs: ComponentRepairs, terms: Terms, control: Control
+        self, curves: CostCurves, repairs: ComponentRepairs, corners: Corners, control: Control
     ) -> None:
-        self._curves, self._repairs, self._terms, self._control = curves, repairs, terms, control
+        self._curves, self._repairs, self._corners, self._control = (
+            curves,
+            repairs,
+            corners,
+            control,
+        )
         self._rng = np.random.default_rng(0)
         self._lowest = curves.lowest_rates(np.inf)
         self._landscape: Landscape | None = None
         self._minima: list[Point] = []
         self._final: tuple[float, Floats, Floats] | None = None
-        self._lay_grid()
+        self._starts = Starts(curves, repairs, corners, self._lowest)
         self.starts = 0
         # False once a loop that matters to the answer has ended at its cap.
         self.settled = True
@@ -51,28 +63,32 @@ class Search:
             return self._final[1:]
         if self._landscape and (best := self._landscape.best):
             return best.rates, best.thresholds
-        return self._priced(0.5), self._terms.thresholds
+        return self._starts.priced(0.5), self._corners.thresholds
 
     def run(self, given: Floats | None) -> Penalty:
         """Search to the end, and return the penalty that guided the search."""
-        curves, terms = self._curves, self._terms
+        curves, corners = self._curves, self._corners
         self._control.report(0.0, "Preparing the repair times")
-        penalty = Penalty(terms, self._repairs, COARSE, self.decision, curves.high, self._control)
+        penalty = Penalty(corners, self._repairs, COARSE, self.decision, curves.high, self._control)
         self._landscape = landscape = Landscape(curves, penalty, self._lowest)
-        guesses = [self._priced(share) for share in (0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1)]
+        guesses = [
+            self._starts.priced(share) for share in (0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1)
+        ]
         first = min((landscape.at(rates, None) for rates in guesses), key=lambda p: p.cost)
         # No rate can be best whose own cost is above the whole cost of another decision.
         self._lowest = np.minimum(curves.lowest_rates(2 * first.cost), first.rates)
-        self._lay_grid()
+        self._starts = Starts(curves, self._repairs, corners, self._lowest)
         around = first.rates, first.thresholds
-        penalty = Penalty(terms, self._repairs, COARSE, around, curves.high, self._control)
+        penalty = Penalty(corners, self._repairs, COARSE, around, curves.high, self._control)
         self._landscape = landscape = Landscape(curves, penalty, self._lowest)
-        for rates in self._starts(first.rates, given):
-            done = max(self.starts / _MOST_STARTS, min(penalty.work / STAGE_WORK, 1))
-            self._control.report(0.5 * min(done, 1), f"Descending from start {self.starts + 1}")
+        valleys = [] if corners.is_convex else self._starts.valleys(landscape)
+        starts = [first.rates, *valleys, *self._starts.spread(given, self._rng)]
+        for rates in starts:
+            done = max(self.starts / len(starts), min(penalty.work / STAGE_WORK, 1))
+            self._control.report(0.5 * done, f"Descending from start {self.starts + 1}")
             self._descend(landscape, landscape.at(rates, None))
             self.starts += 1
-            if self.starts >= _LEAST_STARTS and penalty.work > STAGE_WORK:
+            if self.starts >= _LEAST_STARTS + len(valleys) and penalty.work > STAGE_WORK:
                 break
         self._control.report(0.5, "Trying neighbouring decisions")
         tried: set[bytes] = set()
@@ -82,38 +98,6 @@ class Search:
         self._control.report(0.8, "Refining the best decision")
         self._polish(landscape)
         return penalty
-
-    def _lay_grid(self) -> None:
-        """Rates across each component's range, and its own cost at each."""
-        curves = self._curves
-        gaps = np.geomspace(self._lowest - curves.floor, curves.high - curves.floor, _GRID_POINTS)
-        self._grid = (curves.floor + gaps).clip(self._lowest, curves.high)
-        self._grid[0], self._grid[-1] = self._lowest, curves.high
-        self._grid_costs = curves.variable(self._grid)
-
-    def _priced(self, fined_share: float | Floats) -> Floats:
-        """The best rates if this share of any further downtime were fined."""
-        terms = self._terms
-        price = terms.bonuses @ terms.lengths + fined_share * (terms.fines @ terms.lengths)
-        costs = self._grid_costs + price * self._repairs.means[self._repairs.kinds] * self._grid
-        return np.asarray(self._grid[costs.argmin(axis=0), np.arange(costs.shape[1])])
-
-    def _starts(self, first: Floats, given: Floats | None) -> Iterator[Floats]:
-        yield first
-        if given is not None:
-            yield np.maximum(given, self._lowest)
-        if (self._lowest == self._curves.high).all():
-            return
-        yield self._priced(0.0)
-        yield self._priced(1.0)
-        count = len(first)
-        for start in range(3, _MOST_STARTS):
-            if start % 3 == 0:
-                yield self._grid[self._rng.integers(_GRID_POINTS, size=count), np.arange(count)]
-            elif start % 3 == 1:
-                yield self._priced(self._rng.random(count) ** 2)
-            else:
-                yield self._priced(self._rng.integers(2, size=count).astype(float))
 
     def _descend(self, landscape: Landscape, start: Point) -> None:
         point, reached = landscape.descend(start, None)
@@ -128,16 +112,16 @@ class Search:
     def _jump(self, landscape: Landscape, budget: float) -> bool:
         """Move one rate to another valley of its own cost. True if that paid.
 
-        The penalty is convex in each single rate, so its tangent rules out most jumps.
+        A convex settlement is convex in each single rate, so its tangent rules out most jumps.
         """
-        best = self._best
+        best, grid = self._best, self._starts.grid
         here = self._curves.variable(best.rates)
-        changes = self._grid_costs - here + best.prices * (self._grid - best.rates)
+        changes = self._starts.grid_costs - here + best.prices * (grid - best.rates)
         valleys = np.ones(changes.shape, dtype=bool)
         valleys[1:] &= changes[1:] < changes[:-1]
         valleys[:-1] &= changes[:-1] <= changes[1:]
-        nearest = np.abs(self._grid - best.rates).argmin(axis=0)
-        valleys &= np.abs(np.arange(_GRID_POINTS)[:, None] - nearest) > 1
+        nearest = np.abs(grid - best.rates).argmin(axis=0)
+        valleys &= np.abs(np.arange(len(grid))[:, None] - nearest) > 1
         places, components = np.nonzero(valleys)
         for k in changes[places, components].argsort():
             place, component = places[k], components[k]
@@ -145,7 +129,7 @@ class Search:
             if not spare and changes[place, component] > -LEAST_GAIN * best.cost:
                 break
             rates = best.rates.copy()
-            rates[component] = self._grid[place, component]
+            rates[component] = grid[place, component]
             start = landscape.at(rates, None)
             if spare or start.cost < best.cost:
                 self._descend(landscape, start)
@@ -155,14 +139,14 @@ class Search:
 
     def _redivide(self, landscape: Landscape, tried: set[bytes], budget: float) -> bool:
         """Hold each division that nearby rates choose, and fit the rates to it. True if it paid."""
-        if not self._terms.divisible or landscape.penalty.work > budget:
+        if not self._corners.divisible or landscape.penalty.work > budget:
             return False
         best = self._best
         for rates in self._probes(landscape, best):
             if landscape.penalty.work > budget:
                 break
             thresholds = landscape.at(rates, None).thresholds
-            key = (thresholds / self._terms.total).round(9).tobytes()
+            key = (thresholds / self._corners.total).round(9).tobytes()
             if key in tried:
                 continue
             start = landscape.at(best.rates, thresholds)
@@ -193,21 +177,50 @@ class Search:
             return
         around = best.rates, best.thresholds
         penalty = Penalty(
-            self._terms, self._repairs, FINE, around, self._curves.high, self._control
+            self._corners, self._repairs, FINE, around, self._curves.high, self._control
         )
         fine = Landscape(self._curves, penalty, self._lowest)
-        followed: list[Floats] = []
-        for point in sorted(self._minima, key=lambda point: point.cost):
+        if coarse.penalty.needs_correction:
+            self._correct(fine)
+            return
+        for point in self._distinct_minima(fine):
             # The coarse lattice cannot rank minima that are this close.
             if point.cost > best.cost * (1 + COARSE_RANKING) or penalty.work > STAGE_WORK / 2:
                 break
-            positions = fine.positions(point.rates)
-            if all(np.abs(positions - other).max() > 2e-3 for other in followed):
-                followed.append(positions)
-                self._alternate(fine, point.rates)
+            self._keep(*self._alternate(fine, point.rates))
 
-    def _alternate(self, fine: Landscape, rates: Floats) -> None:
-        """Fit the thresholds and the rates to each other in turn."""
+    def _distinct_minima(self, landscape: Landscape) -> Iterator[Point]:
+        """Yield the minima from the cheapest on, each once."""
+        seen: list[Floats] = []
+        for point in sorted(self._minima, key=lambda point: point.cost):
+            positions = landscape.positions(point.rates)
+            if all(np.abs(positions - other).max() > 2e-3 for other in seen):
+                seen.append(positions)
+                yield point
+
+    def _correct(self, fine: Landscape) -> None:
+        """Rank the best minima by the exact method, and correct those that may still win."""
+        exact = ExactCost(self._curves, self._repairs, self._corners, self._control)
+        points = list(islice(self._distinct_minima(fine), _MOST_CORRECTED))
+        costs = [exact.at(point.rates, point.thresholds) for point in points]
+        for k in np.argsort(costs):
+            # A minimum gains less by correction than the lattice was off there.
+            doubt = abs(costs[k] - points[k].cost) + COARSE_RANKING * costs[k]
+            if self._final is None:
+                self._final = costs[k], points[k].rates, points[k].thresholds
+            if costs[k] - doubt <= self._final[0]:
+                _, rates, thresholds, settled = self._alternate(fine, points[k].rates)
+                if exact.at(rates, thresholds) > costs[k]:
+                    rates, thresholds = points[k].rates, points[k].thresholds
+                cost, rates, reached = exact.corrected(fine, rates, thresholds)
+                self._keep(cost, rates, thresholds, settled and reached)
+
+    def _keep(self, cost: float, rates: Floats, thresholds: Floats, settled: bool) -> None:
+        if self._final is None or cost <= self._final[0]:
+            self._final, self.settled = (cost, rates, thresholds), settled
+
+    def _alternate(self, fine: Landscape, rates: Floats) -> tuple[float, Floats, Floats, bool]:
+        """Fit the thresholds and the rates to each other in turn. Return what `_keep` takes."""
         _, thresholds = fine.penalty.closely(rates)
         for _ in range(_MAX_ALTERNATIONS):
             start = fine.at(rates, thresholds)
@@ -215,10 +228,8 @@ class Search:
             point, settled = fine.descend(start, thresholds)
             rates = point.rates
             fined, thresholds = fine.penalty.closely(rates)
-            if not self._terms.divisible or point.cost >= start.cost * (1 - 10 * LEAST_GAIN):
+            if not self._corners.divisible or point.cost >= start.cost * (1 - 10 * LEAST_GAIN):
                 break
         else:
             settled = False
-        cost = float(self._curves.variable(rates).sum()) + fined
-        if self._final is None or cost < self._final[0]:
-            self._final, self.settled = (cost, rates, thresholds), settled
+        return float(self._curves.variable(rates).sum()) + fined, rates, thresholds, settled

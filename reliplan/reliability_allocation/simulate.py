@@ -1,11 +1,14 @@
-"""Failure rates played out: one system's failures and repairs, period by period."""
+"""Failure rates played out: the failures and repairs behind one measured downtime."""
 
 from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
+from reliplan.contract import ScheduledPeriod
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.reliability_allocation.evaluate import evaluate, evaluate_seconds
+from reliplan.reliability_allocation.components import ComponentRepairs
+from reliplan.reliability_allocation.costs import CostCurves
+from reliplan.reliability_allocation.evaluate import downtimes_of, evaluate_seconds, evaluation_of
 from reliplan.reliability_allocation.types import (
     AllocationComponent,
     ReliabilityAllocationMeasures,
@@ -21,8 +24,9 @@ from reliplan.simulation import (
     rare_event_allowance,
     run_simulation,
 )
-from reliplan.simulation.repairs import draws_for_failures, total_repair_times
-from reliplan.simulation.settlement import discounted_failures, settle
+from reliplan.simulation.fleet import Fleet
+from reliplan.simulation.modes import Mode
+from reliplan.simulation.rare_settlements import rare_settlement_allowance
 
 
 def simulate(
@@ -31,25 +35,35 @@ def simulate(
     """Check the fleet's expected cost and the service level by Monte Carlo.
 
     Each sample is one system over the whole contract. The systems are alike, so the fleet's cost
-    is that of the designs plus the fleet size times a system's.
+    is that of the designs plus the fleet size times a system's. Under `fleet_average`, each sample
+    is the whole fleet.
     """
     return run_simulation(SystemLives(request, control), request, control)
 
 
 def simulate_seconds(request: ReliabilityAllocationSimulateRequest) -> float:
-    return evaluate_seconds(request) + 4e-8 * request.samples * _draws_per_sample(request)
+    draws = _measured_systems(request, [1.0] * len(request.components)).draws_per_sample()
+    return evaluate_seconds(request) + 4e-8 * request.samples * draws
 
 
-def _draws_per_sample(request: ReliabilityAllocationSimulateRequest) -> float:
-    contract, rates = request.contract, request.failure_rates
-    return contract.period_count + sum(
-        draws_for_failures(part.repair_time, rates[part.name], contract)
-        for part in request.components
-    )
+def _measured_systems(request: ReliabilityAllocationSimulateRequest, units: list[float]) -> Fleet:
+    """Return the systems that are settled together, given the cost of each component's unit."""
+    rates = request.rates_in_order(request.failure_rates).tolist()
+    modes = [
+        Mode(
+            failure_rate=rate,
+            rate_factor=1.0,
+            repair_time=part.repair_time,
+            outage_share=1.0,
+            repair_cost=part.repair_cost_share * unit,
+        )
+        for part, rate, unit in zip(request.components, rates, units, strict=True)
+    ]
+    return Fleet(request.contract, modes, request.contract.pooled_systems(request.fleet_size))
 
 
 def _prices(component: AllocationComponent, rate: float) -> tuple[float, float]:
-    """The cost of a unit and of the design, as defined, in digits enough not to cancel."""
+    """Return the cost of a unit and of the design, in digits enough not to cancel."""
     production, design = component.production, component.design
     with localcontext(Context(prec=60)):
         chosen, highest = Decimal(rate), Decimal(component.max_rate)
@@ -64,51 +78,47 @@ def _prices(component: AllocationComponent, rate: float) -> tuple[float, float]:
 class SystemLives(Simulator[ReliabilityAllocationSimulation]):
     def __init__(self, request: ReliabilityAllocationSimulateRequest, control: Control) -> None:
         self._request = request
-        self._rates: list[float] = request.rates_in_order(request.failure_rates).tolist()
-        self._schedule = request.contract.schedule()
-        prices = list(map(_prices, request.components, self._rates))
-        self._units = [unit for unit, _ in prices]
+        self._rates = request.rates_in_order(request.failure_rates)
+        prices = list(map(_prices, request.components, self._rates.tolist()))
         self._outlay = sum(request.fleet_size * unit + design for unit, design in prices)
-        # Only one component's failures in one period are held at a time, so chunks can be wide.
-        self.chunk_size = chunk_size_for(_draws_per_sample(request) / 4)
+        self._systems = _measured_systems(request, [unit for unit, _ in prices])
+        # The fleet is this many independent groups of the systems that a sample plays out.
+        self._groups = request.fleet_size // request.contract.pooled_systems(request.fleet_size)
+        self.chunk_size = chunk_size_for(self._systems.draws_per_sample())
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
-        request = self._request
-        cost, fined = np.zeros(size), np.zeros(size, dtype=bool)
-        for period in self._schedule:
-            downtime = np.zeros(size)
-            for part, rate, unit in zip(request.components, self._rates, self._units, strict=True):
-                control.check()
-                failures = rng.poisson(rate * period.length, size)
-                downtime += total_repair_times(part.repair_time, failures, rng, control)
-                if repair_cost := part.repair_cost_share * unit:
-                    cost += repair_cost * discounted_failures(period, failures, rng)
-            money, _, due = settle(period, downtime)
-            cost, fined = cost + money, fined | due
+        outcome = self._systems.draw(rng, size, control)
         # Not "total_cost": one system's luck scaled up has the fleet's mean, but not its spread.
-        return {"scaled_cost": self._outlay + request.fleet_size * cost, "unfined": ~fined}
+        return {
+            "scaled_cost": self._outlay + self._groups * outcome.cost,
+            "unfined": outcome.unfined,
+        }
 
     def first_measure(self, tally: Tally) -> Estimate:
         return tally.mean("scaled_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> ReliabilityAllocationSimulation:
-        request = self._request
-        evaluation = evaluate(request, Silenced(control))
-        accuracy, length = evaluation.error_bound, request.contract.length
-        # What failures of a component cost, at most, in repairs and through their downtime.
+        request, schedule = self._request, self._request.contract.schedule()
+        repairs = ComponentRepairs(request)
+        downtimes = downtimes_of(request, repairs, self._rates, schedule, Silenced(control))
+        evaluation = evaluation_of(request, repairs, self._rates, schedule, downtimes)
+        cost, at = evaluation.cost, {length: each.at for length, each in downtimes.items()}
+        accuracy = evaluation.error_bound
+        accuracy += request.fleet_size * rare_settlement_allowance(schedule, at, tally.count)
+        # A component that rarely fails can hide its repairs, and what its downtime costs at most.
+        exposure = request.contract.length * request.fleet_size / self._groups
         all_fined = request.fleet_size * sum(
-            period.end_discount * period.penalty_rate * found.downtime_mean
-            for period, found in zip(self._schedule, evaluation.periods, strict=True)
+            period.end_discount * _steepest(period) * downtimes[period.length].mean
+            for period in schedule
         )
-        cost = evaluation.cost
-        for part in evaluation.components:
+        fines = CostCurves(request).fine_weight * self._rates
+        for part, fined in zip(evaluation.components, fines.tolist(), strict=True):
             by_downtime = min(all_fined * part.downtime_mean_share, cost.penalty + cost.bonus)
-            failures = part.failure_rate * length
+            failures = part.failure_rate * exposure
             accuracy += rare_event_allowance(part.repair_cost + by_downtime, failures, tally.count)
-        for period, found in zip(self._schedule, evaluation.periods, strict=True):
-            penalty = period.end_discount * period.penalty_rate * found.expected_excess
-            chance = max(found.penalty_probability, 1e-300)
-            accuracy += rare_event_allowance(request.fleet_size * penalty, chance, tally.count)
+            if fined and (incident := request.contract.incident):
+                incidents = fined / incident.fine / self._groups
+                accuracy += rare_event_allowance(fined, incidents, tally.count)
         return ReliabilityAllocationSimulation(
             seed=seed,
             samples=tally.count,
@@ -118,4 +128,10 @@ class SystemLives(Simulator[ReliabilityAllocationSimulation]):
                     evaluation.service_level, evaluation.service_level_error_bound
                 ),
             ),
+            warnings=evaluation.warnings,
         )
+
+
+def _steepest(period: ScheduledPeriod) -> float:
+    """Return the most that a unit of downtime costs in the period, its fines apart."""
+    return max(period.penalty_rate, period.bonus_rate, *(t.penalty_rate or 0 for t in period.tiers))

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from reliplan.arrays import Floats
-from reliplan.contract import Contract, PeriodResult
+from reliplan.contract import Contract, Period, PeriodResult, Units
 from reliplan.distributions import Distribution, missing_moment
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.result import Result
@@ -97,7 +97,7 @@ class Fleet(Schema):
     """The contract and the systems that it covers."""
 
     contract: Contract
-    """The service contract. Its thresholds and rates apply to each system on its own."""
+    """The service contract. Its thresholds, rates, fines and caps are per system."""
     fleet_size: Annotated[int, Field(ge=1, le=MAX_FLEET_SIZE), WHOLE]
     """The number of identical systems."""
     components: Annotated[list[AllocationComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
@@ -106,10 +106,10 @@ class Fleet(Schema):
     @model_validator(mode="after")
     def _check_fleet(self) -> Self:
         refuse(duplicate_names([c.name for c in self.components], "components"))
-        refuse(self._rate_faults())
+        refuse(self._request_faults())
         return self
 
-    def _rate_faults(self) -> Iterator[Fault]:
+    def _request_faults(self) -> Iterator[Fault]:
         yield from ()
 
     def _faults_of(self, rates: Mapping[str, float]) -> Iterator[Fault]:
@@ -137,7 +137,7 @@ class ReliabilityAllocationEvaluateRequest(Fleet):
     curves: Flag = False
     """Whether each period also gets the downtime's distribution function."""
 
-    def _rate_faults(self) -> Iterator[Fault]:
+    def _request_faults(self) -> Iterator[Fault]:
         return self._faults_of(self.failure_rates)
 
 
@@ -145,18 +145,36 @@ class ReliabilityAllocationOptimizeRequest(OptimizeFields, Fleet):
     """A fleet, and what to decide for it."""
 
     decide: AllocationDecision = AllocationDecision.RATES
-    """What to choose. Thresholds are divided anew among the periods, and keep their sum."""
+    """What to choose. Thresholds are divided anew among the periods, and keep their sum.
+    That is refused under caps, tiers and bonus thresholds."""
     failure_rates: Annotated[dict[Name, Positive], Field(max_length=MAX_COMPONENTS)] | None = None
     """The rate by the component's name, per unit of the failure clock. Needed to decide
     `thresholds`; otherwise one more point for the search to start from."""
     curves: Flag = False
     """Whether the evaluation of the answer has the downtime's distribution function."""
 
-    def _rate_faults(self) -> Iterator[Fault]:
+    def _request_faults(self) -> Iterator[Fault]:
         if self.failure_rates is not None:
             yield from self._faults_of(self.failure_rates)
         elif self.decide is AllocationDecision.THRESHOLDS:
             yield Fault(("failure_rates",), "The failure rates are needed to decide 'thresholds'")
+        if self.decide is not AllocationDecision.RATES:
+            for index, period in enumerate(self.contract.periods):
+                for field, reason in _obstacles_to_division(period):
+                    detail = f"Thresholds cannot be divided under {field}: {reason}. Decide 'rates'"
+                    yield Fault(("contract", "periods", index, field), detail)
+
+
+def _obstacles_to_division(period: Period) -> Iterator[tuple[str, str]]:
+    """Yield each term under which a threshold cannot be moved, with the reason."""
+    for field in ("penalty_cap", "bonus_cap"):
+        if getattr(period, field) is not None:
+            yield field, "a cap makes the cost non-convex in the thresholds"
+    if any(tier.fine is not None or tier.penalty_rate is not None for tier in period.tiers):
+        yield "tiers", "the contract does not say how their levels would move with the threshold"
+    for field in ("bonus_threshold", "bonus_availability"):
+        if getattr(period, field) is not None:
+            yield field, "the contract does not say how it would move with the threshold"
 
 
 class ReliabilityAllocationSimulateRequest(SimulationFields, ReliabilityAllocationEvaluateRequest):
@@ -175,7 +193,7 @@ class ReliabilityAllocationCost(Schema):
     repair: float
     """Of all repairs."""
     penalty: float
-    """For downtime above the thresholds."""
+    """For downtime above the thresholds, with the fines for single repairs."""
     bonus: float
     """For downtime below the thresholds: positive, and subtracted."""
 
@@ -209,9 +227,9 @@ class ReliabilityAllocationEvaluation(Result):
     cost: ReliabilityAllocationCost
     """The fleet's expected costs."""
     service_level: float
-    """One system's chance of owing no penalty in any period."""
+    """The chance that one system's measured downtime passes no period's threshold."""
     periods: list[PeriodResult]
-    """One system's downtime in each period."""
+    """The measured downtime of each period: one system's, or the fleet's average."""
     components: list[AllocatedRate]
     """Each component's rate and costs."""
     error_bound: float
@@ -220,7 +238,9 @@ class ReliabilityAllocationEvaluation(Result):
     service_level_error_bound: float
     """The same for the service level, as a probability."""
     warnings: list[str]
-    """Where the stated accuracy was not reached; usually empty."""
+    """Inputs that can hardly be meant, and where the stated accuracy was not reached."""
+    units: Units | None = None
+    """The contract's units, if it states them."""
 
 
 class ReliabilityAllocationOptimum(Result):
@@ -246,11 +266,13 @@ class ReliabilityAllocationMeasures(Schema):
     total_cost: Measure
     """The fleet's expected cost, in money at the contract's start."""
     service_level: Measure
-    """One system's chance of owing no penalty in any period."""
+    """The chance that one system's measured downtime passes no period's threshold."""
 
 
 class ReliabilityAllocationSimulation(SimulationResult):
-    """Failure rates played out by the model's rules, one system to a sample."""
+    """Failure rates played out by the model's rules."""
 
     measures: ReliabilityAllocationMeasures
     """The estimates, beside the computed values."""
+    warnings: list[str] = Field(default=[])
+    """The warnings of the evaluation that gave those values."""

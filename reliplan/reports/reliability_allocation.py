@@ -3,21 +3,33 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from reliplan.control import UNWATCHED
+from reliplan.downtime import exact_downtime, exact_seconds
 from reliplan.reliability_allocation import (
     ReliabilityAllocationEvaluation,
     ReliabilityAllocationOptimizeRequest,
     ReliabilityAllocationOptimum,
 )
-from reliplan.reports.contract import cost_plot, cost_table, period_table
+from reliplan.reliability_allocation.components import ComponentRepairs
+from reliplan.reliability_allocation.division import with_threshold
+from reliplan.reliability_allocation.types import Fleet
+from reliplan.reports.contract import (
+    Curve,
+    cost_plot,
+    cost_table,
+    period_table,
+    riskiest,
+    settlement_plot,
+)
 from reliplan.reports.drawing import legend, name_rows, rows_height, whole_ticks
 from reliplan.reports.report import Headline, Plot, Report, Table
 from reliplan.reports.wording import counted, listed, number, percent
-from reliplan.schema import Schema
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_RANGES = 40
+_CURVE_SECONDS = 2.0
 
 HEADLINES = {
     ReliabilityAllocationEvaluation: Headline(
@@ -36,7 +48,7 @@ def _outcome(result: ReliabilityAllocationEvaluation) -> str:
     )
 
 
-def evaluation(request: Schema | None, result: ReliabilityAllocationEvaluation) -> Report:
+def evaluation(request: Fleet | None, result: ReliabilityAllocationEvaluation) -> Report:
     columns = ["Component", "Failure rate", "Lowest", "Highest", "Unit cost", "Production"]
     rates = Table(
         "The failure rates",
@@ -58,9 +70,13 @@ def evaluation(request: Schema | None, result: ReliabilityAllocationEvaluation) 
     )
     return Report(
         _outcome(result),
-        f"The total is exact to within {number(result.error_bound, 1)}.",
+        f"The total is accurate to about {number(result.error_bound, 1)}.",
         [rates, cost_table(result.cost), period_table(result.periods)],
-        [_ranges(result), cost_plot(result.cost)],
+        [
+            _ranges(result),
+            cost_plot(result.cost),
+            *([_settlement(request, result)] if request else []),
+        ],
     )
 
 
@@ -88,6 +104,27 @@ def optimum(
         plots=[*base.plots, *[_division(result.evaluation)] * (decide != "rates")],
         warnings=result.evaluation.warnings,
     )
+
+
+def _settlement(request: Fleet, result: ReliabilityAllocationEvaluation) -> Plot:
+    found = riskiest(result.periods)
+    period = request.contract.schedule()[found.period - 1]
+    if found.downtime_threshold != period.threshold:
+        period = with_threshold(period, found.downtime_threshold)
+
+    def curve() -> Curve | None:
+        if found.downtime_curve:
+            return [(point.downtime, point.probability) for point in found.downtime_curve]
+        rates = request.rates_in_order({c.name: c.failure_rate for c in result.components})
+        repairs = ComponentRepairs(request)
+        sources = repairs.sources(repairs.pooled(rates))
+        if exact_seconds(sources, period.length, period.threshold) > _CURVE_SECONDS:
+            return None
+        return exact_downtime(
+            sources, period.length, [period.threshold], UNWATCHED, curve=True
+        ).curve
+
+    return settlement_plot(period, request.contract.units, curve)
 
 
 def _ranges(result: ReliabilityAllocationEvaluation) -> Plot:

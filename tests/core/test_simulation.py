@@ -4,10 +4,7 @@ import numpy as np
 from scipy import stats
 
 from reliplan.contract import Contract
-from reliplan.control import UNWATCHED
-from reliplan.distributions import Uniform
 from reliplan.simulation import Tally
-from reliplan.simulation.repairs import total_repair_times
 from reliplan.simulation.settlement import discounted_failures
 from tests.support import close
 
@@ -52,12 +49,6 @@ def test_a_proportion_near_one_is_judged_by_the_binomial_law():
     assert not all_succeed.against(1 - 2e-3).agrees
     wilson = stats.binomtest(10_000, 10_000).proportion_ci(method="wilson")
     assert all_succeed.interval() == close(tuple(wilson), rel=1e-12)
-
-
-def test_repairs_are_shared_out_correctly_across_batches():
-    failures = np.array([0, 1_500_000, 3, 0, 900_000])
-    repair, rng = Uniform(low=2, high=2), np.random.default_rng(0)
-    assert total_repair_times(repair, failures, rng, UNWATCHED).tolist() == (2 * failures).tolist()
 
 
 def test_failures_are_discounted_continuously():

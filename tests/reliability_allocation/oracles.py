@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from scipy import optimize, special, stats
 
+from tests.contracts import owed
 from tests.support import in_scipy
 
 
@@ -53,7 +54,7 @@ def by_rounding(stated, mean, threshold, cells=1 << 15):
 class TwoComponents:
     """The total cost of a request with two constant repair times, on arrays of rates."""
 
-    def __init__(self, document):
+    def __init__(self, document, most=40):
         self.parts, self.size = document["components"], document["fleet_size"]
         contract = document["contract"]
         self.periods = [p for p in contract["periods"] for _ in range(p.get("repeat", 1))]
@@ -61,8 +62,13 @@ class TwoComponents:
         rate, ends = contract["discount_rate"], np.cumsum([p["length"] for p in self.periods])
         self.discounts = np.exp(-rate * ends)
         self.exposure = (1 - self.discounts[-1]) / rate if rate else ends[-1]
-        first, second = (part["repair_time"] * np.arange(41) for part in self.parts)
-        self.downtimes = np.add.outer(first, second)
+        self.incident = {"grace_time": 0, "limit": 0, "fine": 0} | contract.get("incident", {})
+        self.pooled = self.size if contract.get("measured") == "fleet_average" else 1
+        counted = [max(p["repair_time"] - self.incident["grace_time"], 0) for p in self.parts]
+        self.downtimes = (
+            np.add.outer(*(time * np.arange(most + 1) for time in counted)) / self.pooled
+        )
+        self.most = most
         self.bounds = [(part["min_rate"], part["max_rate"]) for part in self.parts]
 
     def own(self, part, rate):
@@ -71,16 +77,19 @@ class TwoComponents:
         unit = make["base"] + make["slope"] * (rate**power - high**power)
         effort = design["difficulty"] * (high - rate) / (rate - design["rate_floor"])
         designing = design["base"] + design["slope"] * np.expm1(np.minimum(effort, 200))
-        return designing + self.size * unit * (1 + part["repair_cost_share"] * rate * self.exposure)
+        fine = self.incident["fine"] * (part["repair_time"] > self.incident["limit"])
+        fines = fine * rate * (self.discounts @ [p["length"] for p in self.periods])
+        repairs = unit * part["repair_cost_share"] * rate * self.exposure
+        return designing + self.size * (unit + repairs + fines)
 
     def total(self, first, second, thresholds):
         """A table over the first component's rates and the second's."""
         first, second = np.atleast_1d(first), np.atleast_1d(second)
         cost = np.add.outer(self.own(self.parts[0], first), self.own(self.parts[1], second))
         for p, discount, d in zip(self.periods, self.discounts, thresholds, strict=True):
-            over = self.downtimes - d
-            money = np.where(over > 0, p["penalty_rate"], p["bonus_rate"]) * over
-            rows, columns = poisson(first * p["length"], 40), poisson(second * p["length"], 40)
+            money = owed(p | {"downtime_threshold": d}, self.downtimes)
+            exposure = self.pooled * p["length"]
+            rows, columns = (poisson(rates * exposure, self.most) for rates in (first, second))
             cost += self.size * discount * (rows @ money @ columns.T)
         return cost
 

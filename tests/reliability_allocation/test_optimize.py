@@ -8,9 +8,10 @@ from scipy import optimize as scipy_optimize
 from reliplan.control import UNWATCHED, Canceled, Control
 from reliplan.reliability_allocation import MODEL
 from reliplan.reliability_allocation.components import ComponentRepairs
+from reliplan.reliability_allocation.corners import Corners
 from reliplan.reliability_allocation.costs import CostCurves
 from reliplan.reliability_allocation.descent import Landscape
-from reliplan.reliability_allocation.penalty import COARSE, Penalty, Terms
+from reliplan.reliability_allocation.penalty import COARSE, Penalty
 from tests.reliability_allocation import oracles
 from tests.reliability_allocation.fleets import (
     at_middle,
@@ -107,11 +108,17 @@ def test_both_with_gamma_repairs_against_a_search_on_the_closed_form(constant_ra
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_slopes_against_finite_differences(family):
+@pytest.mark.parametrize("stepped", [False, True])
+def test_slopes_against_finite_differences(family, stepped):
     parts = [component("a", scaled(FAMILIES[family], 10)), component("b", 7, scale=3, share=0.2)]
-    request = MODEL.optimize.parse(fleet(parts, [period(1, 17, 1e4, 2e3), period(3, 0)], 0.1))
-    curves, terms = CostCurves(request), Terms(request.contract.schedule(), 100, False)
-    rates, repairs = np.array([0.4, 0.7]), ComponentRepairs(request.components)
+    document = fleet(parts, [period(1, 17, 1e4, 2e3), period(3, 0)], 0.1)
+    if stepped:
+        document["contract"]["incident"] = {"grace_time": 2, "limit": 8, "fine": 5e3}
+        for terms, level in zip(document["contract"]["periods"], (25, 0), strict=True):
+            terms |= {"tiers": [{"downtime": level, "fine": 1e5}], "penalty_cap": 2e6}
+    request = MODEL.optimize.parse(document)
+    curves, terms = CostCurves(request), Corners(request.contract.schedule(), 100, False)
+    rates, repairs = np.array([0.4, 0.7]), ComponentRepairs(request)
     penalty = Penalty(terms, repairs, COARSE, (rates, terms.thresholds), curves.high, UNWATCHED)
     landscape = Landscape(curves, penalty, curves.low)
     for slope, move in zip(landscape.at(rates, None).slopes, 1e-5 * np.eye(2), strict=True):
