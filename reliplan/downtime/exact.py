@@ -88,10 +88,11 @@ def exact_downtime(
 
 def _allowing_for(moved: float, mean: float, threshold: float, at: AtThreshold) -> AtThreshold:
     """Add the error of moving repair times onto their common step, by a share `moved` at most."""
+    if threshold <= mean:
+        return replace(at, error=at.error + 2 * moved * (at.excess + threshold))
+    # A far tail moves only by a share of itself. So does a shortfall taken from the unmoved mean.
     error = at.error + 2 * moved * (at.excess + threshold * at.probability)
-    # The mean has not moved, so the shortfall taken from it errs no more than the excess does.
-    shortfall = max(threshold - mean + at.excess, 0.0) if threshold > mean else at.shortfall
-    return replace(at, shortfall=shortfall, error=error)
+    return replace(at, shortfall=threshold - mean + at.excess, error=error)
 
 
 class _Refinement:

@@ -19,6 +19,7 @@ from reliplan.downtime.source import Source, count_moments, minus_log_pgf
 # The most frequent repair times are tried as multiples of the spacing, up to this many times it.
 _MOST_DIVISIONS = 2048
 _MOST_VALUES = 128
+_FRACTIONS = 2.0 ** np.arange(-12, 0)
 
 
 class Periodicity:
@@ -56,9 +57,12 @@ class Periodicity:
         hidden = (self._spacings * self._shares).max(where=self._spacings <= longest, initial=0.0)
         if not hidden:
             return 0.0
-        # A broad repair that is longer than the spacing wipes out the peaks.
-        ends = np.array([min(longest, self._top / 4), self._top / 4])
-        wiping = np.array([-np.diff(source.repair.sf(ends))[0] for source in self._broad])
+        # A broad repair that is longer than the spacing wipes out the peaks. A shorter one, of
+        # length b, does so in part: 1 - cos(2π b / spacing) is at least 8 (b / spacing)².
+        spacing = min(longest, self._spacings.max(), self._top / 4)
+        ends = np.append(spacing * _FRACTIONS, self._top / 4)
+        parts = np.minimum(8 * _FRACTIONS**2, 1.0)
+        wiping = np.array([-np.diff(source.repair.sf(ends)) @ parts for source in self._broad])
         spared = math.exp(-minus_log_pgf(*count_moments(self._broad, self._length), wiping).sum())
         # The atom at 0 is not on the lattice.
         return float(min(hidden * spared / max(1 - self._none * spared, 1e-300), longest))

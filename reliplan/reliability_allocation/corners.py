@@ -48,7 +48,7 @@ class Corners:
 
         Close corners get the same lattice, so that its errors cancel between opposite kinks.
         """
-        heights = self.thresholds.copy()
+        heights: Floats = self.thresholds.copy()
         for k in reversed(range(0 if self.is_convex else len(heights) - 1)):
             close = self.thresholds[k] > 0.8 * self.thresholds[k + 1]
             if close and self.lengths[k] == self.lengths[k + 1]:

@@ -37,7 +37,7 @@ def assert_accurate(pairs, threshold, **options):
     return found
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", [*range(50), 606, 1541])
 def test_gamma_beside_constant_repairs_at_many_scales(seed):
     options = {"curve": seed % 10 == 1, "accuracy": 1e-4 if seed % 3 else 1e-6}
     assert_accurate(*random_case(seed), **options)

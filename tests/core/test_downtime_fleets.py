@@ -14,6 +14,12 @@ def test_gamma_repairs_against_the_closed_form(rate):
     assert_accurate([(rate, gamma(100 / mean, 150 / mean))], 100.4, quantiles=rate == 1e5)
 
 
+def test_many_random_repairs_smooth_the_multiples_of_a_constant_one():
+    """The constant's staircase would be worth 1e-3, but a thousand short repairs wipe it out."""
+    pairs = [(1000.0, gamma(1e-3, 1e-3)), (gamma(3000, 30), 0.01)]
+    assert_accurate(pairs, 31.0, quantiles=False)
+
+
 @pytest.mark.parametrize(
     "rate",
     [
