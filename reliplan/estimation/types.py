@@ -40,6 +40,9 @@ class LifetimeRecord(Schema):
     """Its age when observation began, had an earlier failure gone unrecorded (late entry)."""
     count: Annotated[int, Field(ge=1, le=MAX_UNITS), WHOLE] = 1
     """The number of units with this record."""
+    failed_after: Annotated[NonNegative | None, Field(exclude_if=lambda age: age is None)] = None
+    """For a failure found at an inspection: the age at which the unit was last seen working. It
+    failed between this and `time`. 0 is left censoring; `time` itself is an exact failure."""
 
     @model_validator(mode="after")
     def _check_ages(self) -> Self:
@@ -54,7 +57,23 @@ class LifetimeRecord(Schema):
                 "A failure must come after its entry; if they are rounded, give more digits",
                 "entry",
             )
+        if self.failed_after is not None:
+            self._check_interval(self.failed_after)
         return self
+
+    def _check_interval(self, start: float) -> None:
+        if not self.failed:
+            raise InputError("A unit that has not failed takes no failed_after", "failed_after")
+        if start > self.time:
+            raise InputError(
+                "The age last seen working must not be above the time, when it was found failed",
+                "failed_after",
+            )
+        if start < self.entry:
+            raise InputError(
+                "The age last seen working must not be below the entry, when the unit worked",
+                "failed_after",
+            )
 
 
 class LifetimeEstimateRequest(Schema):
@@ -73,6 +92,8 @@ class LifetimeEstimateRequest(Schema):
             raise InputError("A family is listed more than once", "families")
         if (units := sum(record.count for record in self.records)) > MAX_UNITS:
             raise InputError(f"{units:,} units with counts; the limit is {MAX_UNITS:,}", "records")
+        if any(record.failed_after is not None for record in self.records):
+            raise InputError("Records with failed_after cannot be fitted yet", "records")
         if not any(record.failed for record in self.records):
             raise InputError(
                 "No unit has failed, so no lifetime can be fitted. The failure-rate estimate"
