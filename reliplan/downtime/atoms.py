@@ -128,7 +128,7 @@ def _enumerate(
             return few
         if (size := len(total.values)) <= _FEW_ATOMS:
             few = (total, count) if count <= wanted else few
-        elif few_only or (len(sources) - count) * math.log10(size / before) > 6:
-            # At this growth the remaining sources would multiply the atoms by a million.
+        elif few_only or math.log10(size) + (len(sources) - count) * math.log10(size / before) > 7:
+            # At this rate of growth, the remaining sources would make ten million atoms.
             return few
     return total, len(sources)

@@ -79,20 +79,14 @@ def exact_downtime(
     return Downtime(
         mean=mean,
         sd=math.sqrt(variance),
-        at={d: _allowing_for(moved, mean, d, at[d]) if moved else at[d] for d in thresholds},
+        at={
+            d: refinement.allowing_for(moved, mean, d, at[d]) if moved else at[d]
+            for d in thresholds
+        },
         quantiles=found,
         curve=refinement.curve(curve_end(found[-1], thresholds)) if curve else None,
         warnings=refinement.warnings,
     )
-
-
-def _allowing_for(moved: float, mean: float, threshold: float, at: AtThreshold) -> AtThreshold:
-    """Add the error of moving repair times onto their common step, by a share `moved` at most."""
-    if threshold <= mean:
-        return replace(at, error=at.error + 2 * moved * (at.excess + threshold))
-    # A far tail moves only by a share of itself. So does a shortfall taken from the unmoved mean.
-    error = at.error + 2 * moved * (at.excess + threshold * at.probability)
-    return replace(at, shortfall=threshold - mean + at.excess, error=error)
 
 
 class _Refinement:
@@ -174,6 +168,14 @@ class _Refinement:
             error=float(errors[1]) + self._rounding * d + 1e-15 * mean,
             probability_error=min(float(errors[0]) + self._rounding, 1.0),
         )
+
+    def allowing_for(self, moved: float, mean: float, d: float, at: AtThreshold) -> AtThreshold:
+        """Add the error of moving repair times onto their step, given the mean before the move."""
+        # Only a downtime that reaches the threshold moves the excess.
+        reaching = 1 - self._cdf(d * (1 - 3 * BOUNDARY_TOLERANCE)) if d in self._thresholds else 0
+        error = at.error + 2 * moved * (at.excess + d * max(reaching, at.probability))
+        shortfall = d - mean + at.excess if d > mean else at.shortfall
+        return replace(at, shortfall=shortfall, error=error + moved * d * (d <= mean))
 
     def _warn(self, place: str, figure: str, error: float) -> None:
         self.warnings.append(

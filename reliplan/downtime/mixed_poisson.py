@@ -114,13 +114,19 @@ def _log_grid(
         high = min(math.log(float(rate.isf(tail)) * length), beyond)
         ranges.append(np.arange(math.floor(low / step), math.ceil(high / step) + 1))
         tails.append(low <= -depth + 1e-9)
-    grid = np.unique(np.concatenate(ranges))
+    # The union of the ranges. Taken in order, each adds what lies beyond those before it.
+    parts, reached = [np.zeros(0, dtype=np.int64)], -math.inf
+    for nodes in sorted(filter(len, ranges), key=lambda nodes: int(nodes[0])):
+        parts.append(nodes[nodes > reached])
+        reached = max(reached, int(nodes[-1]))
+    grid = np.concatenate(parts)
     means = np.append(0.0, np.exp(grid * step))
     weights = np.zeros((len(rates), len(means)))
     for row, rate, nodes, reaches_zero in zip(weights, rates, ranges, tails, strict=True):
-        row[1 + grid.searchsorted(nodes)] = _log_density(rate, length, nodes * step) * step
+        first = int(nodes[0]) if len(nodes) else math.floor(-depth / step)
+        place = 1 + int(grid.searchsorted(first))
+        row[place : place + len(nodes)] = _log_density(rate, length, nodes * step) * step
         if reaches_zero:
-            first = int(nodes[0]) if len(nodes) else math.floor(-depth / step)
             row[0] = _mass_below(rate, length, first, step, depth)
     return means, weights
 

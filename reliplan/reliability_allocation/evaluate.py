@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+from pydantic import TypeAdapter
+
 from reliplan.arrays import Floats
 from reliplan.contract import ScheduledPeriod, plausibility_warnings
 from reliplan.control import UNWATCHED, Control
@@ -26,6 +29,8 @@ from reliplan.reliability_allocation.types import (
     ReliabilityAllocationEvaluation,
     ReliabilityAllocationOptimizeRequest,
 )
+
+_ALLOCATED = TypeAdapter(list[AllocatedRate])
 
 
 def evaluate(
@@ -157,17 +162,20 @@ def _components(
     design = curves.design_base + curves.design_premium(rates)
     repair = curves.repair_weight * rates * unit
     shares = rates * downtime_per_rate / (rates @ downtime_per_rate or 1.0)
-    return [
-        AllocatedRate(
-            name=component.name,
-            failure_rate=rates[i],
-            min_rate=component.min_rate,
-            max_rate=component.max_rate,
-            unit_cost=unit[i],
-            production_cost=fleet.fleet_size * unit[i],
-            design_cost=design[i],
-            repair_cost=repair[i],
-            downtime_mean_share=shares[i],
+    columns = np.column_stack([rates, unit, design, repair, shares]).tolist()
+    return _ALLOCATED.validate_python(
+        {
+            "name": component.name,
+            "failure_rate": rate,
+            "min_rate": component.min_rate,
+            "max_rate": component.max_rate,
+            "unit_cost": unit_cost,
+            "production_cost": fleet.fleet_size * unit_cost,
+            "design_cost": design_cost,
+            "repair_cost": repair_cost,
+            "downtime_mean_share": share,
+        }
+        for component, (rate, unit_cost, design_cost, repair_cost, share) in zip(
+            fleet.components, columns, strict=True
         )
-        for i, component in enumerate(fleet.components)
-    ]
+    )
