@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.failure_mode_removal import MODEL
-from tests.failure_mode_removal.cases import brute_force, drawn, four_modes, vague
+from tests.failure_mode_removal.cases import brute_force, drawn, four_modes, heterogeneous, vague
 from tests.redesign_investment.cases import with_periods
 
 
@@ -58,6 +58,14 @@ ROWS = [
     Row(
         "30 failure modes under a cap, 10 periods",
         lambda: bounded(with_periods(drawn(0, 30, 10, 0.5), penalty_cap=3000)),
+    ),
+    Row(
+        "Four failure modes with their own repairs, exact",
+        lambda: exact(heterogeneous(four_modes(), 0)),
+    ),
+    Row(
+        "30 failure modes with their own repairs, 10 periods",
+        lambda: bounded(heterogeneous(drawn(0, 30, 10, 0.5), 0)),
     ),
     Row("10 failure modes, 10 periods", lambda: bounded(drawn(0, 10, 10, 0.5))),
     Row("30 failure modes, 10 periods", lambda: bounded(drawn(0, 30, 10, 0.5))),

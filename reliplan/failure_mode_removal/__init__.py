@@ -1,11 +1,11 @@
 """Failure-mode removal: which failure modes to design out, and when, as their failures are seen.
 
-The belief about the rate of mode n is Gamma(α_n, rate β). Each period starts by removing a set of
+The belief about the rate of mode n is Gamma(α_n, rate β_n). Each period starts by removing a set of
 modes for good, each at its own price c_n. The failures S_n of the modes kept are independent and
-negative binomial, cost C(Σ S_n) under the contract, and leave the beliefs (α_n + S_n, β + L). The
+negative binomial, cost C(S) under the contract, and leave the beliefs (α_n + S_n, β_n + L). The
 least expected cost to go is
 
-    V_t(α) = min over sets K kept of  Σ_(n not in K) c_n + E[C_t(Σ_K S_n) + V_(t+1)(α_K + S_K)],
+    V_t(α) = min over sets K kept of  Σ_(n not in K) c_n + E[C_t(S_K) + V_(t+1)(α_K + S_K)],
 
 discounted as the contract says. For a few modes, backward induction on a grid of failure
 counts solves this. For more, a decomposition by mode gives a policy and a lower bound.
@@ -14,11 +14,14 @@ Source: chapter 5 of Ge's thesis.
 """
 
 from reliplan.failure_mode_removal.evaluate import evaluate as _evaluate, evaluate_seconds
+from reliplan.failure_mode_removal.limits import (
+    check_limits,
+    check_search_limits,
+    check_simulation_limits,
+)
 from reliplan.failure_mode_removal.optimize import optimize as _optimize, optimize_seconds
-from reliplan.failure_mode_removal.problem import check_limits, check_search_limits
 from reliplan.failure_mode_removal.simulate import (
     RemovalPaths,
-    check_simulation_limits,
     simulate as _simulate,
     simulate_seconds,
 )

@@ -9,6 +9,7 @@ from reliplan.failure_mode_removal.types import (
     FailureModeRemovalEvaluateRequest,
     FailureModeRemovalEvaluation,
 )
+from reliplan.numerics.tolerances import ROUNDING
 
 
 def evaluate(
@@ -16,28 +17,29 @@ def evaluate(
 ) -> FailureModeRemovalEvaluation:
     """Update the beliefs with the history, and price a plan for the periods that remain.
 
-    The plan is carried out whatever failures occur. Without one, no mode is removed. The cost has
-    a closed form.
+    The plan is carried out whatever failures occur. Without one, no mode is removed.
     """
     problem = Problem(request)
     removed = planned_removals(problem, request.plan or [])
-    kept = ~np.logical_or.accumulate(removed, axis=0)
     spent = float(problem.prices[removed].sum())
-    gross = float(problem.horizon.costs((problem.shapes * kept).sum(axis=1)).sum())
+    gross, error, warnings = problem.cost_of_keeping(~np.logical_or.accumulate(removed), control)
     return FailureModeRemovalEvaluation(
         beliefs=problem.beliefs,
-        expected_cost=spent + gross - problem.horizon.full_bonus,
+        expected_cost=spent + gross - problem.full_bonus,
         removal_cost=spent,
-        warnings=problem.warnings,
+        error_bound=error + ROUNDING * (spent + gross + problem.full_bonus),
+        warnings=problem.warnings + warnings,
         units=problem.units,
     )
 
 
 def evaluate_seconds(request: FailureModeRemovalEvaluateRequest) -> float:
-    horizon = Problem(request).horizon
-    return (
-        2e-4 + (6e-6 + 2e-6 * horizon.knot_count) * len(horizon.stages) + 4e-6 * len(request.modes)
-    )
+    problem = Problem(request)
+    seconds = 2e-4 + 1e-5 * (len(problem.periods) + len(request.modes))
+    if problem.homogeneous:
+        return seconds + 2e-6 * problem.horizon.knot_count * len(problem.periods)
+    kept = ~np.logical_or.accumulate(planned_removals(problem, request.plan or []))
+    return seconds + problem.fixed_plan(kept).seconds()
 
 
 def planned_removals(problem: Problem, plan: list[list[str]]) -> Flags:

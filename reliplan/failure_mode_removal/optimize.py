@@ -33,6 +33,7 @@ from reliplan.failure_mode_removal.types import (
 )
 
 _FEW_MODES = 6
+_NO_MAPS = "The action maps are left out: the two modes have too many failures to combine"
 
 
 def optimize(
@@ -48,8 +49,8 @@ def optimize(
     # With many modes the thresholds are a by-product, and must leave time for the policy.
     few = len(problem.names) <= _FEW_MODES
     allowed = limit if few else TimeLimit(max(request.time_limit / 4, 1e-9), limit)
-    thresholds = stand_alone_thresholds(problem, problem.stages, allowed)
-    sure = thresholds if problem.horizon.is_convex else sure_thresholds(problem, allowed)
+    thresholds = stand_alone_thresholds(problem, allowed)
+    sure = thresholds if problem.is_convex else sure_thresholds(problem, allowed)
     solved, cut_short = None, []
     if allowed.expired:
         cut_short.append("refining the thresholds")
@@ -70,14 +71,17 @@ def optimize(
     # A simulated cost can fall below a tight bound by chance, and a lower bound may be lowered.
     bound = min(bound, cost)
 
+    no_removal_cost, _, warnings = problem.cost_of_keeping(np.array(True), limit)
     regions = None
     if len(problem.names) == 2:
         with _step("drawing the action maps", 0.9, 1.0, limit, cut_short):
             regions = action_maps(problem, thresholds, sure, limit)
+            warnings += [_NO_MAPS] if regions is None else []
 
+    warnings += [f"The time limit ran out while {step}" for step in cut_short]
     start = problem.shapes[:, None]
     now = policy.removals(0, start, np.ones(start.shape, dtype=bool))[:, 0]
-    net, bonus = cost - problem.horizon.full_bonus, problem.horizon.full_bonus
+    net, bonus = cost - problem.full_bonus, problem.full_bonus
     return FailureModeRemovalOptimum(
         beliefs=problem.beliefs,
         remove=[name for name, goes in zip(problem.names, now, strict=True) if goes],
@@ -89,10 +93,10 @@ def optimize(
         optimal=solved is not None and solved.proven,
         converged=error_bound is not None,
         method=_method(policy),
-        no_removal_cost=float(problem.horizon.cost(np.array(problem.total_shape))) - bonus,
+        no_removal_cost=no_removal_cost - bonus,
         thresholds=_listed(problem, thresholds, sure),
         regions=regions,
-        warnings=problem.warnings + [f"The time limit ran out while {step}" for step in cut_short],
+        warnings=problem.warnings + warnings,
         units=problem.units,
     )
 
@@ -101,7 +105,7 @@ def optimize_seconds(request: RemovalCase) -> float:
     problem = Problem(request)
     grids = StateGrids(problem, rough_thresholds(problem))
     solving = grids.seconds + (0 if grids.likely_to_converge else decomposition_seconds(problem))
-    maps = 8e-3 * len(problem.stages) if len(problem.names) == 2 else 0
+    maps = 8e-3 * len(problem.periods) if len(problem.names) == 2 else 0
     return thresholds_seconds(problem) + solving + maps
 
 
@@ -147,17 +151,17 @@ def _method(policy: Policy) -> RemovalMethod:
 
 def _listed(problem: Problem, thresholds: Floats, sure: Floats) -> list[ModeThresholds]:
     shapes = np.stack([thresholds.T, np.maximum(sure, thresholds).T], axis=-1)
-    rates = shapes / np.array([[stage.rate] for stage in problem.stages])
+    rates = shapes / problem.rates.T[..., None]
     return [
         ModeThresholds(
             mode=name,
             periods=[
                 RemovalThreshold(
-                    period=stage.period.number,
+                    period=period.number,
                     remove_above=alone if alone < math.inf else None,
                     always_remove_above=always if always < math.inf else None,
                 )
-                for stage, (alone, always) in zip(problem.stages, by_period, strict=True)
+                for period, (alone, always) in zip(problem.periods, by_period, strict=True)
             ],
         )
         for name, by_period in zip(problem.names, rates.tolist(), strict=True)

@@ -11,7 +11,7 @@ from reliplan.failure_mode_removal.decomposition.search import Decomposition
 from reliplan.failure_mode_removal.evaluate import evaluate, evaluate_seconds, planned_removals
 from reliplan.failure_mode_removal.induction.grids import StateGrids
 from reliplan.failure_mode_removal.optimize import optimize_seconds
-from reliplan.failure_mode_removal.problem import Policy, Problem, check_limits, check_search_limits
+from reliplan.failure_mode_removal.problem import Policy, Problem
 from reliplan.failure_mode_removal.thresholds import sure_thresholds
 from reliplan.failure_mode_removal.types import (
     FailureModeRemovalMeasures,
@@ -34,18 +34,16 @@ def simulate(
     return run_simulation(RemovalPaths(request, control), request, control)
 
 
-def check_simulation_limits(request: FailureModeRemovalSimulateRequest) -> None:
-    (check_search_limits if request.plan is None else check_limits)(request)
-
-
 def simulate_seconds(request: FailureModeRemovalSimulateRequest) -> float:
     solving = optimize_seconds(request) if request.plan is None else evaluate_seconds(request)
     return solving + 4e-8 * request.samples * _draws_per_sample(request, Problem(request))
 
 
 def _draws_per_sample(request: FailureModeRemovalSimulateRequest, problem: Problem) -> float:
-    timing = draws_for_failure_times(request, problem.horizon, problem.total_shape)
-    return len(problem.stages) + problem.prices.size * (2 if request.plan is None else 1) + timing
+    timed = request.contract.discount_rate and problem.repair_costs.any()
+    counts = len(problem.periods) if problem.homogeneous else problem.prices.size
+    timing = draws_for_failure_times(problem.expected_failures if timed else 0.0, counts)
+    return counts + problem.prices.size * (2 if request.plan is None else 1) + timing
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,8 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
             self._policy, self._analytic, self._error = _best_policy(self._problem, control)
         else:
             self._policy = Plan(planned_removals(self._problem, request.plan))
-            self._analytic, self._error = evaluate(request).expected_cost, 0.0
+            evaluation = evaluate(request, Silenced(control))
+            self._analytic, self._error = evaluation.expected_cost, evaluation.error_bound or 0.0
         # Only one period's draws are held at a time, and a small chunk would be mostly overhead.
         draws = _draws_per_sample(request, self._problem)
         self.chunk_size = max(chunk_size_for(draws), 1024)
@@ -73,17 +72,23 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
         request, problem = self._request, self._problem
         shapes = np.repeat(problem.shapes[:, None], size, axis=1)
-        rates = rng.standard_gamma(shapes) / problem.rate
+        rates = rng.standard_gamma(shapes) / problem.rates[0, :, None]
+        # Failures that are repaired alike are settled as one count.
+        rows = slice(1 if problem.homogeneous else None)
+        repairs = request.contract.incident, problem.repair_times[rows], problem.repair_costs[rows]
         present, cost = np.ones(shapes.shape, dtype=bool), np.zeros(size)
-        for index, stage in enumerate(problem.stages):
+        for index, period in enumerate(problem.periods):
             control.check()
             # Every sample starts from today's belief, so one decision serves all.
             seen = slice(None if index else 1)
             removed = self._policy.removals(index, shapes[:, seen], present[:, seen])
             present &= ~removed
-            by_mode = rng.poisson(rates * present * stage.period.length)
+            by_mode = rng.poisson(rates * present * period.length)
             cost += np.einsum("m,ms->s", problem.prices[index], removed)
-            cost += cost_of_failures(request, stage.period, by_mode.sum(axis=0), rng)
+            failures = (
+                by_mode.sum(axis=0, keepdims=True) if len(by_mode) > len(repairs[1]) else by_mode
+            )
+            cost += cost_of_failures(period, *repairs, failures, rng)
             shapes += by_mode
         return {"total_cost": cost}
 
@@ -91,9 +96,10 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
         return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> FailureModeRemovalSimulation:
-        gross = max((self._analytic or 0.0) + self._problem.horizon.full_bonus, 0.0)
+        gross = max((self._analytic or 0.0) + self._problem.full_bonus, 0.0)
         accuracy = self._error + BOUNDARY_TOLERANCE * gross
-        accuracy += unsampled_cost(self._problem.horizon, gross, tally.count)
+        one_failure = self._problem.max_slopes.max(axis=0) + self._problem.max_slopes_to_go[0]
+        accuracy += unsampled_cost(float(one_failure.max(initial=0)), gross, tally.count)
         return FailureModeRemovalSimulation(
             seed=seed,
             samples=tally.count,
@@ -111,7 +117,7 @@ def _best_policy(problem: Problem, control: Control) -> tuple[Policy, float | No
     for better in StateGrids(problem, sure_thresholds(problem, limit)).policies(limit):
         solved = better
     if solved and solved.error is not None:
-        return solved, solved.cost - problem.horizon.full_bonus, solved.error
+        return solved, solved.cost - problem.full_bonus, solved.error
     search = Decomposition(problem, solved, limit)
     search.improve()
     return search.policy, None, 0.0

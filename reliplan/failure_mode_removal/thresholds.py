@@ -31,32 +31,39 @@ from reliplan.predictive.limits import HIGHEST_SHAPE
 from reliplan.predictive.negative_binomial import add_cost_to_go
 
 
-def sure_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
-    """Find shapes above which the modes go whatever the others do."""
-    thresholds = stand_alone_thresholds(problem, problem.least_increments, limit)
-    if problem.horizon.is_convex:
-        return thresholds
-    # A mode also goes once a single period with it costs more than removing all the modes.
-    shapes = geometric_nodes(1e-3, HIGHEST_SHAPE, 1.2)
-    for row, stage, prices in zip(thresholds, problem.stages, problem.prices, strict=True):
-        limit.check()
-        dearer = stage.cost(shapes) > prices.sum() * (1 + BOUNDARY_TOLERANCE)
-        np.minimum(row, shapes.min(where=dearer, initial=np.inf), out=row)
+def stand_alone_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
+    """Find the shape above which each mode (columns) goes in each period (rows), or infinity.
+
+    Once the time limit has passed, what is left is solved on a coarse grid.
+    """
+    thresholds = np.empty(problem.prices.shape)
+    for kind in problem.kinds:
+        thresholds[:, kind.modes] = _solve(kind.stages, problem.prices[:, kind.modes], limit)
     return thresholds
 
 
-def stand_alone_thresholds(problem: Problem, stages: list[Stage], limit: TimeLimit) -> Floats:
-    """Find the shape above which each mode (columns) goes in each period (rows), or infinity.
+def sure_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
+    """Find shapes above which the modes go whatever the others do."""
+    if problem.is_convex:
+        return stand_alone_thresholds(problem, limit)
+    thresholds, shapes = np.empty(problem.prices.shape), geometric_nodes(1e-3, HIGHEST_SHAPE, 1.2)
+    for kind in problem.kinds:
+        found = _solve(kind.least_increments, problem.prices[:, kind.modes], limit)
+        # A mode also goes once a single period with it costs more than removing all the modes.
+        for row, stage, prices in zip(found, kind.stages, problem.prices, strict=True):
+            limit.check()
+            dearer = stage.cost(shapes) > prices.sum() * (1 + BOUNDARY_TOLERANCE)
+            np.minimum(row, shapes.min(where=dearer, initial=np.inf), out=row)
+        thresholds[:, kind.modes] = found
+    return thresholds
 
-    Once the time limit has passed, the earlier periods are solved on a coarse grid.
-    """
+
+def _solve(stages: list[Stage], all_prices: Floats, limit: TimeLimit) -> Floats:
     # The threshold does not depend on today's belief, so modes with one price share it.
-    _, firsts, columns = np.unique(problem.prices[0], return_index=True, return_inverse=True)
-    prices = np.maximum(problem.prices[:, firsts], TINY_COST)
+    _, firsts, columns = np.unique(all_prices[0], return_index=True, return_inverse=True)
+    prices = np.maximum(all_prices[:, firsts], TINY_COST)
     thresholds = np.full(prices.shape, np.inf)
-    if not prices.size:
-        return thresholds
-    low, top_rate = _grid_range(problem, stages, prices)
+    low, top_rate = _grid_range(stages, prices)
     most_nodes = int(min(max(3e6 / prices.size, 200), 1500))
     later, highest = None, np.zeros(len(firsts))
     for index, stage in reversed(list(enumerate(stages))):
@@ -74,34 +81,38 @@ def stand_alone_thresholds(problem: Problem, stages: list[Stage], limit: TimeLim
         hurdles = prices[index] * (1 + BOUNDARY_TOLERANCE)
         thresholds[index] = np.where(highest > hurdles, _crossings(curve, hurdles), np.inf)
         later, highest = (curve, prices[index]), np.minimum(highest, prices[index])
-    free = problem.prices[:, firsts] <= TINY_COST
+    free = all_prices[:, firsts] <= TINY_COST
     return np.asarray(np.where(free & np.isfinite(thresholds), 0.0, thresholds)[:, columns])
 
 
 def rough_thresholds(problem: Problem) -> Floats:
     """Guess the thresholds for an estimate of run time, as if failures came exactly as expected."""
-    stages = problem.least_increments
-    free = np.cumsum([stage.count_cost.asymptote_offset for stage in stages[::-1]])
-    slopes = np.maximum(max_slopes_to_go(stages), TINY_COST)
-    return np.asarray(1.3 * (problem.prices + free[::-1, None]) / slopes[:, None])
+    thresholds = np.empty(problem.prices.shape)
+    for kind in problem.kinds:
+        stages = kind.least_increments
+        free = np.cumsum([stage.count_cost.asymptote_offset for stage in stages[::-1]])[::-1, None]
+        slopes = np.maximum(max_slopes_to_go(stages), TINY_COST)[:, None]
+        thresholds[:, kind.modes] = 1.3 * (problem.prices[:, kind.modes] + free) / slopes
+    return thresholds
 
 
 def thresholds_seconds(problem: Problem) -> float:
-    per_period = 2e-3 + 1e-3 * problem.horizon.knot_count + 2e-4 * len(set(problem.prices[0]))
-    return len(problem.stages) * per_period * (1 if problem.horizon.is_convex else 2)
+    knots = sum(len(stage.count_cost.knots) for kind in problem.kinds for stage in kind.stages)
+    per_period = 2e-3 * len(problem.kinds) + 2e-4 * len(set(problem.prices[0]))
+    return (len(problem.periods) * per_period + 1e-3 * knots) * (1 if problem.is_convex else 2)
 
 
-def _grid_range(problem: Problem, stages: list[Stage], prices: Floats) -> tuple[float, float]:
+def _grid_range(stages: list[Stage], prices: Floats) -> tuple[float, float]:
     """Return a shape below every threshold, and an expected failure rate above them."""
     cheapest = prices[0].min(where=prices[0] > TINY_COST, initial=np.inf)
-    low = min(max(float(cheapest) / max(problem.horizon.max_slope, TINY_COST), 1e-40), 1.0) / 8
+    low = min(max(float(cheapest) / max(max_slopes_to_go(stages)[0], TINY_COST), 1e-40), 1.0) / 8
     rates = [stage.linear_above for stage in stages if not stage.count_cost.is_convex]
     for stage, row in zip(stages, prices, strict=True):
         if slope := stage.count_cost.last_slope:
             # Where one period's failures are expected to cost the price, the mode is not kept.
             failures = stage.count_cost.last_knot + float(row[-1]) / max(slope, TINY_COST)
             rates.append(failures / stage.period.length)
-    return low, 2 * max(rates, default=0.0) + 20 / problem.rate
+    return low, 2 * max(rates, default=0.0) + 20 / stages[0].rate
 
 
 def _cost_of_keeping(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -37,6 +37,20 @@ class FailureMode(Schema):
     `prior_rate`, it is the expected failures per unit of the failure clock."""
     removal_cost: Money
     """Money paid to remove it, at the start of a period."""
+    prior_rate: Positive | None = None
+    """The rate of its gamma belief, in place of the request's `prior_rate`."""
+    repair_time: NonNegative | None = None
+    """The time that one of its repairs takes, in place of the request's `repair_time`."""
+    repair_cost: Money | None = None
+    """Money paid for each of its repairs, in place of the request's `repair_cost`."""
+
+
+class ModeTerms(NamedTuple):
+    """What a mode states itself, or takes from the request."""
+
+    prior_rate: float
+    repair_time: float
+    repair_cost: float
 
 
 class RemovalRecord(Schema):
@@ -53,13 +67,15 @@ class RemovalCase(Schema):
 
     contract: Contract
     """The service contract, from its start."""
-    prior_rate: Positive
-    """The rate (not the scale) that the modes' gamma beliefs share at the contract's start: as if
-    they had been watched for this long, on the failure clock (say years)."""
+    prior_rate: Positive | None = None
+    """The rate (not the scale) of the modes' gamma beliefs at the contract's start: as if they had
+    been watched for this long, on the failure clock (say years). Required unless every mode has its
+    own."""
     repair_cost: Money = 0
-    """Money paid for each repair."""
-    repair_time: NonNegative
-    """The time that a repair takes, any grace time included, on the repair clock (say hours)."""
+    """Money paid for each repair of a mode that states none of its own."""
+    repair_time: NonNegative | None = None
+    """The time that a repair takes, any grace time included, on the repair clock (say hours).
+    Required unless every mode has its own."""
     modes: Annotated[list[FailureMode], Field(min_length=1, max_length=MAX_MODES)]
     """The failure modes, whose rates are independent."""
     history: Annotated[list[RemovalRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
@@ -70,7 +86,19 @@ class RemovalCase(Schema):
         refuse(self._faults(set()))
         return self
 
+    def terms_of(self, mode: FailureMode) -> ModeTerms:
+        """Return a mode's own prior rate and repair, or else the request's."""
+        own = ((getattr(mode, name), name) for name in ModeTerms._fields)
+        return ModeTerms(*(getattr(self, name) if value is None else value for value, name in own))
+
     def _faults(self, removed: set[str]) -> Iterator[Fault]:
+        for name in ("prior_rate", "repair_time"):
+            lacking = [at for at, mode in enumerate(self.modes) if getattr(mode, name) is None]
+            if getattr(self, name) is None and len(lacking) == len(self.modes):
+                yield Fault((name,), "Field required, unless every mode has its own")
+            elif getattr(self, name) is None:
+                detail = f"Field required, unless the request has a {name} for all modes"
+                yield from (Fault(("modes", at, name), detail) for at in lacking)
         yield from duplicate_names([mode.name for mode in self.modes], "modes")
         yield from history_faults(self.contract, len(self.history))
         known = {mode.name for mode in self.modes}
@@ -129,8 +157,11 @@ class FailureModeRemovalEvaluation(Result):
     """Removals, repairs and penalties, less bonuses."""
     removal_cost: float
     """The part of it that the plan's removals cost."""
+    error_bound: float | None = None
+    """An estimate of the numerical error of `expected_cost`, in money. Null in results of release
+    0.1.0."""
     warnings: list[str] = Field(default=[])
-    """Inputs that can hardly be meant; usually empty."""
+    """Inputs that can hardly be meant, and an accuracy that was not reached; usually empty."""
     units: Units | None = None
     """The contract's units, if it states them."""
 
@@ -203,7 +234,7 @@ class FailureModeRemovalOptimum(Result):
     is simulated."""
     standard_error: float | None
     """The standard error of a simulated `expected_cost`; null when `converged`. It is 0 for a
-    policy that removes nothing later, whose cost has a closed form."""
+    policy that removes nothing later, whose cost is computed as for a plan."""
     error_bound: float | None
     """The numerical error of a computed `expected_cost`: a bound when `optimal`, and otherwise an
     estimate from refining the grid. Null when the cost was simulated."""
@@ -224,7 +255,8 @@ class FailureModeRemovalOptimum(Result):
     thresholds: list[ModeThresholds]
     """For each mode that is still there, the rate above which it goes even when it stands alone."""
     regions: list[ActionMap] | None
-    """Where exactly two modes are still there, the action map of each remaining period."""
+    """Where exactly two modes are still there, the action map of each remaining period, unless a
+    warning says why not."""
     warnings: list[str]
     """Inputs that can hardly be meant, and what the time limit cut short; usually empty."""
     units: Units | None = None

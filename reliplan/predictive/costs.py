@@ -12,8 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliplan.arrays import Floats
-from reliplan.contract import Contract, ScheduledPeriod, Units, plausibility_warnings
+from reliplan.contract import Contract, ScheduledPeriod
 from reliplan.distributions import constant
+from reliplan.distributions.gamma import GammaLaw
+from reliplan.downtime import Source
 from reliplan.downtime.measured import expected_fine, measured_source
 from reliplan.numerics.tolerances import TAIL_EXPONENT, TINY_COST
 from reliplan.predictive.count_cost import CountCost, settlement_by_count
@@ -51,14 +53,33 @@ class Stage:
         return cost
 
 
-def stages_of(
-    contract: Contract, over: int, rate: float, repair_cost: float, repair_time: float
-) -> list[Stage]:
-    """List the periods after the first `over`, for a belief that now has this rate."""
-    repair = constant(repair_time)
+def failure_terms(contract: Contract, repair_time: float) -> tuple[float, float]:
+    """Return the downtime that a failure counts, and the incident fine that it owes."""
+    repair = constant(float(repair_time))
     downtime = measured_source(constant(1.0), repair, contract).mean(1.0)
-    fine, stages = expected_fine(repair, contract.incident), []
-    for period in contract.schedule(skip=over):
+    return downtime, expected_fine(repair, contract.incident)
+
+
+def sources_of(shapes: Floats, rates: Floats, downtimes: Floats) -> list[Source]:
+    """Return the beliefs that can cause downtime, as the downtime engine takes them."""
+    modes = zip(shapes.tolist(), rates.tolist(), downtimes.tolist(), strict=True)
+    return [Source(GammaLaw(a, 1 / rate), constant(time)) for a, rate, time in modes if a and time]
+
+
+def full_bonus(periods: Sequence[ScheduledPeriod]) -> float:
+    return -sum(period.end_discount * period.settlement.at_zero for period in periods)
+
+
+def stages_of(
+    contract: Contract,
+    periods: Sequence[ScheduledPeriod],
+    rate: float,
+    repair_cost: float,
+    repair_time: float,
+) -> list[Stage]:
+    """Price the periods that remain, for a belief that now has this rate."""
+    (downtime, fine), stages = failure_terms(contract, repair_time), []
+    for period in periods:
         per_failure = repair_cost * period.mean_discount + fine * period.end_discount
         settled = settlement_by_count(period.settlement, downtime)
         stages.append(
@@ -78,7 +99,6 @@ class Horizon:
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._odds = np.array([stage.period.length for stage in stages]) / stages[0].rate
         self.stages, self.odds = stages, float(self._odds.sum())
-        self.full_bonus = -sum(s.period.end_discount * s.period.settlement.at_zero for s in stages)
         costs = [stage.count_cost for stage in stages]
         self.is_convex = all(cost.is_convex for cost in costs)
         # The most that a unit of shape can add to the cost.
@@ -99,16 +119,12 @@ class Horizon:
         """Return the gross cost of all the periods, for each shape."""
         return np.asarray(self.costs(shapes[..., None]).sum(axis=-1))
 
-    def tail_exponent(self, shape: float, cost: float) -> float:
-        """Say how far to follow tails, as -ln(probability), to get a cost this small right."""
-        if cost <= TINY_COST:
-            return TAIL_EXPONENT
-        return TAIL_EXPONENT + min(math.log(max(self.max_slope * shape / cost, 1.0)), 100)
 
-    def warnings(self, units: Units | None, shape: float) -> list[str]:
-        """Warn of terms that can hardly be meant, beside the downtime that this belief expects."""
-        means = shape * self.stages[0].downtime * self._odds
-        return plausibility_warnings(units, [s.period for s in self.stages], means.tolist())
+def tail_exponent(at_stake: float, cost: float) -> float:
+    """Say how far to follow tails, as -ln(probability), to get a cost this small right."""
+    if cost <= TINY_COST:
+        return TAIL_EXPONENT
+    return TAIL_EXPONENT + min(math.log(max(at_stake / cost, 1.0)), 100)
 
 
 def max_slopes_to_go(stages: Sequence[Stage]) -> Floats:

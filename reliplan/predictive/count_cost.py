@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from reliplan.arrays import Floats
 from reliplan.contract import Settlement
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
@@ -95,9 +96,24 @@ def settlement_by_count(settlement: Settlement, downtime: float) -> CountCost:
             for near in (count, count + 1):
                 downtimes.setdefault(near, near * downtime)
     counts, times = np.array(sorted(downtimes.items())).T
-    slopes = np.maximum(np.diff(settlement(times)) / np.diff(counts), 0.0)
+    return _from_slopes(counts[:-1], np.diff(settlement(times)) / np.diff(counts))
+
+
+def settlement_without_steps(settlement: Settlement, downtime: float) -> CountCost:
+    """Return what the settlement's rates alone add, for any real number of failures."""
+    if not downtime:
+        return CountCost(0.0)
+    corners = np.unique([0.0, *settlement.corners])
+    # A step lies just beyond its corner, so slopes are read in the second half of each piece.
+    inside = corners[:-1] + np.diff(corners) * np.array([[0.5], [1.0]])
+    rates = 2 * np.diff(settlement(inside), axis=0)[0] / np.diff(corners)
+    return _from_slopes(corners / downtime, downtime * np.append(rates, settlement.last_slope))
+
+
+def _from_slopes(starts: Floats, slopes: Floats) -> CountCost:
+    slopes = np.maximum(slopes, 0.0)
     least = float(slopes.min())
     before = np.append(least, slopes[:-1])
     bends = abs(slopes - before) > BOUNDARY_TOLERANCE * slopes
     extras = (slopes - least)[bends].tolist()
-    return CountCost(least, tuple(counts[:-1][bends].tolist()), tuple(extras))
+    return CountCost(least, tuple(starts[bends].tolist()), tuple(extras))

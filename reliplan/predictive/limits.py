@@ -1,13 +1,13 @@
 """The histories, plans and beliefs that redesign and removal refuse."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 from pydantic import Field
 
-from reliplan.contract import Contract
+from reliplan.arrays import Floats
+from reliplan.contract import Contract, ScheduledPeriod
 from reliplan.errors import Fault, InputError, Step
-from reliplan.predictive.costs import Horizon
 from reliplan.schema import WHOLE
 
 MAX_SHAPE = 1e9
@@ -33,16 +33,21 @@ def plan_faults(contract: Contract, over: int, planned: int) -> Iterator[Fault]:
 
 
 def check_belief(
-    horizon: Horizon, shape: float, shape_path: list[Step], rate_path: list[Step]
+    periods: Sequence[ScheduledPeriod],
+    shapes: Floats,
+    rates: Floats,
+    shape_path: list[Step],
+    rate_path: list[Step],
 ) -> None:
-    """Refuse today's belief if it is past a limit, naming the field at the given path."""
-    failures = shape * max(stage.period.length for stage in horizon.stages) / horizon.stages[0].rate
+    """Refuse today's beliefs if they are past a limit, naming the field at the given path."""
+    lengths, shape = [period.length for period in periods], shapes.sum()
+    failures, odds = max(lengths) * (shapes / rates).sum(), sum(lengths) / rates.min()
     if shape > MAX_SHAPE:
         detail = f"The belief's shape is {shape:.3g}; the limit is {MAX_SHAPE:,.0f}"
         raise InputError(detail, *shape_path)
     if failures > MAX_FAILURES:
         detail = f"{failures:.3g} failures are expected in a period; the limit is {MAX_FAILURES:,}"
         raise InputError(detail, *shape_path)
-    if horizon.odds > MAX_ODDS:
-        detail = f"The contract's remaining length is {horizon.odds:.3g} times the belief's rate"
+    if odds > MAX_ODDS:
+        detail = f"The contract's remaining length is {odds:.3g} times the belief's rate"
         raise InputError(f"{detail}; the limit is {MAX_ODDS:,.0f}", *rate_path)

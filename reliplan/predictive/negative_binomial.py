@@ -53,12 +53,26 @@ def log_weights(shapes: Floats | float, odds: float, counts: Floats) -> Floats:
     return np.asarray(ways - counts * math.log1p(1 / odds))
 
 
-def count_range(shapes: Floats, odds: float, tail_exponent: float) -> tuple[Floats, Floats]:
+def probabilities(shapes: Floats, odds: float, highest: int) -> Floats:
+    """Return for each shape the chances of the counts below `highest`, and of all the rest."""
+    shapes, counts = np.maximum(shapes[:, None], 1e-300), np.arange(highest - 1)
+    # Summed ratios keep the digits that differences of log-gamma lose at a large shape.
+    ratios = np.log((shapes + counts) / (counts + 1)) - math.log1p(1 / odds)
+    logs = np.concatenate([0 * shapes, ratios.cumsum(axis=1)], axis=1)[:, :highest]
+    chances = np.exp(logs - logs.max(axis=1, keepdims=True, initial=0))
+    rest = survival(shapes, odds, highest - 1.0)
+    chances *= (1 - rest) / np.maximum(chances.sum(axis=1, keepdims=True), 1)
+    return np.concatenate([chances, rest], axis=1)
+
+
+def count_range(
+    shapes: Floats, odds: Floats | float, tail_exponent: float
+) -> tuple[Floats, Floats]:
     """Return counts that S falls below, and above, with a chance of about e^-tail_exponent."""
     mean = shapes * odds
     spread = np.sqrt(2 * tail_exponent * mean * (1 + odds))
-    tail = tail_exponent / math.log1p(1 / odds) if odds else 0.0
-    return np.floor(np.maximum(mean - spread, 0.0)), np.ceil(mean + spread + tail) + (odds > 0)
+    tail = tail_exponent / np.log1p(1 / odds)
+    return np.floor(np.maximum(mean - spread, 0.0)), np.ceil(mean + spread + tail) + 1
 
 
 def quadrature(

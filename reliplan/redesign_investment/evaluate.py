@@ -50,9 +50,9 @@ def evaluate_plan(
         error, converged = solution.error or 0.0, solution.converged
     return RedesignInvestmentEvaluation(
         belief=problem.belief,
-        expected_cost=cost + spent - problem.horizon.full_bonus,
+        expected_cost=cost + spent - problem.full_bonus,
         redesign_cost=spent,
-        error_bound=error + ROUNDING * (spent + problem.horizon.full_bonus),
+        error_bound=error + ROUNDING * (spent + problem.full_bonus),
         warnings=problem.warnings + ([] if converged else [NOT_CONFIRMED]),
         units=problem.units,
     )

@@ -21,7 +21,7 @@ from reliplan.numerics.tolerances import (
     NEGLIGIBLE_PRICE_SHARE,
     TINY_COST,
 )
-from reliplan.predictive.costs import Horizon, max_slopes_to_go
+from reliplan.predictive.costs import Horizon, max_slopes_to_go, tail_exponent
 from reliplan.predictive.limits import HIGHEST_SHAPE
 from reliplan.predictive.negative_binomial import add_cost_to_go
 from reliplan.redesign_investment.problem import Effect, Problem
@@ -45,7 +45,8 @@ class BackwardPass:
 
     def __init__(self, problem: Problem, fineness: int, scale: float, control: Control) -> None:
         self._problem, self._fineness, self._control = problem, fineness, control
-        self._tail_exponent = problem.horizon.tail_exponent(problem.shape, scale) + 2 * fineness - 4
+        at_stake = problem.horizon.max_slope * problem.shape
+        self._tail_exponent = tail_exponent(at_stake, scale) + 2 * fineness - 4
         self._tolerance = COARSE_GRID_TOLERANCE / math.sqrt(len(problem.stages)) / 16**fineness
         # Thresholds lie where costs are of the order of the price, however large the answer.
         self._floor = max(0.1 * min(scale, max(problem.price, 1e-3 * scale)), TINY_COST)
@@ -166,7 +167,7 @@ def solve_to_accuracy(
             usual = ACCURACY / 5 * gross / 8 ** (fineness - 1)
             error = max(abs(finer.cost - solution.cost), usual)
             # Where bonuses all but cancel the costs, no method has a small relative error.
-            size = max(abs(gross - problem.horizon.full_bonus), 0.01 * gross)
+            size = max(abs(gross - problem.full_bonus), 0.01 * gross)
             converged = error <= ACCURACY / 2 * size + negligible
             solution = replace(finer, error=error, converged=converged)
             if converged:

@@ -45,7 +45,7 @@ def optimize(
     problem = Problem(request)
     once_level, once_cost = best_single_redesign(problem, limit)
     solution = best_policy(problem, once_cost, limit)
-    shape, bonus = np.array([problem.shape]), problem.horizon.full_bonus
+    shape, bonus = np.array([problem.shape]), problem.full_bonus
     warning = _OUT_OF_TIME if limit.expired else NOT_CONFIRMED
     return RedesignInvestmentOptimum(
         belief=problem.belief,

@@ -7,9 +7,10 @@ import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.belief import Belief
+from reliplan.contract import plausibility_warnings
 from reliplan.errors import Step
 from reliplan.numerics.tolerances import ROUNDING
-from reliplan.predictive.costs import Horizon, stages_of
+from reliplan.predictive.costs import Horizon, full_bonus, stages_of
 from reliplan.predictive.limits import check_belief
 from reliplan.redesign_investment.types import MultiplicativeRedesign, RedesignCase
 
@@ -58,11 +59,13 @@ class Problem:
                 redesigned = self.effect(rate).after(np.array(self.shape), record.level)
                 self.shape, rate = float(redesigned) + record.failures, rate + period.length
         self.belief = Belief.of(self.shape, rate)
+        self.periods, self.units = case.contract.schedule(len(case.history)), case.contract.units
         self.stages = stages_of(
-            case.contract, len(case.history), rate, case.repair_cost, case.repair_time
+            case.contract, self.periods, rate, case.repair_cost, case.repair_time
         )
-        self.horizon, self.units = Horizon(self.stages), case.contract.units
-        self.warnings = self.horizon.warnings(self.units, self.shape)
+        self.horizon, self.full_bonus = Horizon(self.stages), full_bonus(self.periods)
+        means = [self.belief.mean * stage.downtime * stage.period.length for stage in self.stages]
+        self.warnings = plausibility_warnings(self.units, self.periods, means)
 
     def effect(self, rate: float) -> Effect:
         """Return the effect on a belief with this rate."""
@@ -76,4 +79,5 @@ def check_limits(request: RedesignCase) -> None:
     problem = Problem(request)
     learned = problem.shape > 2 * request.prior.shape
     source: list[Step] = ["history"] if learned else ["prior", "shape"]
-    check_belief(problem.horizon, problem.shape, source, ["prior", "rate"])
+    shapes, rates = np.array([problem.shape]), np.array([problem.belief.rate])
+    check_belief(problem.periods, shapes, rates, source, ["prior", "rate"])

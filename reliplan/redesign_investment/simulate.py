@@ -39,8 +39,9 @@ def simulate_seconds(request: RedesignInvestmentSimulateRequest) -> float:
 
 
 def _draws_per_sample(request: RedesignInvestmentSimulateRequest, problem: Problem) -> float:
-    timing = draws_for_failure_times(request, problem.horizon, problem.shape)
-    return 3 * len(problem.stages) + timing
+    periods, timed = len(problem.stages), request.contract.discount_rate and request.repair_cost
+    failures = problem.shape * problem.horizon.odds if timed else 0.0
+    return 3 * periods + draws_for_failure_times(failures, periods)
 
 
 class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
@@ -57,7 +58,10 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
         request, redesign = self._request, self._request.redesign
         shapes, rate = np.full(size, self._problem.shape), self._problem.belief.rate
-        cost = np.zeros(size)
+        cost, repair = (
+            np.zeros(size),
+            (np.array([request.repair_time]), np.array([request.repair_cost])),
+        )
         for index, stage in enumerate(self._problem.stages):
             control.check()
             period = stage.period
@@ -72,7 +76,9 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
             # A redesign changes the belief, not a true rate, so each period draws its own.
             failures = rng.poisson(rng.standard_gamma(shapes) * (period.length / rate))
             cost += redesign.cost * period.start_discount * levels
-            cost += cost_of_failures(request, period, failures, rng)
+            cost += cost_of_failures(
+                period, request.contract.incident, *repair, failures[None], rng
+            )
             shapes, rate = shapes + failures, rate + period.length
         return {"total_cost": cost}
 
@@ -82,15 +88,16 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
     def result(self, tally: Tally, seed: int, control: Control) -> RedesignInvestmentSimulation:
         problem, shape = self._problem, np.array([self._problem.shape])
         if self._policy:
-            cost, error = self._policy.cost - problem.horizon.full_bonus, self._policy.error or 0.0
+            cost, error = self._policy.cost - problem.full_bonus, self._policy.error or 0.0
             certain = problem.price * float(self._policy.rules[0].levels(shape)[0])
         else:
             plan = self._request.plan or []
             evaluation = evaluate_plan(problem, plan, Silenced(control))
             cost, error = evaluation.expected_cost, evaluation.error_bound
             certain = evaluation.redesign_cost
-        at_risk = max(cost + problem.horizon.full_bonus - certain, 0.0)
-        error += unsampled_cost(problem.horizon, at_risk, tally.count)
+        at_risk = max(cost + problem.full_bonus - certain, 0.0)
+        steepest = max(stage.count_cost.max_slope for stage in problem.stages)
+        error += unsampled_cost(steepest + problem.horizon.max_slope, at_risk, tally.count)
         return RedesignInvestmentSimulation(
             seed=seed,
             samples=tally.count,

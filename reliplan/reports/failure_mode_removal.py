@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reliplan.failure_mode_removal import FailureModeRemovalEvaluation, FailureModeRemovalOptimum
-from reliplan.failure_mode_removal.types import ActionMap
+from reliplan.failure_mode_removal.problem import Problem
+from reliplan.failure_mode_removal.types import (
+    ActionMap,
+    FailureModeRemovalEvaluateRequest,
+    RemovalCase,
+)
+from reliplan.reports.beliefs import first_period_plot
 from reliplan.reports.drawing import (
     COLOURS,
     MOST_BARS,
@@ -19,7 +25,6 @@ from reliplan.reports.drawing import (
 )
 from reliplan.reports.report import NEVER, Cell, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import listed, number, percent, shortened
-from reliplan.schema import Schema
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +46,18 @@ def _in_words(remove: Sequence[str], most: int = 6) -> str:
     return f"Remove {listed(remove, most)} now" if remove else "Remove no failure mode now"
 
 
-def evaluation(request: Schema | None, result: FailureModeRemovalEvaluation) -> Report:
+def _settlement(request: RemovalCase | None, removed: Sequence[str]) -> list[Plot]:
+    """Plot the first remaining period after these removals, if the request is known."""
+    if request is None:
+        return []
+    problem = Problem(request)
+    shapes, cost = problem.shapes * ~np.isin(problem.names, removed), problem.period_costs[0]
+    return [first_period_plot(cost.period, problem.units, shapes, problem.rates[0], cost.counted)]
+
+
+def evaluation(
+    request: FailureModeRemovalEvaluateRequest | None, result: FailureModeRemovalEvaluation
+) -> Report:
     rest = result.expected_cost - result.removal_cost
     parts = ("Removals", result.removal_cost), ("Repairs and net penalties", rest)
     beliefs: list[list[Cell]] = [
@@ -51,12 +67,17 @@ def evaluation(request: Schema | None, result: FailureModeRemovalEvaluation) -> 
     rates = {"": [result.beliefs[name].mean for name in ranked]}
     return Report(
         f"This plan costs {number(result.expected_cost)} in expectation, from now on.",
-        "The cost of a fixed plan has a closed form.",
+        "The cost of a fixed plan has a closed form."
+        if result.error_bound is None
+        else f"That is accurate to about {number(result.error_bound, 1)}.",
         [
             quantities("Expected cost", *parts, ("Total", result.expected_cost)),
             Table("The beliefs now", ["Mode", "Expected failure rate", "Shape", "Rate"], beliefs),
         ],
-        [bars("The modes that fail most", "Expected failure rate", "Mode", ranked, rates)],
+        [
+            bars("The modes that fail most", "Expected failure rate", "Mode", ranked, rates),
+            *_settlement(request, request.plan[0] if request and request.plan else []),
+        ],
     )
 
 
@@ -76,7 +97,7 @@ def _trust(result: FailureModeRemovalOptimum) -> str:
     return f"This policy is not proven optimal.{cost} {bound}"
 
 
-def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report:
+def optimum(request: RemovalCase | None, result: FailureModeRemovalOptimum) -> Report:
     limits = {mode.mode: mode.periods[0].remove_above for mode in result.thresholds}
     rows: list[list[Cell]] = [
         [
@@ -87,7 +108,7 @@ def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report
         ]
         for name, limit in limits.items()
     ]
-    columns = ["Mode", "Expected failure rate", "Goes even alone above", "Remove now"]
+    columns = ["Mode", "Expected failure rate", "Goes alone above", "Remove now"]
     maps = result.regions or []
     # This period's map, and the first that shows waiting between two removals.
     shown = maps[:1] + [found for found in maps if found.wait_and_see][:1]
@@ -100,6 +121,7 @@ def optimum(request: Schema | None, result: FailureModeRemovalOptimum) -> Report
         [
             *[_thresholds(result)] * bool(limits),
             *(_map(found, result) for found in {found.period: found for found in shown}.values()),
+            *_settlement(request, result.remove),
         ],
     )
 
@@ -124,7 +146,7 @@ def _thresholds(result: FailureModeRemovalOptimum) -> Plot:
         legend(axes)
 
     some = f": the {_MOST_LINES} nearest of {len(ranked)}" if len(ranked) > _MOST_LINES else ""
-    title = f"The rate above which removing a mode pays, even if no other is left{some}"
+    title = f"The rate above which removing a mode pays, if no other is left{some}"
     return Plot(title, "Period", "Expected failure rate", draw, height=3.8)
 
 

@@ -3,13 +3,21 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from reliplan.belief import Belief
 from reliplan.redesign_investment import RedesignInvestmentEvaluation, RedesignInvestmentOptimum
-from reliplan.redesign_investment.types import RedesignExtent, RedesignPeriodPolicy
+from reliplan.redesign_investment.problem import Problem
+from reliplan.redesign_investment.types import (
+    RedesignCase,
+    RedesignExtent,
+    RedesignInvestmentEvaluateRequest,
+    RedesignPeriodPolicy,
+)
+from reliplan.reports.beliefs import first_period_plot
 from reliplan.reports.drawing import bars, legend, mark, whole_ticks
 from reliplan.reports.report import NEVER, Cell, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import number, percent
-from reliplan.schema import Schema
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +53,21 @@ def _costs(title: str, costs: dict[str, float]) -> Plot:
     return bars(title, "Expected cost, present value", "", list(costs), {"": list(costs.values())})
 
 
-def evaluation(request: Schema | None, result: RedesignInvestmentEvaluation) -> Report:
+def _settlement(request: RedesignCase | None, level: float) -> list[Plot]:
+    """Plot the first remaining period after this redesign, if the request is known."""
+    if request is None:
+        return []
+    problem = Problem(request)
+    stage = problem.stages[0]
+    shapes = problem.effect(stage.rate).after(np.array([problem.shape]), level)
+    rates, downtimes = np.array([stage.rate]), np.array([stage.downtime])
+    return [first_period_plot(stage.period, problem.units, shapes, rates, downtimes)]
+
+
+def evaluation(
+    request: RedesignInvestmentEvaluateRequest | None, result: RedesignInvestmentEvaluation
+) -> Report:
+    level = request.plan[0] if request and request.plan else 0.0
     rest = result.expected_cost - result.redesign_cost
     parts = {"Redesigns": result.redesign_cost, "Repairs and net penalties": rest}
     return Report(
@@ -55,11 +77,11 @@ def evaluation(request: Schema | None, result: RedesignInvestmentEvaluation) -> 
             quantities("Expected cost", *parts.items(), ("Total", result.expected_cost)),
             _belief(result.belief),
         ],
-        [_costs("Where the money goes", parts)],
+        [_costs("Where the money goes", parts), *_settlement(request, level)],
     )
 
 
-def optimum(request: Schema | None, result: RedesignInvestmentOptimum) -> Report:
+def optimum(request: RedesignCase | None, result: RedesignInvestmentOptimum) -> Report:
     saving = (
         f", {percent(result.saving)} less than with one redesign now"
         if result.saving and result.saving > 1e-4
@@ -77,7 +99,11 @@ def optimum(request: Schema | None, result: RedesignInvestmentOptimum) -> Report
         f" {number(result.expected_cost)} in expectation{saving}.",
         trust if result.converged else "Refining the grids did not confirm this cost.",
         [_policy(result.policy), _belief(result.belief)],
-        [_regions(result), _costs("What deciding period by period is worth", costs)],
+        [
+            _regions(result),
+            _costs("What deciding period by period is worth", costs),
+            *_settlement(request, result.level),
+        ],
     )
 
 

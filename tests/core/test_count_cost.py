@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from reliplan.contract import Contract
-from reliplan.predictive.costs import Horizon, stages_of
+from reliplan.predictive.costs import Horizon, full_bonus, stages_of
 from tests.contracts import owed, random_terms
 from tests.support import close
 
@@ -13,7 +13,8 @@ COUNTS = np.arange(3000)
 
 
 def stages(periods, repair_time, rate=1.0):
-    return stages_of(Contract.model_validate({"periods": periods}), 0, rate, 0.0, repair_time)
+    contract = Contract.model_validate({"periods": periods})
+    return stages_of(contract, contract.schedule(), rate, 0.0, repair_time)
 
 
 def by_count(cost, counts):
@@ -30,9 +31,9 @@ def test_expected_costs_against_direct_sums(seed):
     listed = stages(periods, repair_time, rate)
     chances = stats.nbinom.pmf(COUNTS, shape, rate / (rate + 1))
     direct = [chances @ [owed(terms, repair_time * n) for n in COUNTS] for terms in periods]
-    horizon, first = Horizon(listed), Horizon(listed[:1])
-    assert horizon.cost(np.array(shape)) - horizon.full_bonus == close(sum(direct), abs=1e-9)
-    assert listed[0].cost(np.array(shape)) - first.full_bonus == close(direct[0], abs=1e-9)
+    horizon, periods = Horizon(listed), [stage.period for stage in listed]
+    assert horizon.cost(np.array(shape)) - full_bonus(periods) == close(sum(direct), abs=1e-9)
+    assert listed[0].cost(np.array(shape)) - full_bonus(periods[:1]) == close(direct[0], abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from reliplan.failure_mode_removal import MODEL
+from tests.contracts import owed
 from tests.redesign_investment.cases import owed_for, period
 from tests.support import close, run
 
@@ -63,6 +64,23 @@ def drawn(seed, modes, periods=None, failures=1.0):
     return request(contract, 1.4 / failures, pairs, discount_rate, repair_cost=repair_cost)
 
 
+def heterogeneous(document, seed, times=(2, 7, 10, 25, 48)):
+    """Give each mode its own repair and prior rate, with about the same downtime as before."""
+    rng, modes = np.random.default_rng(seed), []
+    grace = document["contract"].get("incident", {}).get("grace_time", 0)
+    for mode in document["modes"]:
+        factor = float(rng.choice(times)) / 10
+        modes.append(
+            {
+                **mode,
+                "prior_rate": document["prior_rate"] * factor**0.7 * rng.uniform(0.8, 1.5),
+                "repair_time": grace + factor * (document["repair_time"] - grace),
+                "repair_cost": document["repair_cost"] * rng.uniform(0, 2),
+            }
+        )
+    return {"contract": document["contract"], "modes": modes}
+
+
 def with_means(document, *means):
     """The first modes only, with these expected failure rates."""
     pairs = zip(document["modes"], means, strict=False)
@@ -79,6 +97,8 @@ def brute_force(document, counts=60):
 
 def brute_force_options(document, counts=60):
     """The cost of each set to remove now, by the book: every count below a cap, and every set."""
+    if "prior_rate" not in document:
+        return heterogeneous_options(document, counts)
     periods = [p for p in document["contract"]["periods"] for _ in range(p["repeat"])]
     delta, modes = document["contract"]["discount_rate"], document["modes"]
     # Along each axis come the counts, then the mode removed.
@@ -101,14 +121,52 @@ def brute_force_options(document, counts=60):
         costs = document["repair_cost"] * spread * failures + np.exp(-delta * length) * fines
         chances = stats.nbinom.pmf(failures, np.maximum(totals, 1e-200)[:, None], chance)
         kept = (chances @ costs)[places].reshape(value.shape) + np.exp(-delta * length) * value
-        value, options = kept, {}
-        for goes in itertools.product([False, True], repeat=len(modes)):
-            gone = list(itertools.compress(modes, goes))
-            option = kept[tuple(slice(-1, None) if g else slice(None) for g in goes)]
-            option = option + sum(mode["removal_cost"] for mode in gone)
-            options[tuple(mode["name"] for mode in gone)] = option.flat[0]
-            value = np.minimum(value, option)
+        value, options = _best_removals(kept, modes)
     return options
+
+
+def heterogeneous_options(document, counts=40):
+    """As `brute_force_options` for modes with their own terms, from every combination of counts."""
+    contract, modes = document["contract"], document["modes"]
+    periods = [p for p in contract["periods"] for _ in range(p["repeat"])]
+    delta, incident = contract["discount_rate"], contract.get("incident", {})
+    axes = [np.append(mode["prior_shape"] + np.arange(counts), 1e-200) for mode in modes]
+    value, failures = np.zeros([counts + 1] * len(modes)), np.arange(2 * counts)
+    counted = [max(mode["repair_time"] - incident.get("grace_time", 0), 0) for mode in modes]
+    sums = sum(np.ix_(*(time * failures for time in counted)))
+    downtimes, places = np.unique(sums.round(9), return_inverse=True)
+    elapsed = sum(p["length"] for p in periods)
+    for terms in reversed(periods):
+        length, end = terms["length"], np.exp(-delta * terms["length"])
+        elapsed -= length
+        spread = (1 - end) / (delta * length) if delta else 1
+        settled = np.array([owed(terms, x) for x in downtimes.tolist()])[places].reshape(sums.shape)
+        repairs = []
+        for axis, (mode, shapes) in enumerate(zip(modes, axes, strict=True)):
+            rate = mode["prior_rate"] + elapsed
+            move, steps = np.eye(counts + 1), np.arange(counts) - np.arange(counts)[:, None]
+            move[:-1, :-1] = stats.nbinom.pmf(steps, shapes[:-1, None], rate / (rate + length))
+            move[:-1, -2] += 1 - move[:-1].sum(axis=1)
+            value = np.moveaxis(np.tensordot(move, value, (1, axis)), 0, axis)
+            chances = stats.nbinom.pmf(failures, shapes[:, None], rate / (rate + length))
+            chances[:, -1] += 1 - chances.sum(axis=1)
+            settled = np.moveaxis(np.tensordot(chances, settled, (1, axis)), 0, axis)
+            fine = incident.get("fine", 0) * (mode["repair_time"] > incident.get("limit", 0))
+            repairs.append((mode["repair_cost"] * spread + fine * end) * shapes * length / rate)
+        value, options = _best_removals(sum(np.ix_(*repairs)) + end * (settled + value), modes)
+    return options
+
+
+def _best_removals(kept, modes):
+    """The values after trying every set, and the cost of each set in the first state."""
+    value, options = kept, {}
+    for goes in itertools.product([False, True], repeat=len(modes)):
+        gone = list(itertools.compress(modes, goes))
+        option = kept[tuple(slice(-1, None) if g else slice(None) for g in goes)]
+        option = option + sum(mode["removal_cost"] for mode in gone)
+        options[tuple(mode["name"] for mode in gone)] = option.flat[0]
+        value = np.minimum(value, option)
+    return value, options
 
 
 def repriced(document, price):

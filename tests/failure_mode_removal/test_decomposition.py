@@ -22,9 +22,9 @@ def decomposed(document):
     search.improve()
     cost, error = search.price()
     return (
-        cost - problem.horizon.full_bonus,
+        cost - problem.full_bonus,
         error,
-        max(search.bounds()) - problem.horizon.full_bonus,
+        max(search.bounds()) - problem.full_bonus,
     )
 
 
@@ -36,7 +36,7 @@ def test_the_policy_is_within_2_percent_on_average_and_the_bound_never_above_the
         assert exact.optimal
         assert 0.85 * exact.expected_cost < bound <= exact.expected_cost <= cost + 4 * error + 1e-3
         problem = Problem(MODEL.optimize.parse(document))
-        assert perfect_information_bound(problem) - problem.horizon.full_bonus < exact.expected_cost
+        assert perfect_information_bound(problem) - problem.full_bonus < exact.expected_cost
         losses.append(cost / exact.expected_cost - 1)
     assert np.mean(losses) < 0.02
 

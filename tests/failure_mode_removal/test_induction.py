@@ -58,9 +58,7 @@ def test_a_thinned_grid_against_the_full_one():
     problem, grids = grids_of(document)
     thinned = grids.solve(34, UNWATCHED)
     assert not thinned.complete
-    assert thinned.cost - problem.horizon.full_bonus == close(
-        brute_force(document, 260)[0], rel=1e-4
-    )
+    assert thinned.cost - problem.full_bonus == close(brute_force(document, 260)[0], rel=1e-4)
 
 
 def test_a_step_to_uneven_counts_keeps_the_moments_of_the_failures():
@@ -83,7 +81,7 @@ def test_a_cost_that_the_bonus_nearly_cancels_is_refined_further():
     problem, grids = grids_of(document)
     grids.resolutions = [12, 17, 24, 34, 48, 68, 96]
     usual = list(grids.policies(UNWATCHED))
-    problem.horizon.full_bonus = 0.97 * usual[-1].cost
+    problem.full_bonus = 0.97 * usual[-1].cost
     further = list(grids.policies(UNWATCHED))
     assert len(further) > len(usual)
     assert further[-1].error is not None

@@ -128,7 +128,7 @@ def test_lines_lie_below_the_cost_up_to_each_ceiling(seed):
 )
 def test_the_decomposition_brackets_the_optimum(document):
     exact, problem = best(document), Problem(MODEL.optimize.parse(document))
-    least = exact.expected_cost + problem.horizon.full_bonus
+    least = exact.expected_cost + problem.full_bonus
     search = Decomposition(problem, None, TimeLimit(math.inf, UNWATCHED))
     search.improve()
     cost, error = search.price()

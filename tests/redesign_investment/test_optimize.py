@@ -65,7 +65,7 @@ def test_against_dense_induction(seed):
 def test_refining_the_grids_does_not_move_the_answer(shape, months, kind):
     document = fleet(shape, kind, months)
     result, problem = best(document), Problem(MODEL.optimize.parse(document))
-    gross = result.expected_cost + problem.horizon.full_bonus
+    gross = result.expected_cost + problem.full_bonus
     finer = BackwardPass(problem, 3 if months < 50 else 2, gross, UNWATCHED).policy()
     assert result.converged
     assert gross == close(finer.cost, abs=result.error_bound)

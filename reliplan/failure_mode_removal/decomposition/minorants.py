@@ -72,7 +72,7 @@ class _Envelopes:
         steepest = float((np.diff(curve.values) / np.diff(curve.nodes)).max())
         self._slopes = self._least_slope + max(steepest - self._least_slope, 0) * _SLOPE_SHARES
         # The ceiling is today's shape plus the failures since.
-        ceiling = np.array(today), stage.rate / problem.rate - 1
+        ceiling = np.array(today), problem.starts[index, 0] / problem.rates[0, 0]
         passed = survival(*ceiling, np.maximum(np.floor(nodes[:-1] - today), -1))
         chances = -np.diff(passed, prepend=1.0, append=0.0)
         beyond = (self._slopes - self._least_slope) * stop_loss(*ceiling, top - today)

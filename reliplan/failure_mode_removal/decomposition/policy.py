@@ -1,10 +1,10 @@
 """A one-step lookahead policy, whose approximate cost to go is separable by mode.
 
 In each period it removes the set that minimises the removal prices, plus the period's cost at the
-total shape kept, plus the future cost of each mode kept. That future comes from the mode's own
-stopping problem, in which it pays what it adds to the cost of the others, as they are under the
-policy itself. A fixed-point iteration samples the one and solves the other in turn. Today's set is
-then improved by rollout.
+(weighted) total shape kept, plus the future cost of each mode kept. That future comes from the
+mode's own stopping problem, in which it pays what it adds to the cost of the others, as they are
+under the policy itself. A fixed-point iteration samples the one and solves the other in turn.
+Today's set is then improved by rollout.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reliplan.arrays import Flags, Floats
-from reliplan.failure_mode_removal.decomposition.rollout import Rollout
+from reliplan.failure_mode_removal.decomposition.rollout import CostModel, Rollout
 from reliplan.failure_mode_removal.decomposition.stopping import StoppingProblems
 from reliplan.numerics.interpolation import PiecewiseCubic
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
@@ -38,19 +38,21 @@ class StaticPolicy:
 @dataclass(frozen=True)
 class DecomposedPolicy:
     stopping: StoppingProblems
-    curves: list[PiecewiseCubic]
-    # For each period, by node and mode: a mode's price now, less its later cost if it is kept.
+    models: list[CostModel]
+    # For each period, by node and mode: a mode's price now, less its own costs if it is kept.
     net_prices: list[Floats]
     now: Flags | None = None
 
     def removals(self, index: int, shapes: Floats, present: Flags) -> Flags:
         if index == 0 and self.now is not None:
             return present & self.now[:, None]
-        curve, totals = self.curves[index], (shapes * present).sum(axis=0)
-        net_prices = self.stopping.read(self.net_prices[index], shapes)
+        net_prices, model = self.stopping.read(self.net_prices[index], shapes), self.models[index]
+        if not self.stopping.problem.homogeneous:
+            shapes = model.weights[:, None] * shapes
+        curve, totals = model.curve, (shapes * present).sum(axis=0)
         # Removing a mode saves no more than the cost's greatest slope below the total says.
         slopes = curve.slope(totals)
-        if not self.stopping.problem.horizon.is_convex:
+        if not self.stopping.problem.is_convex:
             steepest = np.maximum.accumulate(curve.slope(curve.nodes))
             slopes = np.maximum(slopes, np.interp(totals, curve.nodes, steepest))
         candidates = present & (net_prices < slopes * shapes)
@@ -140,9 +142,9 @@ class PolicySearch:
 
     def _changes(self, policy: DecomposedPolicy, now: Flags) -> list[list[int]]:
         """List single changes and exchanges in today's set, the most promising first."""
-        shapes, curve = self._rollout.problem.shapes, policy.curves[0]
+        shapes, model = self._rollout.problem.shapes, policy.models[0]
         net_prices = self._stopping.read(policy.net_prices[0], shapes[:, None])[:, 0]
-        signs = 1 - 2 * now
+        shapes, curve, signs = model.weights * shapes, model.curve, 1 - 2 * now
         moves = [[int(mode)] for mode in range(len(now))]
         moves += [[int(a), int(b)] for a in np.flatnonzero(now) for b in np.flatnonzero(~now)]
         left = shapes[~now].sum() - np.array([signs[move] @ shapes[move] for move in moves])
@@ -152,17 +154,22 @@ class PolicySearch:
     def _policy(self, marginals: Floats, now: Flags | None = None) -> DecomposedPolicy:
         """Build a policy from what a mode adds per unit of its shape, by period, knot and mode."""
 
+        models, nodes = self._rollout.models, self._stopping.nodes[:, None]
+
         def keeping(index: int) -> Floats:
-            below, above = marginals[index][self._below], marginals[index][self._below + 1]
-            return np.asarray(
-                self._stopping.nodes[:, None] * (below + self._share * (above - below))
-            )
+            at_knots = marginals[index] + models[index].slopes
+            below, above = at_knots[self._below], at_knots[self._below + 1]
+            return np.asarray(nodes * (below + self._share * (above - below)))
 
         net_prices = self._stopping.costs_to_go(keeping)
-        for future, prices in zip(net_prices, self._rollout.problem.prices, strict=True):
+        for later, model, prices in zip(
+            net_prices, models, self._rollout.problem.prices, strict=True
+        ):
             # The margin makes ties go to waiting.
-            np.subtract(prices * (1 + BOUNDARY_TOLERANCE), future, out=future)
-        return DecomposedPolicy(self._stopping, self._rollout.curves, net_prices, now)
+            np.subtract(prices * (1 + BOUNDARY_TOLERANCE), later, out=later)
+            if model.slopes.any():
+                later -= nodes * model.slopes
+        return DecomposedPolicy(self._stopping, models, net_prices, now)
 
     def _cost(self, policy: DecomposedPolicy) -> float:
         return float(self._rollout.costs(policy, self._paths).mean())
@@ -172,13 +179,14 @@ class PolicySearch:
         total, marginals = 0.0, []
         knots = self._stopping.nodes[self._knots]
         played = self._rollout.play(policy, self._paths)
-        for curve, (kept, costs) in zip(self._rollout.curves, played, strict=True):
+        for model, (kept, costs) in zip(self._rollout.models, played, strict=True):
             total += float(costs.mean())
             kept = kept[:, :2048]
             others = np.sort(np.maximum(kept.sum(axis=0) - kept, 0.0), axis=1)
             edges = np.rint(_QUANTILES * others.shape[1]).astype(int)
             means = np.add.reduceat(others, edges[:-1], axis=1) / np.diff(edges)
-            added = curve(means[..., None] + knots) - curve(means)[..., None]
+            with_mode = means[..., None] + model.weights[:, None, None] * knots
+            added = model.curve(with_mode) - model.curve(means)[..., None]
             marginal = np.einsum("mqk,q->km", added, np.diff(_QUANTILES)) / knots[:, None]
             marginals.append(np.maximum(marginal, 0.0))
         return total, np.array(marginals)

@@ -13,6 +13,7 @@ from scipy import sparse
 from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
 from reliplan.failure_mode_removal.problem import Problem
+from reliplan.numerics.tolerances import HIGH_ACCURACY
 from reliplan.predictive.negative_binomial import (
     count_range,
     quadrature,
@@ -26,29 +27,44 @@ class StoppingProblems:
 
     def __init__(self, problem: Problem, size: int, control: Control) -> None:
         self.problem, self._control = problem, control
-        shapes, tail_exponent = problem.shapes, problem.tail_exponent
-        top = float((shapes + count_range(shapes, problem.horizon.odds, tail_exponent)[1]).max())
+        shapes, odds = problem.shapes, problem.lengths.sum() / problem.rates[0]
+        tops = shapes + count_range(shapes, odds, problem.tail_exponent)[1]
         self._low = max(float(shapes.min()), 1e-6)
-        self._step = math.log(top / self._low) / (size - 2)
+        self._step = math.log(tops.max() / self._low) / (size - 2)
         self.nodes = np.append(0.0, self._low * np.exp(self._step * np.arange(size - 1)))
-        self._transitions = []
-        for stage in problem.stages[:-1]:
-            control.check()
-            starts = self.nodes[1:]
-            counts, weights = _chord_quadrature(starts, stage.odds, tail_exponent)
-            places, shares = self.locate(starts[:, None] + counts)
-            rows = np.broadcast_to(np.arange(1, size)[:, None], places.shape).ravel()
-            entries = np.concatenate([weights * (1 - shares), weights * shares]).ravel()
-            columns = np.concatenate([places, places + 1]).ravel()
-            self._transitions.append(
-                sparse.csr_array((entries, (np.tile(rows, 2), columns)), shape=(size, size))
-            )
+        self._widths = np.diff(self.nodes)
+        # Modes whose beliefs have the same rate share their transitions.
+        self._groups: list[tuple[Integers | slice, list[sparse.csr_array]]] = []
+        for rate in np.unique(problem.rates[0]):
+            modes = np.flatnonzero(problem.rates[0] == rate)
+            first, last = self.locate(np.array([shapes[modes].min(), tops[modes].max()]))[0]
+            rows = np.arange(max(first, 1), last + 2)
+            steps = [self._transition(rows, odds) for odds in problem.odds[:-1, modes[0]].tolist()]
+            self._groups.append((slice(None) if len(modes) == len(shapes) else modes, steps))
+
+    def _transition(self, rows: Integers, odds: float) -> sparse.csr_array:
+        """Return a period's transition matrix. Out of the modes' reach, in other rows, it stays."""
+        self._control.check()
+        starts, size = self.nodes[rows], len(self.nodes)
+        counts, weights = _chord_quadrature(starts, odds, self.problem.tail_exponent)
+        places, shares = self.locate(starts[:, None] + counts)
+        others, rows = np.arange(rows[-1] + 1, size), rows.repeat(places.shape[1])
+        entries = [
+            (weights * (1 - shares)).ravel(),
+            (weights * shares).ravel(),
+            np.ones(len(others)),
+        ]
+        where = (
+            np.concatenate([rows, rows, others]),
+            np.concatenate([places.ravel(), places.ravel() + 1, others]),
+        )
+        return sparse.csr_array((np.concatenate(entries), where), shape=(size, size))
 
     def locate(self, shapes: Floats) -> tuple[Integers, Floats]:
         """Return the node below each shape, and how far the shape lies towards the next."""
         steps = np.log(shapes / self._low) / self._step + 1
         places = np.clip(steps, 0, len(self.nodes) - 2).astype(np.intp)
-        shares = (shapes - self.nodes[places]) / np.diff(self.nodes)[places]
+        shares = (shapes - self.nodes.take(places)) / self._widths.take(places)
         return places, np.minimum(shares, 1.0)
 
     def read(self, table: Floats, shapes: Floats) -> Floats:
@@ -69,11 +85,32 @@ class StoppingProblems:
         for index in range(len(prices) - 1, 0, -1):
             self._control.check()
             values = np.minimum(keeping(index) + costs_to_go[-1], prices[index])
-            costs_to_go.append(self._transitions[index - 1] @ values)
+            for modes, steps in self._groups:
+                values[:, modes] = steps[index - 1] @ values[:, modes]
+            costs_to_go.append(values)
         return costs_to_go[::-1]
 
-    def kept_shapes(self, keeping: Callable[[int], Floats], costs_to_go: list[Floats]) -> Floats:
-        """Return the expected total shape kept in each period, when each mode stops at its best."""
+    def solve_linear(self, slopes: Floats) -> tuple[float, list[Floats]]:
+        """Return a lower bound and the costs to go, for costs per shape by period and mode."""
+        costs_to_go = self.costs_to_go(lambda index: slopes[index] * self.nodes[:, None])
+        shapes = self.problem.shapes
+        kept = slopes[0] * shapes + self.read(costs_to_go[0], shapes[:, None])[:, 0]
+        # The margin covers rounding, and the counts below a quadrature's range.
+        total = float(np.minimum(kept, self.problem.prices[0]).sum()) * (1 - HIGH_ACCURACY)
+        return total, costs_to_go
+
+    def margins(self, slopes: Floats, costs_to_go: list[Floats], paths: list[Floats]) -> Floats:
+        """Return what keeping costs more than removing, by period, mode and path."""
+        by_period = zip(slopes, paths, costs_to_go, self.problem.prices, strict=True)
+        return np.array(
+            [
+                slope[:, None] * shapes + self.read(to_go, shapes) - prices[:, None]
+                for slope, shapes, to_go, prices in by_period
+            ]
+        )
+
+    def kept_shapes(self, slopes: Floats, costs_to_go: list[Floats]) -> Floats:
+        """Return the expected total shape that a homogeneous problem keeps in each period."""
         problem, totals = self.problem, []
         places, shares = self.locate(problem.shapes)
         chances, modes = np.zeros_like(costs_to_go[0]), np.arange(len(places))
@@ -81,8 +118,8 @@ class StoppingProblems:
         for index, to_go in enumerate(costs_to_go):
             self._control.check()
             if index:
-                chances = self._transitions[index - 1].T @ chances
-            chances *= keeping(index) + to_go <= problem.prices[index]
+                chances = self._groups[0][1][index - 1].T @ chances
+            chances *= slopes[index] * self.nodes[:, None] + to_go <= problem.prices[index]
             totals.append((self.nodes * chances.sum(axis=1)).sum())
         return np.array(totals)
 

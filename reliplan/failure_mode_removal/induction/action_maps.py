@@ -5,7 +5,11 @@ import numpy as np
 from reliplan.arrays import Floats, Integers
 from reliplan.control import Control
 from reliplan.failure_mode_removal.induction.axes import Axis
-from reliplan.failure_mode_removal.induction.backward_pass import backward_pass
+from reliplan.failure_mode_removal.induction.backward_pass import (
+    MAX_COSTS_SECONDS,
+    backward_pass,
+    costs_seconds,
+)
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.failure_mode_removal.types import ActionMap
 
@@ -20,23 +24,22 @@ _FINE_STEPS = 16
 
 def action_maps(
     problem: Problem, thresholds: Floats, sure: Floats, control: Control
-) -> list[ActionMap]:
-    """Draw each map to just past the stand-alone `thresholds`."""
-    rates = np.array([stage.rate for stage in problem.stages])
+) -> list[ActionMap] | None:
+    """Draw each map to just past the stand-alone `thresholds`, unless that is too much work."""
+    modes = np.arange(2)
     first, second = (
-        _axes(float(shape), thresholds[:, mode], sure[:, mode], rates)
-        for mode, shape in enumerate(problem.shapes)
+        _axes(problem.shapes[m], thresholds[:, m], sure[:, m], problem.rates[:, m]) for m in modes
     )
-    grids = list(zip(first, second, strict=True))
-    _, decisions = backward_pass(
-        problem,
-        problem.stages,
-        [[axis for axis, _ in pair] for pair in grids],
-        problem.prices,
-        control,
-    )
-    maps = []
-    for stage, choices, pair in zip(problem.stages, decisions, grids, strict=True):
+    pairs = list(zip(first, second, strict=True))
+    grids = [[axis for axis, _ in pair] for pair in pairs]
+    highest = np.array([[axis.shapes[-1] for axis in axes] for axes in grids])
+    sizes = np.array([[axis.size for axis in axes] for axes in grids], dtype=float)
+    if costs_seconds(problem, modes, highest, sizes) > MAX_COSTS_SECONDS:
+        return None
+    maps, decisions = [], backward_pass(problem, modes, grids, control)[1]
+    for period, rates, choices, pair in zip(
+        problem.periods, problem.rates, decisions, pairs, strict=True
+    ):
         (rows, row_places), (columns, column_places) = pair
         goes = choices.removals(np.meshgrid(row_places, column_places, indexing="ij"))
         shown = slice(None, None, _STRIDE)
@@ -44,11 +47,11 @@ def action_maps(
         below = np.logical_or.accumulate(np.logical_or.accumulate(actions > 0, axis=0), axis=1)
         maps.append(
             ActionMap(
-                period=stage.period.number,
+                period=period.number,
                 first_mode=problem.names[0],
                 second_mode=problem.names[1],
-                first_rates=_rounded(rows.shapes[row_places[shown]] / stage.rate),
-                second_rates=_rounded(columns.shapes[column_places[shown]] / stage.rate),
+                first_rates=_rounded(rows.shapes[row_places[shown]] / rates[0]),
+                second_rates=_rounded(columns.shapes[column_places[shown]] / rates[1]),
                 actions=actions.ravel().tolist(),
                 wait_and_see=bool((below & (actions == 0)).any()),
             )

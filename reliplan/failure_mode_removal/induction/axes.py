@@ -14,7 +14,6 @@ from scipy import special
 from reliplan.arrays import Floats, Integers
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.numerics.tolerances import HIGH_ACCURACY
-from reliplan.predictive.costs import max_slopes_to_go
 from reliplan.predictive.negative_binomial import (
     count_range,
     log_weights,
@@ -123,15 +122,14 @@ def count_ranges(problem: Problem, thresholds: Floats) -> tuple[Floats, Floats]:
     Past its sure threshold a mode goes, so the first count beyond it stands for all higher ones.
     """
     lows, highs = np.zeros((2, *thresholds.shape))
-    shapes, elapsed, tail_exponent = problem.shapes, 0.0, problem.tail_exponent
-    for index, before in enumerate(problem.stages[:-1], start=1):
-        elapsed += before.period.length
-        low, high = count_range(shapes, elapsed / problem.rate, tail_exponent)
-        step = count_range(shapes + highs[index - 1], before.odds, tail_exponent)[1]
+    shapes, tail_exponent = problem.shapes, problem.tail_exponent
+    for index in range(1, len(problem.periods)):
+        low, high = count_range(shapes, problem.starts[index] / problem.rates[0], tail_exponent)
+        step = count_range(shapes + highs[index - 1], problem.odds[index - 1], tail_exponent)[1]
         beyond = np.maximum(np.floor(thresholds[index] * (1 + 1e-3) - shapes) + 1, 0.0)
         highs[index] = np.minimum(np.minimum(high, highs[index - 1] + step), beyond)
         lows[index] = np.minimum(low, highs[index])
-    return lows, highs if problem.horizon.is_convex else _shortened(problem, lows, highs)
+    return lows, highs if problem.is_convex else _shortened(problem, lows, highs)
 
 
 def _shortened(problem: Problem, lows: Floats, highs: Floats) -> Floats:
@@ -140,8 +138,7 @@ def _shortened(problem: Problem, lows: Floats, highs: Floats) -> Floats:
     Without convexity the thresholds trim little. A count beyond the end can add at most the mode's
     price, and at most what the shape left out costs.
     """
-    odds = np.array([[stage.rate / problem.rate - 1] for stage in problem.stages])
-    slopes = max_slopes_to_go(problem.stages)[:, None]
+    odds, slopes = problem.starts / problem.rates[0], problem.max_slopes_to_go
     allowed = HIGH_ACCURACY * problem.scale / max(highs.size, 1)
     while (lows < highs).any():
         tail = problem.shapes, odds, (middles := np.floor((lows + highs) / 2))

@@ -15,6 +15,11 @@ from numpy.typing import NDArray
 
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.control import Control
+from reliplan.failure_mode_removal.heterogeneous.grid_costs import (
+    distinct,
+    grid_costs,
+    grid_costs_seconds,
+)
 from reliplan.failure_mode_removal.induction.axes import Axis
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.numerics.interpolation import adaptive_cubic, geometric_nodes
@@ -25,6 +30,8 @@ from reliplan.predictive.costs import Stage
 _DIRECT_COSTS = 4000
 _MOST_TO_SORT = 400_000
 _VALUES_AT_ONCE = 1 << 16
+# No grid is solved whose heterogeneous costs are estimated to take longer.
+MAX_COSTS_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -53,27 +60,36 @@ class Decisions:
 
 def backward_pass(
     problem: Problem,
-    stages: list[Stage],
+    modes: Integers,
     grids: Sequence[Sequence[Axis]],
-    prices: Floats,
     control: Control,
+    stages: list[Stage] | None = None,
 ) -> tuple[Floats, list[Decisions]]:
-    """Return the gross cost to go from each state of the first grid, and all the decisions."""
+    """Return the gross cost to go from each state of the first grid, and all the decisions.
+
+    The grids have an axis for each of these modes. `stages` stand in for the periods' own costs.
+    """
+    stages = stages or (problem.stages if problem.homogeneous else None)
     tail_exponent, decisions = problem.tail_exponent, list[Decisions]()
     # Fresh memory for each product would cost as much as the product, so two arrays take turns.
     held, spare = np.zeros((2, _buffer_size(grids)))
     values: Floats = held[: math.prod(axis.size for axis in grids[-1])]
-    for index, stage in reversed(list(enumerate(stages))):
-        axes = grids[index]
+    for index, axes in reversed(list(enumerate(grids))):
+        odds = problem.odds[index, modes]
         if decisions:
             before = 1
-            for axis, later in zip(axes, grids[index + 1], strict=True):
+            for axis, later, own in zip(axes, grids[index + 1], odds.tolist(), strict=True):
                 control.check()
-                matrix = axis.transition(later, stage.odds, tail_exponent)
+                matrix = axis.transition(later, own, tail_exponent)
                 values = _along_axis(matrix, values.reshape(before, later.size, -1), spare)
                 held, spare, before = spare, held, before * axis.size
-        _add_period_costs(values, stage, axes, problem.scale, control)
-        decisions.append(_decide(values, axes, prices[index], control))
+        if stages:
+            _add_period_costs(values, stages[index], axes, problem.scale, control)
+        else:
+            cost, shapes = problem.period_costs[index], [axis.shapes for axis in axes]
+            costs = grid_costs(cost, modes, shapes, odds, tail_exponent + 3, control)
+            values.reshape(costs.shape)[...] += costs
+        decisions.append(_decide(values, axes, problem.prices[index, modes], control))
     return values.copy(), decisions[::-1]
 
 
@@ -88,6 +104,18 @@ def _decide(values: Floats, axes: Sequence[Axis], prices: Floats, control: Contr
         np.minimum(kept, removed, out=kept)
     pairs = zip(views, prices, strict=True)
     return Decisions(axes, jumps, [float((v[:, 0] + price - v[:, -1]).max()) for v, price in pairs])
+
+
+def costs_seconds(problem: Problem, modes: Integers, highest: Floats, sizes: Floats) -> float:
+    """Estimate the time for heterogeneous costs, given each period's highest shapes and sizes."""
+    if problem.homogeneous:
+        return 0.0
+    by_period = zip(problem.period_costs, highest, sizes, problem.odds[:, modes], strict=True)
+    exponent = problem.tail_exponent + 3
+    return sum(
+        grid_costs_seconds(cost, modes, top, size, odds, exponent)
+        for cost, top, size, odds in by_period
+    )
 
 
 def period_cost_error(scale: float, costs: Floats) -> Floats:
@@ -122,15 +150,13 @@ def _add_period_costs(
     values: Floats, stage: Stage, axes: Sequence[Axis], scale: float, control: Control
 ) -> None:
     """Add each state's cost. It depends only on the total shape, which many states share."""
-    totals, states = np.zeros(1), np.zeros(1, dtype=np.intp)
+    totals: Floats = np.zeros(1)
+    states = np.zeros(1, dtype=np.intp)
     for axis in axes[:-1]:
         control.check()
         sums = np.add.outer(totals, axis.shapes)
         if sums.size <= _MOST_TO_SORT:
-            # Without their last bits, sums that differ only by rounding are equal.
-            keys = sums.ravel().view(np.int64) >> 8
-            _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-            totals = sums.ravel()[firsts]
+            totals, places = distinct(sums.ravel())
         else:
             totals, places = sums.ravel(), np.arange(sums.size)
         states = places.reshape(sums.shape)[states].ravel()

@@ -11,7 +11,6 @@ from reliplan.arrays import Floats, Integers
 from reliplan.failure_mode_removal.induction.backward_pass import Decisions, period_cost_error
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
-from reliplan.predictive.costs import max_slopes_to_go
 from reliplan.predictive.negative_binomial import stop_loss, survival
 
 
@@ -32,12 +31,10 @@ def _truncation_errors(problem: Problem, modes: Integers, decisions: list[Decisi
         for end in (0, -1)
     )
     regrets = np.array([period.regrets for period in decisions])[1:]
-    slopes = max_slopes_to_go(problem.stages)[1:, None]
-    lengths = np.array([stage.period.length for stage in problem.stages])[:-1, None]
-    odds = np.array([stage.odds for stage in problem.stages])[:-1, None]
-    shapes = problem.shapes[modes]
+    shapes, slopes = problem.shapes[modes], problem.max_slopes_to_go[1:, modes]
+    odds = problem.odds[:-1, modes]
     # To pass an end, a count must get there from today, and also from the end before it.
-    from_today = shapes, lengths.cumsum(axis=0) / problem.rate, highs[1:]
+    from_today = shapes, problem.starts[1:] / problem.rates[0, modes], highs[1:]
     from_before = shapes + highs[:-1], odds, np.maximum(highs[1:] - highs[:-1], -1)
     chances = np.minimum(survival(*from_today), survival(*from_before))
     lowered = np.maximum(highs[:-1] - highs[1:], 0)

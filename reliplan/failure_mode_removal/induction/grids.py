@@ -12,7 +12,12 @@ import numpy as np
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.control import Control
 from reliplan.failure_mode_removal.induction.axes import axis_of, count_ranges
-from reliplan.failure_mode_removal.induction.backward_pass import Decisions, backward_pass
+from reliplan.failure_mode_removal.induction.backward_pass import (
+    MAX_COSTS_SECONDS,
+    Decisions,
+    backward_pass,
+    costs_seconds,
+)
 from reliplan.failure_mode_removal.induction.error_bound import induction_error
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.numerics.tolerances import ACCURACY, HIGH_ACCURACY, TINY_COST
@@ -70,8 +75,9 @@ class StateGrids:
     @property
     def _usually_enough(self) -> int:
         """The counts on an axis that tend to make the cost converge. Vague beliefs need more."""
-        odds = self._problem.horizon.odds
-        failures = self._problem.total_shape * odds / len(self._problem.stages)
+        problem = self._problem
+        odds = problem.lengths.sum() / problem.rates[0].min(initial=np.inf)
+        failures = problem.expected_failures / len(problem.periods)
         most = 17 if odds < 50 else 24 if odds < 300 else 34 if failures < 150 else 48
         return min(most, self._longest)
 
@@ -85,9 +91,16 @@ class StateGrids:
         count = max(sum(most < self._usually_enough for most in self.resolutions) + 1, 3)
         steps, per_state = len(self._lows) * len(self._modes), 1e-8 * len(self._modes)
         return sum(
-            per_state * float(self.states(most).sum()) + steps * (3e-4 + 1e-5 * most)
+            per_state * float(self.states(most).sum())
+            + steps * (3e-4 + 1e-5 * most)
+            + self._costs_seconds(most)
             for most in self.resolutions[:count]
         )
+
+    def _costs_seconds(self, most: int) -> float:
+        highest = (self._problem.shapes + self._highs)[:, self._modes]
+        sizes = np.minimum(self._lengths[:, self._modes], most) + 1
+        return costs_seconds(self._problem, self._modes, highest, sizes)
 
     def _resolutions(self) -> list[int]:
         resolutions = sorted({min(most, self._longest) for most in _RESOLUTIONS})
@@ -95,7 +108,9 @@ class StateGrids:
         resolutions = [
             most
             for most in resolutions
-            if sizes[most].max() <= _MAX_STATES_OF_A_PERIOD and sizes[most].sum() <= _MAX_STATES
+            if sizes[most].max() <= _MAX_STATES_OF_A_PERIOD
+            and sizes[most].sum() <= _MAX_STATES
+            and self._costs_seconds(most) <= MAX_COSTS_SECONDS
         ]
         if self._longest in resolutions and sizes[self._longest].sum() <= _QUICK_STATES:
             return [self._longest]
@@ -113,7 +128,7 @@ class StateGrids:
             if converged and self.states(most).sum() > _SPARE_STATES:
                 return
             policy = self.solve(most, control)
-            net = abs(policy.cost - self._problem.horizon.full_bonus)
+            net = abs(policy.cost - self._problem.full_bonus)
             allowed = ACCURACY * max(net, policy.cost / 2) + TINY_COST
             error = induction_error(self._problem, self._modes, policy.decisions, policy.cost)
             if policy.complete:
@@ -127,7 +142,7 @@ class StateGrids:
                 # Changes shrink some threefold from grid to grid, which leaves half of the last
                 # to come. A much smaller change is chance, and says less than the one before.
                 error = max(error, change / 2 if 3 * change <= before else change, before / 6)
-                if not self._problem.horizon.is_convex:
+                if not self._problem.is_convex:
                     # The kinks lie anywhere among the counts, so the changes are more erratic.
                     error = max(error, change, before / 2)
                 if error <= allowed:
@@ -142,24 +157,28 @@ class StateGrids:
             costs.append(policy.cost)
 
     def solve(self, most: int, control: Control) -> GridPolicy:
-        cost, decisions = self._induct(self._problem.stages, self._modes, most, control)
-        cost += float(self._problem.prices[0, self._at_once].sum())
-        cost = min(max(cost, 0.0), self._problem.static_choice[1])
+        problem, (cost, decisions) = self._problem, self._induct(self._modes, most, control)
+        cost = max(cost + float(problem.prices[0, self._at_once].sum()), 0.0)
+        if problem.homogeneous:
+            cost = min(cost, problem.static_choice[1])
         return GridPolicy(self._at_once, decisions, cost, most >= self._longest)
 
     def _induct(
-        self, stages: list[Stage], modes: Integers, most: int, control: Control
+        self, modes: Integers, most: int, control: Control, stages: list[Stage] | None = None
     ) -> tuple[float, list[Decisions]]:
         """Return the least gross cost of a system with only these modes, and the decisions."""
-        problem, grids, convex = self._problem, [], self._problem.horizon.is_convex
-        odds = np.cumsum([0.0, *(stage.period.length for stage in problem.stages)]) / problem.rate
-        for count, lows in enumerate(self._lows[:, modes], start=1):
+        problem, grids, convex = self._problem, [], self._problem.is_convex
+        odds = (problem.starts / problem.rates[0]).T
+        for count, lows in enumerate(self._lows, start=1):
             control.check()
-            ranges = zip(problem.shapes[modes], lows, self._highs[:count, modes].T, strict=True)
+            highs = self._highs[:count].T
             grids.append(
-                [axis_of(a, odds[:count], low, highs, most, convex) for a, low, highs in ranges]
+                [
+                    axis_of(problem.shapes[m], odds[m, :count], lows[m], highs[m], most, convex)
+                    for m in modes
+                ]
             )
-        values, decisions = backward_pass(problem, stages, grids, problem.prices[:, modes], control)
+        values, decisions = backward_pass(problem, modes, grids, control, stages)
         # The first grid's last state has every mode present.
         return float(values[-1]), decisions
 
@@ -169,15 +188,18 @@ class StateGrids:
         Each loses at most its price, less the least that the mode can add if it is kept. A quick
         bound on that is what it adds if it never fails again.
         """
-        problem, modes, regret = self._problem, np.flatnonzero(self._at_once), 0.0
-        stages = problem.least_increments
-        kept = np.cumsum([stage.cost(problem.shapes[modes]) for stage in stages], axis=0)
-        kept[:-1] += problem.prices[1:, modes]
-        # Nothing is lost where one period with the mode costs more than removing all the modes.
-        open_ = problem.stages[0].cost(problem.shapes[modes]) < problem.prices[0].sum()
-        for mode, least in zip(modes[open_], kept.min(axis=0)[open_], strict=True):
-            price, alone = problem.prices[0, mode], np.array([mode])
-            if least < price and self._lengths[:, mode].max() <= _RESOLUTIONS[-1]:
-                least = self._induct(stages, alone, _RESOLUTIONS[-1], control)[0]
-            regret += max(float(price - least), 0.0)
+        problem, regret = self._problem, 0.0
+        for kind in problem.kinds:
+            modes, stages = kind.modes[self._at_once[kind.modes]], kind.least_increments
+            # Nothing is lost where a period with the mode costs more than removing all the modes.
+            modes = modes[kind.stages[0].cost(problem.shapes[modes]) < problem.prices[0].sum()]
+            if not len(modes):
+                continue
+            kept = np.cumsum([stage.cost(problem.shapes[modes]) for stage in stages], axis=0)
+            kept[:-1] += problem.prices[1:, modes]
+            for mode, least in zip(modes, kept.min(axis=0), strict=True):
+                price, most = problem.prices[0, mode], _RESOLUTIONS[-1]
+                if least < price and self._lengths[:, mode].max() <= most:
+                    least = self._induct(np.array([mode]), most, control, stages)[0]
+                regret += max(float(price - least), 0.0)
         return regret
