@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
+from reliplan.arrays import Floats
 from reliplan.control import Control
-from reliplan.design_selection.components import AnyDesign, AnyMode
+from reliplan.design_selection.components import AnyDesign, AnyMode, modes_of
 from reliplan.design_selection.horizon import Horizon, PeriodGroup
 from reliplan.design_selection.learning import Learning
 from reliplan.design_selection.types import Catalogue, DowntimeMethod
@@ -41,18 +44,22 @@ class DesignFigures:
     wearing: list[WearingMode] = field(default_factory=list)
     group: GroupOutages | None = None
 
-    def moments(self, groups: Sequence[PeriodGroup], method: DowntimeMethod) -> list[list[float]]:
-        """Return by group the downtime's means, and the variances that the method allows for."""
-        by_rate = 0.0 if method in _KNOWN_RATES else self.rate_variance
-        means = [self.mean * group.length for group in groups]
-        variances = [(self.poisson_variance + by_rate * g.length) * g.length for g in groups]
-        for mode in self.wearing:
-            means = [a + b for a, b in zip(means, mode.means, strict=True)]
-            variances = [a + b for a, b in zip(variances, mode.variances, strict=True)]
-        return [
-            means,
-            [0.0] * len(groups) if method is DowntimeMethod.ZERO_UNCERTAINTY else variances,
-        ]
+
+def downtime_moments(
+    designs: Sequence[DesignFigures], groups: Sequence[PeriodGroup], method: DowntimeMethod
+) -> Floats:
+    """Return the downtime's means and the variances that the method sees, by group and design."""
+    lengths = np.array([[group.length] for group in groups])
+    moments = np.array([[d.mean for d in designs], [d.poisson_variance for d in designs]])
+    moments = moments[:, None] * lengths
+    if method not in _KNOWN_RATES:
+        moments[1] += lengths**2 * [design.rate_variance for design in designs]
+    for index, design in enumerate(designs):
+        for mode in design.wearing:
+            moments[:, :, index] += mode.means, mode.variances
+    if method is DowntimeMethod.ZERO_UNCERTAINTY:
+        moments[1] = 0.0
+    return moments
 
 
 class DesignPricer:
@@ -74,7 +81,7 @@ class DesignPricer:
             component = self.catalogue.components[i]
             design = component.designs[j]
             figures = self._figures[i, j] = DesignFigures(self.acquisition(i, j))
-            for k, mode in enumerate[AnyMode](design.modes):
+            for k, mode in enumerate(modes_of(design)):
                 if mode.lifetime is not None:
                     worn = self._wearing.of(mode, component.quantity)
                     figures.wearing.append(worn)
@@ -83,16 +90,11 @@ class DesignPricer:
                     figures.failures += worn.failures
                     figures.error += worn.error
                 elif design.redundancy:
-                    self._add_group(
-                        figures, design, component.quantity, self.learning.rate(i, j, k)
-                    )
+                    law = self.learning.rate(i, j, k)
+                    self._add_group(figures, design, component.quantity, law)
                 else:
                     copies = component.quantity * mode.rate_factor
-                    if self.learning.installed:
-                        law = self.learning.rate(i, j, k)
-                        rate, variance = law.mean, law.variance
-                    else:
-                        rate, variance = moments(mode.failure_rate or 0.0)
+                    rate, variance = self.learning.rate_moments(i, j, k, mode)
                     self._add_repairs(figures, mode, copies * rate)
                     self._add_downtime(figures, mode, copies * rate, copies**2 * variance)
         return figures
@@ -138,6 +140,7 @@ class DesignPricer:
         outage: Law | None = None,
     ) -> None:
         """Add outages at a system's rate. They last as long as the mode's repairs, by default."""
+        # Stated moments are much quicker to read than a law is to build.
         if outage or self._contract.incident:
             outage = outage or law_of(mode.repair_time)
             counted, outage = beyond_grace_time(outage, self._contract.grace_time)
@@ -159,7 +162,7 @@ class DesignPricer:
         if (i, j) not in self._steady_sources:
             component, sources = self.catalogue.components[i], []
             design = component.designs[j]
-            for k, mode in enumerate[AnyMode](design.modes):
+            for k, mode in enumerate(modes_of(design)):
                 if mode.lifetime is not None:
                     continue
                 if design.redundancy and (group := self.figures(i, j).group):

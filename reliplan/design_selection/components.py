@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
-from types import NoneType
-from typing import Annotated, Any, ClassVar, Final, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -170,7 +169,6 @@ class MultiModeDesign(_Priced):
 
 AnyMode = Design | _Failing
 
-_NO_FAMILY: Final = float, NoneType
 _BEYOND_DESIGN = SingleModeDesign.model_fields.keys() - Design.model_fields.keys()
 
 
@@ -214,6 +212,11 @@ class Component(Schema):
     """The alternatives, of which exactly one is chosen."""
 
 
+def modes_of(design: AnyDesign) -> Sequence[AnyMode]:
+    """Return a design's modes, under the one type that a type checker cannot infer for them."""
+    return design.modes
+
+
 def mode_path(components: Sequence[Component], i: int, j: int, k: int) -> tuple[Step, ...]:
     """Return where the request states mode k of design j of component i."""
     in_list = isinstance(components[i].designs[j], MultiModeDesign)
@@ -226,8 +229,8 @@ def lifetime_warnings(components: Sequence[Component]) -> list[str]:
         ((i, j, k), rate)
         for i, component in enumerate(components)
         for j, design in enumerate(component.designs)
-        for k, mode in enumerate[AnyMode](design.modes)
-        if not isinstance(rate := mode.failure_rate, _NO_FAMILY) and rate.usually_a_lifetime
+        for k, mode in enumerate(modes_of(design))
+        if not isinstance(rate := mode.failure_rate or 0.0, float) and rate.usually_a_lifetime
     ]
     if not suspects:
         return []
@@ -281,9 +284,10 @@ def selection_faults(
 
 def positions(components: Sequence[Component], chosen: Mapping[str, str]) -> list[int]:
     """Return the position of each component's design in a valid selection."""
-    return [
-        j
-        for component in components
-        for j, design in enumerate(component.designs)
-        if chosen.get(component.name, design.name) == design.name
-    ]
+    found = []
+    for component in components:
+        name, designs, j = chosen.get(component.name), component.designs, 0
+        while name is not None and designs[j].name != name:
+            j += 1
+        found.append(j)
+    return found

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from reliplan.arrays import Floats
 from reliplan.contract import plausibility_warnings
 from reliplan.control import UNWATCHED, Control, Silenced
-from reliplan.design_selection.catalogue import DesignPricer
+from reliplan.design_selection.catalogue import DesignPricer, downtime_moments
 from reliplan.design_selection.components import Design, lifetime_warnings
 from reliplan.design_selection.horizon import PeriodGroup
 from reliplan.design_selection.results import (
@@ -73,10 +73,7 @@ class Selection:
         self.figures = [pricer.figures(i, j) for i, j in enumerate(choice)]
         self._wearing = any(figures.wearing for figures in self.figures)
         self.groups = self.horizon.groups(self._wearing)
-        # By group of periods and component, the downtime's mean and variance.
-        self._moments = np.array([f.moments(self.groups, method) for f in self.figures]).transpose(
-            2, 0, 1
-        )
+        self._moments = downtime_moments(self.figures, self.groups, method)
 
     def downtimes(
         self, control: Control, *, curve: bool = False, quantiles: bool = True
@@ -101,7 +98,7 @@ class Selection:
             to_come = convolved(sources, thresholds=corners, quantiles=quantiles)
             mixed = partial(_mixed, convolved, sources, group)
         else:
-            mean, variance = self._moments[index].sum(axis=0).tolist()
+            mean, variance = self._moments[:, index].sum(axis=1).tolist()
             to_come = fitted_downtime(mean, variance, corners, curve=curve)
             mixed = partial(fitted_mixture, mean, variance, group.so_far, curve=curve)
         return group.with_downtime_so_far(to_come, mixed if quantiles else None)
@@ -169,7 +166,7 @@ class Selection:
             if any(self.horizon.so_far) and first.length == whole[0].length:
                 yield f"Period {first.number} begins now, and the downtime so far counts in it."
             # Early on, a part that wears out has no downtime to speak of, so the average is taken.
-            rate = self._by_component()[:, 0].sum() / sum(p.length for p in self.horizon.schedule)
+            rate = self._by_component()[0].sum() / sum(p.length for p in self.horizon.schedule)
             yield from plausibility_warnings(
                 contract.units, whole, [rate * p.length for p in whole]
             )
@@ -189,15 +186,14 @@ class Selection:
                 )
 
     def _by_component(self) -> Floats:
-        """Return each component's downtime mean and variance, added up over the periods."""
-        return np.asarray(np.tensordot([len(g.periods) for g in self.groups], self._moments, 1))
+        """Return the components' downtime means and variances, added up over the periods."""
+        return np.asarray([len(group.periods) for group in self.groups] @ self._moments)
 
     def _shares(self) -> list[ComponentShare]:
-        moments = self._by_component()
-        shares = moments / np.where(moments.any(axis=0), moments.sum(axis=0), 1.0)
-        rows = zip(
-            self._catalogue.components, self._choice, self.figures, shares.tolist(), strict=True
-        )
+        means, variances = self._by_component().tolist()
+        all_means, all_variances = sum(means) or 1.0, sum(variances) or 1.0
+        components = self._catalogue.components
+        rows = zip(components, self._choice, self.figures, means, variances, strict=True)
         return _SHARES.validate_python(
             [
                 {
@@ -205,10 +201,10 @@ class Selection:
                     "design": component.designs[j].name,
                     "acquisition_cost": figures.acquisition,
                     "repair_cost": figures.repair,
-                    "downtime_mean_share": of_mean,
-                    "downtime_variance_share": of_variance,
+                    "downtime_mean_share": mean / all_means,
+                    "downtime_variance_share": variance / all_variances,
                 }
-                for component, j, figures, (of_mean, of_variance) in rows
+                for component, j, figures, mean, variance in rows
             ]
         )
 

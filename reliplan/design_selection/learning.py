@@ -20,6 +20,8 @@ class Evidence(NamedTuple):
 
 
 class Learning:
+    """Gives the failure rate of mode k of design j of component i, as it is known now."""
+
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue, history = catalogue, catalogue.history
         self._components = catalogue.components
@@ -34,8 +36,10 @@ class Learning:
             return None
         designs = self._components[i].designs
         mode, installed = designs[j].modes[k], designs[self.installed[i]]
-        if mode.failure_rate is None or j == self.installed[i]:
-            return None if mode.failure_rate is None else k
+        if mode.failure_rate is None:
+            return None
+        if j == self.installed[i]:
+            return k
         name, names = mode_names(designs[j])[k], mode_names(installed)
         if name is None or name not in names:
             return None
@@ -63,12 +67,20 @@ class Learning:
         if seen is None or (evidence := self.evidence(i, j, k)) is None or not any(evidence):
             return prior
         if (i, seen) not in self._posteriors:
-            if evidence.failures and not (evidence.exposure and prior.mean):
+            try:
+                self._posteriors[i, seen] = posterior(prior, *evidence)
+            except InputError:
                 index = list(self._counts).index((i, seen))
                 detail = "The installed design cannot have failed so often: check its failure rate"
-                raise InputError(detail, "history", "failures", index, "count")
-            self._posteriors[i, seen] = posterior(prior, *evidence)
+                raise InputError(detail, "history", "failures", index, "count") from None
         return self._posteriors[i, seen]
+
+    def rate_moments(self, i: int, j: int, k: int, mode: AnyMode) -> tuple[float, float]:
+        """Return the mean and variance of that `mode`'s rate, with no law built if none is new."""
+        if self.installed is None:
+            return moments(mode.failure_rate or 0.0)
+        law = self.rate(i, j, k)
+        return law.mean, law.variance
 
     def beliefs(self) -> list[RateBelief] | None:
         if self.installed is None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from reliplan.design_selection.components import AnyMode, mode_path
+from reliplan.design_selection.components import mode_path, modes_of
 from reliplan.design_selection.horizon import Horizon
 from reliplan.design_selection.learning import Learning
 from reliplan.design_selection.types import (
@@ -49,7 +49,7 @@ def _check(catalogue: Catalogue, designs: Iterable[Iterable[int]]) -> None:
         highest = 0.0
         for j in candidates:
             rate = 0.0
-            for k, mode in enumerate[AnyMode](component.designs[j].modes):
+            for k, mode in enumerate(modes_of(component.designs[j])):
                 modes += 1
                 if mode.lifetime is not None:
                     wearing.append((i, j, k))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from reliplan.control import UNWATCHED
 from reliplan.design_selection.catalogue import DesignPricer
-from reliplan.design_selection.components import AnyMode
+from reliplan.design_selection.components import modes_of
 from reliplan.design_selection.evaluate import needs_moments_only
 from reliplan.design_selection.types import (
     Catalogue,
@@ -47,7 +47,7 @@ def selection_seconds(catalogue: Catalogue, choice: Sequence[int], method: Downt
     wearing = False
     for i, (component, j) in enumerate(zip(catalogue.components, choice, strict=True)):
         sources += pricer.steady_sources(i, j)
-        for mode in list[AnyMode](component.designs[j].modes):
+        for mode in modes_of(component.designs[j]):
             if mode.lifetime is not None:
                 arguments, wearing = renewal_arguments(mode, catalogue, pricer.horizon), True
                 seconds += wear_out_seconds(**arguments)

@@ -4,7 +4,7 @@ import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
 from reliplan.design_selection.catalogue import DesignPricer
-from reliplan.design_selection.components import AnyMode, Design, OnFailure
+from reliplan.design_selection.components import Design, OnFailure, modes_of
 from reliplan.design_selection.evaluate import Downtimes, Selection
 from reliplan.design_selection.history import mode_names
 from reliplan.design_selection.horizon import Horizon
@@ -53,7 +53,7 @@ def simulated_modes(
     quantity, design = catalogue.components[i].quantity, catalogue.components[i].designs[j]
     played: list[modes.AnyMode] = []
     for k, (mode, name) in enumerate(
-        zip(list[AnyMode](design.modes), mode_names(design), strict=True)
+        zip(modes_of(design), mode_names(design), strict=True)
     ):
         repair = mode.repair_time, mode.outage_share, mode.repair_cost
         if not isinstance(mode, Design) and mode.lifetime is not None:
@@ -64,7 +64,9 @@ def simulated_modes(
             continue
         assert mode.failure_rate is not None
         evidence = learning.evidence(i, j, k)
-        known = evidence and modes.Observed(*evidence), name and (i, name, repr(mode.failure_rate))
+        observed = evidence and modes.Observed(*evidence)
+        rate_key = name and (i, name, repr(mode.failure_rate))
+        known = observed, rate_key
         if group := design.redundancy:
             sizes = quantity, group.units, group.required
             played.append(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.design_selection.catalogue import DesignPricer
+from reliplan.design_selection.catalogue import DesignPricer, downtime_moments
 from reliplan.design_selection.search.piecewise_cost import (
     PiecewiseCost,
     risk_of,
@@ -59,8 +59,9 @@ class Options:
             [f.acquisition + f.repair + f.incident_fines - f.error for f in figures]
         )
         # By group of periods, the downtime's mean and variance as the method sees them.
-        moments = np.array([f.moments(self.groups, request.method) for f in figures])
-        self.means, self.variances = self._table(moments)
+        self.means, self.variances = self._table(
+            downtime_moments(figures, self.groups, request.method)
+        )
         # The mean downtime per unit of time, over all periods.
         weights = np.array([len(group.periods) for group in self.groups])
         time = weights @ [group.length for group in self.groups]
@@ -72,8 +73,8 @@ class Options:
         self.identical = self._find_identical()
 
     def _table(self, by_design: ArrayLike) -> Floats:
-        """Spread the first axis of the values over two last ones, for component and design."""
-        values = np.moveaxis(np.asarray(by_design, dtype=float), 0, -1)
+        """Spread the last axis of the values over two, for component and design."""
+        values = np.asarray(by_design, dtype=float)
         table = np.zeros((*values.shape[:-1], *self.exists.shape))
         table[..., self.exists] = values
         return table
