@@ -94,6 +94,10 @@ class Residual(Law):
             return integrals.stop_loss(self, x)
         return self._law.excess(self._age + x) * math.exp(-self._log_sf_at_age)
 
+    def limited_mean(self, x: float) -> float:
+        # Far below the mean, a difference of stop-loss transforms has no digits left.
+        return min(max(super().limited_mean(x), x * float(self.sf(np.array([x]))[0])), x)
+
     def _lower_quantile(self, log_p: Floats) -> Floats:
         added_hazard = -log_complement(log_p)
         x = self._upper_quantile(-added_hazard)

@@ -49,7 +49,7 @@ class TiltedFFT:
         self._multiples.clear()
 
     def _roots_at(self, points: Integers, stride: int) -> Complexes:
-        if len(self._multiples.get(stride, ())) >= len(points):
+        if stride in self._multiples and len(self._multiples[stride]) >= len(points):
             return self._multiples[stride][: len(points)]
         roots: Complexes = self._roots[np.outer(points, self.frequencies) % self._period]
         if stride and sum(kept.size for kept in self._multiples.values()) < _MOST_KEPT:
