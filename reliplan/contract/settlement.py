@@ -80,7 +80,10 @@ class _Layer(NamedTuple):
             within = low.excess - high.excess
         else:
             within = width - (high.shortfall - low.shortfall)
-        return self.rate * min(max(within, 0.0), width), self.rate * (low.error + high.error)
+        # Where that difference has lost its digits, those two chances still bracket it.
+        least = width * max(high.probability - high.probability_error, 0.0)
+        most = width * min(low.probability + low.probability_error, 1.0)
+        return self.rate * min(max(within, least), most), self.rate * (low.error + high.error)
 
 
 class Settlement:
@@ -110,7 +113,9 @@ class Settlement:
         elif self.at_zero:
             self._bonus = _Layer(0.0, bonus_threshold, bonus_rate)
         changes: dict[float, float] = defaultdict(float)
-        for start, end, rate in [*self._layers, *filter(None, [self._bonus])]:
+        # Each unit of downtime within one adds its rate: as a penalty, or as a bonus forgone.
+        self._all_layers = [*self._layers, *filter(None, [self._bonus])]
+        for start, end, rate in self._all_layers:
             changes[start] += rate
             changes[end] -= rate
         # The slopes before the first corner and beyond the last.
@@ -154,10 +159,17 @@ class Settlement:
     def is_convex(self) -> bool:
         return not self.jumps and all(change > 0 for change in self.kinks.values())
 
+    def most_added_by(self, downtime: float) -> float:
+        """Return a bound on what this much more downtime can add, the fines apart."""
+        layers = self._all_layers
+        by_rates = sum(rate * min(downtime, end - start) for start, end, rate in layers)
+        steepest = max((layer.rate for layer in layers), default=0.0)
+        return min(by_rates, steepest * downtime)
+
     def __call__(self, downtime: Floats) -> Floats:
         """Return the penalty less the bonus."""
         money = np.full(np.shape(downtime), self.at_zero)
-        for start, end, rate in [*self._layers, *filter(None, [self._bonus])]:
+        for start, end, rate in self._all_layers:
             money += rate * (np.clip(downtime, start, end) - start)
         for point, jump in self.jumps.items():
             money += jump * (downtime > point * (1 + BOUNDARY_TOLERANCE))
