@@ -7,6 +7,9 @@ while at least m = n - k + 1 are, and outages begin with the frequency (m / r) P
 An outage is taken to end with the first of the repairs under way: the one that began it, and m - 1
 others with the equilibrium residual law. That time has the mean r / m. Further failures can prolong
 an outage, so it is scaled to make the mean downtime exactly the binomial one.
+
+A group without a spare unit is a series of its units. Each repair is then an outage of its own
+length, which keeps its place beside a threshold, and the frequency is scaled instead.
 """
 
 import math
@@ -47,6 +50,11 @@ class GroupOutages:
     repairs: float
     unit_down_share: float
 
+    @property
+    def has_blurred_lengths(self) -> bool:
+        """Whether some outage lengths have a chance of their own, which convolution spreads out."""
+        return isinstance(self.length, FirstRepairEnd) and self.length.has_point_masses
+
 
 def group_outages(
     rate: Law, repair: Law, units: int, required: int, repair_unit: float
@@ -78,12 +86,9 @@ def group_outages(
         frequencies, mean_length = lasting * frequencies, mean_length / lasting
         repair = repair.residual(0.0)
     length = _first_end(repair, group.fatal)
-    return GroupOutages(
-        _compact(frequencies, weights),
-        length.scaled(mean_length / length.mean),
-        repairs,
-        down_share,
-    )
+    if group.fatal > 1:
+        length = length.scaled(mean_length / length.mean)
+    return GroupOutages(_compact(frequencies, weights), length, repairs, down_share)
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,8 @@ class _Group:
         return np.asarray(special.bdtrc(self.fatal - 1, self.units, self.down_share(rates)))
 
     def frequency(self, rates: Floats) -> Floats:
+        if self.fatal == 1:
+            return self.unavailability(rates) / self.mean_repair
         log_odds, working = log(rates) + math.log(self.mean_repair), self.units - self.fatal
         logs = self.fatal * special.log_expit(log_odds) + working * special.log_expit(-log_odds)
         ways = math.comb(self.units, self.fatal)
@@ -164,6 +171,7 @@ class FirstRepairEnd(Law):
         self.mean, self.high = repair.mean / under_way, repair.high
         self.tail_index = repair.tail_index + (under_way - 1) * (repair.tail_index - 1)
         self.cost = 4 * repair.cost
+        self.has_point_masses = isinstance(repair, Atoms) and repair.low < repair.high
         self.variance = self._second_moment() - self.mean**2
 
     def _second_moment(self) -> float:

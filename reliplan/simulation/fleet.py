@@ -21,8 +21,6 @@ from reliplan.simulation.settlement import settle
 from reliplan.simulation.totals import Process, Timeline, Totals
 from reliplan.simulation.weighted import Weighted
 
-__all__ = ["Fleet", "FleetOutcome", "Mode", "Selections"]
-
 # Of samples times systems times periods times sets of modes.
 _DOWNTIMES_AT_ONCE = 1 << 22
 # Of selections times samples times systems; few enough to stay in the processor's cache.

@@ -2,7 +2,7 @@
 
 Each unit alternates between working and being repaired, from the long-run state. Sorting the starts
 and ends of a group's repairs gives the number of units down, and so its outages. An outage counts
-in the periods in which it lies, past its grace time, which one under way at the start has had.
+in the periods in which it lies, past its grace time, even if it began before the first period.
 """
 
 import numpy as np
@@ -17,9 +17,6 @@ from reliplan.simulation.weighted import Weighted
 
 # The group, the start and the end of each repair or outage, on the failure clock.
 _Spells = tuple[Integers, Floats, Floats]
-
-# The start of what is under way at time 0.
-_EARLIER = -np.inf
 
 
 class Groups(Process):
@@ -67,11 +64,12 @@ class Groups(Process):
         groups = np.flatnonzero(rates > 0).repeat(mode.units)
         odds = rates[groups] * self._mean_repair
         down = np.flatnonzero(rng.random(len(groups)) * (1 + odds) < odds)
-        times = np.zeros(len(groups))
+        times, begun = np.zeros(len(groups)), np.zeros(len(down))
         if self._under_way:
-            whole = self._under_way.draw(rng, len(down))
-            times[down] = self._repair_unit * whole * rng.random(len(down))
-        spells = [(groups[down], np.full(len(down), _EARLIER), times[down])]
+            whole = self._repair_unit * self._under_way.draw(rng, len(down))
+            times[down] = whole * rng.random(len(down))
+            begun = times[down] - whole
+        spells = [(groups[down], begun, times[down])]
         while len(groups):
             control.check()
             with np.errstate(over="ignore"):
@@ -88,8 +86,8 @@ class Groups(Process):
     def _outages(self, groups: Integers, starts: Floats, ends: Floats) -> _Spells:
         times, changes = np.append(starts, ends), np.repeat([1, -1], len(groups))
         # One key sorts by group and then by time. Where it ties, a start stays before its end.
-        shares = (times / self._timeline.length).clip(0, 1)
-        order = (2 * np.tile(groups, 2) + shares).argsort(kind="stable")
+        shares = np.minimum(times / (self._timeline.length - np.minimum(times, 0)), 1)
+        order = (3 * np.tile(groups, 2) + shares).argsort(kind="stable")
         out = changes[order].cumsum() > self._mode.units - self._mode.required
         switches = order[np.flatnonzero(np.diff(out, prepend=False))]
         return groups[switches[::2]], times[switches[::2]], times[switches[1::2]]
@@ -101,12 +99,8 @@ class Groups(Process):
         owners, starts, ends = owners[counted], (starts[counted] + grace).clip(0), ends[counted]
         periods = timeline.ends.searchsorted(starts, side="right")
         while (going := (periods < len(timeline.ends)) & (starts < ends)).any():
-            owners, starts, ends, periods = (
-                owners[going],
-                starts[going],
-                ends[going],
-                periods[going],
-            )
+            owners, periods = owners[going], periods[going]
+            starts, ends = starts[going], ends[going]
             stops = np.minimum(ends, timeline.ends[periods])
             totals.add_downtime(owners, periods, share * (stops - starts))
             starts, periods = stops, periods + 1

@@ -23,7 +23,10 @@ def chain(rate, mean_repair, units, required):
     chances = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
     spare = units - required
     repairs = chances @ (units - down) * rate
-    return np.array([chances[spare] * required * rate, chances[spare + 1 :].sum(), repairs])
+    unavailability = chances[spare + 1 :].sum()
+    # Without a spare unit, an outage is taken to last one repair.
+    frequency = chances[spare] * required * rate if spare else unavailability / mean_repair
+    return np.array([frequency, unavailability, repairs])
 
 
 GROUPS = [(1, 1), (2, 1), (3, 2), (4, 4), (100, 90), (100, 100)]
