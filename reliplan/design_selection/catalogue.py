@@ -36,6 +36,8 @@ class DesignFigures:
     failures: float = 0.0
     # The numerical error of these costs, and of the design's part in the settlements.
     error: float = 0.0
+    # What the design adds to that of a chance of a penalty.
+    probability_error: float = 0.0
     mean: float = 0.0
     # Due to the uncertain failure rates.
     rate_variance: float = 0.0
@@ -50,8 +52,8 @@ def downtime_moments(
 ) -> Floats:
     """Return the downtime's means and the variances that the method sees, by group and design."""
     lengths = np.array([[group.length] for group in groups])
-    moments = np.array([[d.mean for d in designs], [d.poisson_variance for d in designs]])
-    moments = moments[:, None] * lengths
+    per_time = np.array([[d.mean for d in designs], [d.poisson_variance for d in designs]])
+    moments: Floats = per_time[:, None] * lengths
     if method not in _KNOWN_RATES:
         moments[1] += lengths**2 * [design.rate_variance for design in designs]
     for index, design in enumerate(designs):
@@ -89,6 +91,7 @@ class DesignPricer:
                     figures.incident_fines += worn.incident_fines
                     figures.failures += worn.failures
                     figures.error += worn.error
+                    figures.probability_error += worn.probability_error
                 elif design.redundancy:
                     law = self.learning.rate(i, j, k)
                     self._add_group(figures, design, component.quantity, law)

@@ -24,11 +24,17 @@ from reliplan.distributions import Atoms
 from reliplan.downtime import Downtime, Source, exact_downtime, fitted_downtime, period_result
 from reliplan.downtime.summary import present_settlement
 from reliplan.downtime.two_moment import fitted_mixture
-from reliplan.numerics.tolerances import ACCURACY, SUM_ROUNDING, WEAR_OUT_ACCURACY
+from reliplan.numerics.tolerances import (
+    ACCURACY,
+    FINEST_DOWNTIME_ACCURACY,
+    SUM_ROUNDING,
+    WEAR_OUT_ACCURACY,
+)
 
 _SHARES = TypeAdapter(list[ComponentShare])
 # Beyond this share of the time, a group's outages cluster too much to be a Poisson stream.
 _MOST_DOWN = 0.05
+_ATTEMPTS = 3
 
 Downtimes = list[tuple[PeriodGroup, Downtime]]
 
@@ -41,14 +47,13 @@ def evaluate(
     Gives the fleet's costs of acquisition, repairs and penalties, the fee that breaks even, the
     downtime of each period with its penalty probability and quantiles, and each component's share.
     """
-    selection = Selection(
-        DesignPricer(request, Silenced(control)), request.choice(), request.method
-    )
+    pricer = DesignPricer(request, Silenced(control))
+    selection = Selection(pricer, request.choice(), request.method)
     return selection.evaluation(selection.downtimes(control, curve=request.curves))
 
 
 def needs_moments_only(request: DesignSelectionEvaluateRequest) -> bool:
-    """Incidents, a history and the richer shapes of design take integrals, whatever the method."""
+    """Tell whether no integral is needed, as it is for incidents, a history or a richer design."""
     if request.method is DowntimeMethod.EXACT or request.contract.incident or request.history:
         return False
     return all(type(design) is Design for c in request.components for design in c.designs)
@@ -73,20 +78,47 @@ class Selection:
         self.figures = [pricer.figures(i, j) for i, j in enumerate(choice)]
         self._wearing = any(figures.wearing for figures in self.figures)
         self.groups = self.horizon.groups(self._wearing)
-        self._moments = downtime_moments(self.figures, self.groups, method)
+        self.moments = downtime_moments(self.figures, self.groups, method)
 
     def downtimes(
-        self, control: Control, *, curve: bool = False, quantiles: bool = True
+        self,
+        control: Control,
+        *,
+        curve: bool = False,
+        quantiles: bool = True,
+        accuracy: float = ACCURACY,
     ) -> Downtimes:
-        """Return the measured downtime of each group of periods, with what it has so far."""
-        found: Downtimes = []
-        for index, group in enumerate(self.groups):
-            control.report(index / len(self.groups), "Finding the downtime's distribution")
-            found.append((group, self.downtime(index, control, curve=curve, quantiles=quantiles)))
+        """Return the measured downtime of each group of periods, with what it has so far.
+
+        Under a cap or steps, figures that meet their `accuracy` may add up to a total that misses
+        its own. They are then computed again, more finely.
+        """
+        for _ in range(_ATTEMPTS):
+            found: Downtimes = []
+            for index, group in enumerate(self.groups):
+                control.report(index / len(self.groups), "Finding the downtime's distribution")
+                each = self.downtime(
+                    index, control, curve=curve, quantiles=quantiles, accuracy=accuracy
+                )
+                found.append((group, each))
+            if self._method is not DowntimeMethod.EXACT or accuracy <= FINEST_DOWNTIME_ACCURACY:
+                break
+            cost, error = self.cost(found)
+            # No lattice reduces the error of the designs' own figures.
+            error -= sum(figures.error for figures in self.figures)
+            if error <= (goal := ACCURACY * gross(cost)) or not goal:
+                break
+            accuracy = max(accuracy * min(goal / error / 2, 0.05), FINEST_DOWNTIME_ACCURACY)
         return found
 
     def downtime(
-        self, index: int, control: Control, *, curve: bool, quantiles: bool = True
+        self,
+        index: int,
+        control: Control,
+        *,
+        curve: bool,
+        quantiles: bool = True,
+        accuracy: float = ACCURACY,
     ) -> Downtime:
         group = self.groups[index]
         corners = group.corners_to_come()
@@ -95,10 +127,10 @@ class Selection:
                 s for i, j in enumerate(self._choice) for s in self._pricer.sources(i, j, group)
             ]
             convolved = partial(exact_downtime, length=group.length, control=control, curve=curve)
-            to_come = convolved(sources, thresholds=corners, quantiles=quantiles)
+            to_come = convolved(sources, thresholds=corners, quantiles=quantiles, accuracy=accuracy)
             mixed = partial(_mixed, convolved, sources, group)
         else:
-            mean, variance = self._moments[:, index].sum(axis=1).tolist()
+            mean, variance = self.moments[:, index].sum(axis=1).tolist()
             to_come = fitted_downtime(mean, variance, corners, curve=curve)
             mixed = partial(fitted_mixture, mean, variance, group.so_far, curve=curve)
         return group.with_downtime_so_far(to_come, mixed if quantiles else None)
@@ -127,7 +159,10 @@ class Selection:
         at = [downtime.at[p.threshold] for group, downtime in downtimes for p in group.periods]
         risk = max(each.probability for each in at)
         highest = max(each.probability + each.probability_error for each in at)
-        return Priced(cost.total, error, risk, highest - risk)
+        return Priced(cost.total, error, risk, highest - risk + self._wear_probability_error())
+
+    def _wear_probability_error(self) -> float:
+        return sum(figures.probability_error for figures in self.figures) if self._wearing else 0.0
 
     def evaluation(self, downtimes: Downtimes) -> DesignSelectionEvaluation:
         cost, error = self.cost(downtimes)
@@ -135,10 +170,12 @@ class Selection:
             period_result(p, downtime) for group, downtime in downtimes for p in group.periods
         ]
         warnings = [*self._doubts(), *(text for _, each in downtimes for text in each.warnings)]
-        exact, accuracy = (
-            self._method is DowntimeMethod.EXACT,
-            WEAR_OUT_ACCURACY if self._wearing else ACCURACY,
-        )
+        exact = self._method is DowntimeMethod.EXACT
+        accuracy = WEAR_OUT_ACCURACY if self._wearing else ACCURACY
+        if exact and (by_wear := self._wear_probability_error()) > accuracy:
+            warnings.append(
+                f"With so many wearing units, a period's chances are uncertain by {by_wear:.2g}."
+            )
         if exact and error > accuracy * gross(cost) > 0:
             warnings.append(
                 f"The total is uncertain by {error:.2g}, more than {accuracy:g} of the costs."
@@ -184,10 +221,16 @@ class Selection:
                     f"A unit of {name!r} is down {group.unit_down_share:.0%} of the time. Above"
                     f" {_MOST_DOWN:.0%} that approximation can be poor, so check it by simulation."
                 )
+            if group.has_blurred_lengths:
+                yield (
+                    f"Some outages of {name!r} last exactly one of its discrete repair times. The"
+                    " chance of passing a level that equals a sum of those can be too high, so"
+                    " check it by simulation."
+                )
 
     def _by_component(self) -> Floats:
         """Return the components' downtime means and variances, added up over the periods."""
-        return np.asarray([len(group.periods) for group in self.groups] @ self._moments)
+        return np.asarray([len(group.periods) for group in self.groups] @ self.moments)
 
     def _shares(self) -> list[ComponentShare]:
         means, variances = self._by_component().tolist()

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from reliplan.design_selection.components import AnyMode, positions
+from reliplan.design_selection.components import AnyMode, modes_of, positions
 from reliplan.design_selection.history import mode_names, observed_counts
 from reliplan.design_selection.results import RateBelief
 from reliplan.design_selection.types import Catalogue
 from reliplan.distributions import Law, law_of, moments
-from reliplan.distributions.posterior import posterior
+from reliplan.distributions.posterior import has_closed_posterior, posterior
 from reliplan.errors import InputError
 
 
@@ -81,6 +81,14 @@ class Learning:
             return moments(mode.failure_rate or 0.0)
         law = self.rate(i, j, k)
         return law.mean, law.variance
+
+    def integrated_rates(self) -> int:
+        """Return the number of installed rates whose posteriors have no closed form."""
+        if self.installed is None:
+            return 0
+        designs = (c.designs[j] for c, j in zip(self._components, self.installed, strict=True))
+        priors = (law_of(mode.failure_rate or 0.0) for d in designs for mode in modes_of(d))
+        return sum(not has_closed_posterior(prior) for prior in priors)
 
     def beliefs(self) -> list[RateBelief] | None:
         if self.installed is None:

@@ -1,7 +1,7 @@
 """The size limits that a request's schema cannot state, checked before any work starts."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 
 from reliplan.design_selection.components import mode_path, modes_of
 from reliplan.design_selection.horizon import Horizon
@@ -12,27 +12,32 @@ from reliplan.design_selection.types import (
     DesignSelectionOptimizeRequest,
     SearchMethod,
 )
-from reliplan.design_selection.wearing import renewal_arguments
-from reliplan.distributions import moments
+from reliplan.design_selection.wearing import part_of
 from reliplan.downtime import MAX_EXPECTED_FAILURES
-from reliplan.downtime.renewal import check_wear_out
-from reliplan.errors import Fault, InputError
+from reliplan.downtime.renewal import Part, check_wear_out
+from reliplan.errors import Fault, InputError, Step
 
 MAX_ENUMERATED = 2**32
 MAX_WEARING_MODES = 2000
 # Of one mode, in all the systems behind a measured downtime.
 MAX_WEARING_UNITS = 10_000_000
+# Designs with redundancy, and rates that a history updates by quadrature: a millisecond each.
+MAX_REDUNDANT_DESIGNS = 2000
+MAX_INTEGRATED_RATES = 2000
+# The points at which one distribution of downtime is read.
+MAX_CORNERS = 5000
 # With wear-out each period has a lattice of its own.
 MAX_MODES_TIMES_PERIODS = 250_000
 
 
 def check_evaluate_limits(request: DesignSelectionEvaluateRequest) -> None:
-    _check(request, [[j] for j in request.choice()])
+    _check(request, list(enumerate(request.choice())))
 
 
 def check_optimize_limits(request: DesignSelectionOptimizeRequest) -> None:
-    _check(request, [range(len(component.designs)) for component in request.components])
-    bits = sum(math.log2(len(component.designs)) for component in request.components)
+    counts = [len(component.designs) for component in request.components]
+    _check(request, [(i, j) for i, count in enumerate(counts) for j in range(count)])
+    bits = sum(math.log2(count) for count in counts)
     if request.search is SearchMethod.ENUMERATE and bits > math.log2(MAX_ENUMERATED):
         raise InputError(
             f"There are 2^{bits:.1f} selections, and enumeration is limited to 2^32; use 'auto'",
@@ -40,47 +45,75 @@ def check_optimize_limits(request: DesignSelectionOptimizeRequest) -> None:
         )
 
 
-def _check(catalogue: Catalogue, designs: Iterable[Iterable[int]]) -> None:
-    """Check each component's designs at these positions."""
-    contract = catalogue.contract
-    learning = catalogue.history and Learning(catalogue)
-    system_rate, modes, wearing = 0.0, 0, []
-    for i, (component, candidates) in enumerate(zip(catalogue.components, designs, strict=True)):
-        highest = 0.0
-        for j in candidates:
-            rate = 0.0
-            for k, mode in enumerate(modes_of(component.designs[j])):
-                modes += 1
-                if mode.lifetime is not None:
-                    wearing.append((i, j, k))
-                    rate += 1 / (moments(mode.lifetime)[0] or math.inf)
-                elif learning:
-                    rate += mode.rate_factor * learning.rate(i, j, k).mean
-                else:
-                    rate += mode.rate_factor * moments(mode.failure_rate or 0.0)[0]
-            highest = max(highest, rate)
-        system_rate += component.quantity * highest
-    if learning:
-        # The installed designs must be able to have failed, whether or not they are kept.
-        learning.beliefs()
-    pooled = contract.pooled_systems(catalogue.fleet_size)
-    failures = pooled * system_rate * max(period.length for period in contract.periods)
-    if failures > MAX_EXPECTED_FAILURES:
+def _check(catalogue: Catalogue, designs: Sequence[tuple[int, int]]) -> None:
+    """Check the designs at these positions of component and design."""
+    components, learning = catalogue.components, Learning(catalogue)
+    _check_corners(catalogue)
+    redundant = sum(components[i].designs[j].redundancy is not None for i, j in designs)
+    _at_most(MAX_REDUNDANT_DESIGNS, redundant, "designs have redundancy", "components")
+    what = "installed modes have a failure rate that is neither known, discrete nor gamma"
+    _at_most(MAX_INTEGRATED_RATES, learning.integrated_rates(), what, "history")
+    # This refuses failures that the installed designs cannot have had, even if none is kept.
+    learning.beliefs()
+
+    # By component and design, a unit's expected failures in the period that has the most.
+    failures, wearing, modes = dict.fromkeys(designs, 0.0), [], 0
+    longest = max(period.length for period in catalogue.contract.periods)
+    for i, j in designs:
+        for k, mode in enumerate(modes_of(components[i].designs[j])):
+            modes += 1
+            if mode.lifetime is None:
+                rate = learning.rate_moments(i, j, k, mode)[0]
+                failures[i, j] += longest * mode.rate_factor * rate
+            else:
+                wearing.append((i, j, k))
+    if wearing:
+        for (i, j, _), part in zip(wearing, _checked_parts(catalogue, wearing, modes), strict=True):
+            failures[i, j] += part.most_failures()
+    _check_failures(catalogue, failures)
+
+
+def _at_most(limit: int, count: int, what: str, *path: Step) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what}; the limit is {limit:,}", *path)
+
+
+def _check_corners(catalogue: Catalogue) -> None:
+    """Only tiers and systems with different downtimes so far can make too many."""
+    history = catalogue.history
+    if not (history and history.system_downtimes) and not any(
+        period.tiers for period in catalogue.contract.periods
+    ):
+        return
+    for group in Horizon(catalogue).groups(wearing=False):
+        count = len(group.corners_to_come())
+        if len(group.so_far) > 1:
+            what = "different downtimes are left before a level of the contract; round these more"
+            _at_most(MAX_CORNERS, count, what, "history", "system_downtimes")
+        what = "different levels of downtime are stated for periods of one length"
+        _at_most(MAX_CORNERS, count, what, "contract", "periods")
+
+
+def _check_failures(catalogue: Catalogue, of_unit: dict[tuple[int, int], float]) -> None:
+    highest = [0.0] * len(catalogue.components)
+    for (i, _), count in of_unit.items():
+        highest[i] = max(highest[i], count * catalogue.components[i].quantity)
+    pooled = catalogue.contract.pooled_systems(catalogue.fleet_size)
+    if (failures := pooled * sum(highest)) > MAX_EXPECTED_FAILURES:
         whose = f"of {pooled:,} systems " if pooled > 1 else ""
         raise InputError(
             f"{failures:.3g} failures {whose}are expected in a period; the limit is"
             f" {MAX_EXPECTED_FAILURES:,.0f}. Do the rates and the periods use one unit of time?",
             "components",
         )
-    if wearing:
-        _check_wearing(catalogue, wearing, modes)
 
 
-def _check_wearing(catalogue: Catalogue, places: list[tuple[int, int, int]], modes: int) -> None:
+def _checked_parts(
+    catalogue: Catalogue, places: Sequence[tuple[int, int, int]], modes: int
+) -> Iterator[Part]:
+    """Yield the wearing modes at these places. There are so many `modes` of any kind."""
     horizon, components = Horizon(catalogue), catalogue.components
-    if len(places) > MAX_WEARING_MODES:
-        detail = f"{len(places):,} modes have a lifetime; the limit is {MAX_WEARING_MODES:,}"
-        raise InputError(detail, "components")
+    _at_most(MAX_WEARING_MODES, len(places), "modes have a lifetime", "components")
     if modes * len(horizon.schedule) > MAX_MODES_TIMES_PERIODS:
         raise InputError(
             f"With wear-out, the {modes:,} failure modes times the {len(horizon.schedule)} periods"
@@ -89,15 +122,12 @@ def _check_wearing(catalogue: Catalogue, places: list[tuple[int, int, int]], mod
         )
     pooled = catalogue.contract.pooled_systems(catalogue.fleet_size)
     for i, j, k in places:
-        if (units := pooled * components[i].quantity) > MAX_WEARING_UNITS:
-            detail = (
-                f"The fleet has {units:,} units that wear out; the limit is {MAX_WEARING_UNITS:,}"
-            )
-            raise InputError(detail, "components", i, "quantity")
+        units, what = pooled * components[i].quantity, "units of the fleet wear out in one mode"
+        _at_most(MAX_WEARING_UNITS, units, what, "components", i, "quantity")
+        part = part_of(components[i].designs[j].modes[k], catalogue, horizon)
         try:
-            check_wear_out(
-                **renewal_arguments(components[i].designs[j].modes[k], catalogue, horizon)
-            )
+            check_wear_out(part)
         except InputError as error:
             path = mode_path(components, i, j, k)
             raise InputError.of([Fault(path + f.path, f.detail) for f in error.faults]) from None
+        yield part

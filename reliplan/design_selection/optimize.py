@@ -8,10 +8,10 @@ from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
 from reliplan.design_selection.catalogue import DesignPricer
 from reliplan.design_selection.evaluate import Priced, Selection, gross
 from reliplan.design_selection.frontier import MAX_FRONTIER, listed_frontier, named
-from reliplan.design_selection.results import DesignSelectionOptimum
+from reliplan.design_selection.results import DesignSelectionEvaluation, DesignSelectionOptimum
 from reliplan.design_selection.search import Found, Options, find_best, single_switches
 from reliplan.design_selection.types import DesignSelectionOptimizeRequest, DowntimeMethod
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.numerics.tolerances import ACCURACY, BOUNDARY_TOLERANCE, FINEST_DOWNTIME_ACCURACY
 
 _UNFINISHED = "The search ran out of time or memory before its proof was complete."
 
@@ -30,58 +30,100 @@ def optimize(
     pricer = DesignPricer(request, quiet)
     options = Options(request, pricer)
     if not options.affordable(options.allowed).any():
-        return _infeasible(request, None)
-    price = partial(_priced, pricer, request.method, quiet)
-    found = find_best(options, price, limit)
-    most = request.max_penalty_probability
-    if most is not None and not found.members:
-        return _infeasible(request, found)
-
-    choice = found.members[-1].choice if found.members else found.guess
-    selection = Selection(pricer, choice.tolist(), request.method)
-    downtimes = selection.downtimes(quiet, curve=request.curves)
-    evaluation, priced = selection.evaluation(downtimes), selection.priced(downtimes)
-    total, error = priced.total, priced.error
-    lower_bound = min(found.lower_bound, total - error)
-    # Totals within the boundary tolerance are tied, even at a gap of 0.
-    allowed = max(request.relative_gap * abs(total), BOUNDARY_TOLERANCE * gross(evaluation.cost))
-    doubts = list(_doubts(found, priced, most, closed=lower_bound >= total - error - allowed))
-    frontier = listed_frontier(pricer, found.members, quiet) if request.frontier else None
-    switches, rough = single_switches(found.objective, choice, total, price, limit)
+        return _infeasible(request, optimal=False, doubts=[])
     exact = request.method is DowntimeMethod.EXACT
+    best = _Best(options, limit, ACCURACY)
+    if exact and best.doubts and best.found.finished and not limit.expired:
+        # Only numerical error stands in the way of a proof.
+        finer = _Best(options, limit, FINEST_DOWNTIME_ACCURACY)
+        best = finer if finer.found.finished else best
+    found, choice, doubts = best.found, best.choice, best.doubts
+    if best.evaluation is None:
+        return _infeasible(request, optimal=not doubts, doubts=doubts)
+
+    total = best.evaluation.cost.total
+    frontier = listed_frontier(options, found.members, quiet) if request.frontier else None
+    whole = found.finished and not doubts and len(found.members) <= MAX_FRONTIER
+    price = partial(_priced, pricer, request.method, quiet)
+    switches, rough = single_switches(found.objective, choice, total, price, limit)
+    warnings = [*doubts, *_omissions(request, found, rough)]
+    if frontier and frontier[0].total_quantile_95 is None:
+        warnings.append("Simulating this fleet for the frontier needs a longer time_limit.")
     return DesignSelectionOptimum(
         feasible=True,
         selection=named(request, choice),
-        evaluation=evaluation,
+        evaluation=best.evaluation,
         exact_total=total if exact else _priced(pricer, DowntimeMethod.EXACT, quiet, choice).total,
-        lower_bound=lower_bound,
-        gap=(total - lower_bound) / abs(total) if total else None,
+        lower_bound=best.lower_bound,
+        gap=(total - best.lower_bound) / abs(total) if total else None,
         optimal=not doubts,
         switches=switches,
-        warnings=[*doubts, *_omissions(request, found, rough)],
+        warnings=warnings,
         frontier=frontier,
-        frontier_proven=found.finished and len(found.members) <= MAX_FRONTIER
-        if request.frontier
-        else None,
+        frontier_proven=whole if request.frontier else None,
     )
 
 
+class _Best:
+    """The best selection that a search finds, with the reasons why it is not proven optimal."""
+
+    def __init__(self, options: Options, limit: TimeLimit, accuracy: float) -> None:
+        request, quiet = options.request, Silenced(limit)
+        price = partial(_priced, options.pricer, request.method, quiet, accuracy=accuracy)
+        found = self.found = find_best(options, price, limit)
+        self.choice = found.members[-1].choice if found.members else found.guess
+        self.lower_bound = found.lower_bound
+        # None if no selection was found within the limit on the risk.
+        self.evaluation: DesignSelectionEvaluation | None = None
+        if request.max_penalty_probability is not None and not found.members:
+            self.doubts = list(self._doubts_of_infeasibility(options))
+            return
+        selection = Selection(options.pricer, self.choice.tolist(), request.method)
+        downtimes = selection.downtimes(quiet, curve=request.curves, accuracy=accuracy)
+        self.evaluation, priced = selection.evaluation(downtimes), selection.priced(downtimes)
+        self.lower_bound = min(found.lower_bound, priced.total - priced.error)
+        self.doubts = list(self._doubts(request, priced, gross(self.evaluation.cost)))
+
+    def _doubts_of_infeasibility(self, options: Options) -> Iterator[str]:
+        if not self.found.finished:
+            yield f"{_UNFINISHED} A selection may exist that meets max_penalty_probability."
+        elif self.lower_bound < options.highest_total():
+            yield "A selection misses max_penalty_probability by less than its numerical error."
+
+    def _doubts(
+        self, request: DesignSelectionOptimizeRequest, best: Priced, gross_cost: float
+    ) -> Iterator[str]:
+        # Totals within the boundary tolerance are tied, even at a gap of 0.
+        allowed = max(request.relative_gap * abs(best.total), BOUNDARY_TOLERANCE * gross_cost)
+        if self.lower_bound < best.total - best.error - allowed:
+            rival = "Numerical error leaves it open whether another selection is better."
+            cause, gap = (
+                rival if self.found.finished else _UNFINISHED,
+                best.total - self.lower_bound,
+            )
+            yield f"{cause} None is cheaper by more than {gap:.3g}."
+        most, highest = request.max_penalty_probability, min(best.risk + best.risk_error, 1)
+        if most is not None and highest > most * (1 + BOUNDARY_TOLERANCE):
+            yield (
+                f"The chance of a penalty is {best.risk:.6g}, give or take {best.risk_error:.1g},"
+                " so it may just exceed max_penalty_probability."
+            )
+
+
 def _priced(
-    pricer: DesignPricer, method: DowntimeMethod, control: Control, choice: Integers
+    pricer: DesignPricer,
+    method: DowntimeMethod,
+    control: Control,
+    choice: Integers,
+    accuracy: float = ACCURACY,
 ) -> Priced:
     selection = Selection(pricer, choice.tolist(), method)
-    return selection.priced(selection.downtimes(control, quantiles=False))
+    return selection.priced(selection.downtimes(control, quantiles=False, accuracy=accuracy))
 
 
 def _infeasible(
-    request: DesignSelectionOptimizeRequest, found: Found | None
+    request: DesignSelectionOptimizeRequest, *, optimal: bool, doubts: list[str]
 ) -> DesignSelectionOptimum:
-    """Without `found`, no selection fits the budget; with it, none was found within the risk."""
-    warnings = []
-    if found and not found.finished:
-        warnings = [f"{_UNFINISHED} A selection may exist that meets max_penalty_probability."]
-    elif found and found.lower_bound < found.objective.options.highest_total():
-        warnings = ["A selection misses max_penalty_probability by less than its numerical error."]
     return DesignSelectionOptimum(
         feasible=False,
         selection=None,
@@ -89,25 +131,12 @@ def _infeasible(
         exact_total=None,
         lower_bound=None,
         gap=None,
-        optimal=found is not None and not warnings,
+        optimal=optimal,
         switches=[],
-        warnings=warnings,
+        warnings=doubts,
         frontier=[] if request.frontier else None,
-        frontier_proven=not warnings if request.frontier else None,
+        frontier_proven=not doubts if request.frontier else None,
     )
-
-
-def _doubts(found: Found, best: Priced, most: float | None, *, closed: bool) -> Iterator[str]:
-    """Yield each reason why the best selection is not proven optimal."""
-    if not closed:
-        rival = "Numerical error leaves it open whether another selection is better."
-        gap = best.total - found.lower_bound
-        yield f"{rival if found.finished else _UNFINISHED} None is cheaper by more than {gap:.3g}."
-    if most is not None and min(best.risk + best.risk_error, 1) > most * (1 + BOUNDARY_TOLERANCE):
-        yield (
-            f"The chance of a penalty is {best.risk:.6g}, give or take {best.risk_error:.1g}, so"
-            " it may just exceed max_penalty_probability."
-        )
 
 
 def _omissions(request: DesignSelectionOptimizeRequest, found: Found, rough: int) -> Iterator[str]:

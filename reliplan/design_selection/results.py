@@ -114,8 +114,9 @@ class FrontierSelection(Schema):
     """The highest chance, of any period, of passing the threshold."""
     acquisition_cost: float
     """In money."""
-    total_quantile_95: float
-    """The total that is exceeded with a chance of 5%, simulated on common random numbers."""
+    total_quantile_95: float | None
+    """The total that is exceeded with a chance of 5%, simulated on common random numbers. Null,
+    with a warning, for a fleet too large to simulate within `time_limit`."""
 
 
 class DesignSelectionOptimum(Result):
@@ -143,7 +144,8 @@ class DesignSelectionOptimum(Result):
     frontier: list[FrontierSelection] | None = None
     """With `frontier`: from the cheapest selection to the safest."""
     frontier_proven: bool | None = None
-    """Whether it is proven that the frontier lacks no selection, to within `relative_gap`."""
+    """Whether it is proven that the frontier lacks no selection, to within `relative_gap` and the
+    accuracy of the totals and chances."""
 
 
 class DesignSelectionMeasures(Schema):

@@ -12,7 +12,7 @@ from reliplan.design_selection.types import (
     DesignSelectionOptimizeRequest,
     DowntimeMethod,
 )
-from reliplan.design_selection.wearing import renewal_arguments
+from reliplan.design_selection.wearing import part_of
 from reliplan.distributions import law_of
 from reliplan.downtime import exact_seconds
 from reliplan.downtime.measured import measured_source
@@ -49,17 +49,17 @@ def selection_seconds(catalogue: Catalogue, choice: Sequence[int], method: Downt
         sources += pricer.steady_sources(i, j)
         for mode in modes_of(component.designs[j]):
             if mode.lifetime is not None:
-                arguments, wearing = renewal_arguments(mode, catalogue, pricer.horizon), True
-                seconds += wear_out_seconds(**arguments)
+                part, wearing = part_of(mode, catalogue, pricer.horizon), True
+                seconds += wear_out_seconds(part)
                 # A constant rate stands in for the renewals, which are not yet known.
-                rate = law_of(1 / arguments["lifetime"].limited_mean(catalogue.contract.length))
+                rate = law_of(part.most_failures() / float(part.lengths.max()))
                 terms = catalogue.contract, catalogue.fleet_size, component.quantity
                 sources.append(measured_source(rate, law_of(mode.repair_time), *terms))
     groups = pricer.horizon.groups(wearing)
     corners = [group.corners_to_come() for group in groups]
-    seconds += _bookkeeping_seconds(catalogue, len(groups)) + 1e-4 * (
-        len(sources) + sum(map(len, corners))
-    )
+    seconds += _bookkeeping_seconds(catalogue, len(groups))
+    seconds += 1e-4 * (len(sources) + sum(map(len, corners)))
+    seconds += 1e-3 * pricer.learning.integrated_rates()
     if method is DowntimeMethod.EXACT:
         # The longest period stands for all, so that the estimate itself stays quick.
         longest, points = max(zip((group.length for group in groups), corners, strict=True))

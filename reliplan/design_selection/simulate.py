@@ -1,5 +1,7 @@
 """A selection played out: draw the rates and lives, then the fleet's failures and repairs."""
 
+import math
+
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control, Silenced
@@ -30,6 +32,8 @@ from reliplan.simulation import (
 from reliplan.simulation.fleet import Fleet
 from reliplan.simulation.rare_settlements import rare_settlement_allowance
 
+SECONDS_PER_DRAW = 4e-8
+
 
 def simulate(
     request: DesignSelectionSimulateRequest, control: Control = UNWATCHED
@@ -43,7 +47,8 @@ def simulate(
 
 
 def simulate_seconds(request: DesignSelectionSimulateRequest) -> float:
-    return evaluate_seconds(request) + 4e-8 * request.samples * _fleet(request).draws_per_sample()
+    draws = request.samples * _fleet(request).draws_per_sample()
+    return evaluate_seconds(request) + SECONDS_PER_DRAW * draws
 
 
 def simulated_modes(
@@ -52,9 +57,7 @@ def simulated_modes(
     """Return the modes of design j of component i, in the simulator's terms."""
     quantity, design = catalogue.components[i].quantity, catalogue.components[i].designs[j]
     played: list[modes.AnyMode] = []
-    for k, (mode, name) in enumerate(
-        zip(modes_of(design), mode_names(design), strict=True)
-    ):
+    for k, (mode, name) in enumerate(zip(modes_of(design), mode_names(design), strict=True)):
         repair = mode.repair_time, mode.outage_share, mode.repair_cost
         if not isinstance(mode, Design) and mode.lifetime is not None:
             ageing = mode.on_failure is OnFailure.REPLACE, mode.age, mode.replacement_age
@@ -110,13 +113,20 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
         periods = [each.at[p.threshold] for group, each in downtimes for p in group.periods]
         excess, fined = sum(at.excess for at in periods), max(at.probability for at in periods)
         # What the model itself, as opposed to its lattices, may be off by.
-        share = WEAR_OUT_ACCURACY * any(figures.wearing for figures in selection.figures)
+        worn = WEAR_OUT_ACCURACY * any(figures.wearing for figures in selection.figures)
         grouped = REDUNDANCY_ACCURACY * any(figures.group for figures in selection.figures)
         cost_accuracy = self._rare_allowance(selection, downtimes, samples)
         cost_accuracy += grouped * (evaluation.cost.penalty + evaluation.cost.bonus)
         cost_accuracy += evaluation.error_bound or 0.0
-        excess_accuracy = sum(at.error for at in periods) + (share + grouped) * excess
+        excess_accuracy = sum(at.error for at in periods) + (worn + grouped) * excess
         excess_accuracy += rare_event_allowance(excess, max(fined, 1e-300), samples)
+        if selection.groups[0].has_begun:
+            # Past a level, any further downtime counts, and failures may be rare in what remains.
+            mean, variance = selection.moments[:, 0].sum(axis=1).tolist()
+            stray = rare_event_allowance(mean, mean**2 / (variance or math.inf), samples)
+            settlement = selection.horizon.schedule[0].settlement
+            excess_accuracy += stray
+            cost_accuracy += request.fleet_size * settlement.most_added_by(stray)
         total, per_fee = tally.mean("total_cost"), selection.horizon.paid_at_ends
         return DesignSelectionSimulation(
             seed=seed,
@@ -126,7 +136,7 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
                 expected_excess=tally.mean("excess").against(excess, excess_accuracy),
                 service_level=tally.proportion("unfined").against(
                     1 - fined if len(periods) == 1 else None,
-                    periods[0].probability_error + (share + grouped) * fined,
+                    periods[0].probability_error + (worn + grouped) * fined,
                 ),
             ),
             cost_quantiles=tally.cost_quantiles(),

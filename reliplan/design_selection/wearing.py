@@ -1,8 +1,7 @@
 """A mode that wears out, in a fleet under a contract: its costs, and its downtime by period."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from reliplan.control import Control
 from reliplan.design_selection.components import AnyMode, Design, OnFailure
 from reliplan.design_selection.horizon import Horizon
 from reliplan.design_selection.types import Catalogue
-from reliplan.distributions import Law, law_of
+from reliplan.distributions import Atoms, Law, law_of
 from reliplan.downtime import Source
 from reliplan.downtime.measured import beyond_grace_time, expected_fine
-from reliplan.downtime.renewal import WearOut, pooled_counts, wear_out
+from reliplan.downtime.renewal import Part, WearOut, pooled_counts, thinned_counts, wear_out
 
 
 @dataclass(frozen=True)
@@ -24,35 +23,44 @@ class WearingMode:
     repair: float
     incident_fines: float
     failures: float
+    # Of these costs, and of the mode's part in the settlements.
     error: float
+    # Of the chance that any period's downtime passes a level.
+    probability_error: float
+    # Of the measured downtime.
     means: list[float]
     variances: list[float]
-    # The failures of one unit, the number of units behind a measured downtime, the share of the
-    # failures that count for it, and what they count for.
+    # The chances of 0, 1, ... failures of one unit.
     counts: list[Floats]
+    # The number of units behind a measured downtime.
     units: int
+    # The share of the failures that add to it, and what each of those adds.
     counted: float
     outage: Law
+    _sources: dict[int, Source] = field(default_factory=dict)
 
     def source(self, position: int) -> Source | None:
-        if not self.means[position]:
-            return None
-        source = Source.with_counts(pooled_counts(self.counts[position], self.units), self.outage)
-        return source.thinned(self.counted) if self.counted < 1 else source
+        """Return the mode's downtime in the period at this position, if it has any."""
+        if self.means[position] and position not in self._sources:
+            # Thinning one unit's count is far less work than thinning that of them all.
+            counts = thinned_counts(self.counts[position], self.counted)
+            pooled = pooled_counts(counts, self.units)
+            self._sources[position] = Source.with_counts(pooled, self.outage)
+        return self._sources.get(position)
 
 
-def renewal_arguments(mode: AnyMode, catalogue: Catalogue, horizon: Horizon) -> dict[str, Any]:
-    """Return what the functions of `renewal` need to know of a mode that has a lifetime."""
+def part_of(mode: AnyMode, catalogue: Catalogue, horizon: Horizon) -> Part:
+    """Return one unit of a mode that has a lifetime, over the periods that remain."""
     assert not isinstance(mode, Design)
     assert mode.lifetime is not None
-    return {
-        "lifetime": law_of(mode.lifetime),
-        "renews": mode.on_failure is OnFailure.REPLACE,
-        "age": mode.age,
-        "replacement_age": mode.replacement_age,
-        "lengths": [period.length for period in horizon.schedule],
-        "discount_rate": catalogue.contract.discount_rate,
-    }
+    return Part(
+        law_of(mode.lifetime),
+        renews=mode.on_failure is OnFailure.REPLACE,
+        age=mode.age,
+        replacement_age=mode.replacement_age,
+        lengths=[period.length for period in horizon.schedule],
+        discount_rate=catalogue.contract.discount_rate,
+    )
 
 
 class WearingModes:
@@ -61,25 +69,24 @@ class WearingModes:
         # Designs often differ only in what the renewal equation does not see.
         self._solved: dict[str, WearOut] = {}
         self._discounts = np.array([period.end_discount for period in horizon.schedule])
-        settlements = [period.settlement for period in horizon.schedule]
-        self._steepest = np.array(
-            [s.slope + sum(max(k, 0) for k in s.kinks.values()) for s in settlements]
-        )
-        self._fines = np.array([sum(settlement.jumps.values()) for settlement in settlements])
+        self._settlements = [period.settlement for period in horizon.schedule]
+        self._fines = np.array([sum(each.jumps.values()) for each in self._settlements])
 
     def of(self, mode: AnyMode, quantity: int) -> WearingMode:
         assert not isinstance(mode, Design)
         contract, fleet_size = self._catalogue.contract, self._catalogue.fleet_size
         key = mode.model_dump_json(include={"lifetime", "on_failure", "age", "replacement_age"})
         if key not in self._solved:
-            arguments = renewal_arguments(mode, self._catalogue, self._horizon)
-            self._solved[key] = wear_out(**arguments, control=self._control)
+            part = part_of(mode, self._catalogue, self._horizon)
+            self._solved[key] = wear_out(part, self._control)
         solved, pooled = self._solved[key], contract.pooled_systems(fleet_size)
         failures, squares = (
             np.array([c @ np.arange(len(c)) ** n for c in solved.counts]) for n in (1, 2)
         )
         repair, units = law_of(mode.repair_time), pooled * quantity
         counted, outage = beyond_grace_time(repair, contract.grace_time)
+        if isinstance(outage, Atoms) and outage.low == 0 < outage.high:
+            counted, outage = counted * float(outage.probabilities[1:].sum()), outage.residual(0.0)
         outage = outage.scaled(mode.outage_share / pooled) if mode.outage_share else law_of(0.0)
         # One failure's downtime, which is 0 unless it counts.
         mean, square = counted * outage.mean, counted * (outage.mean**2 + outage.variance)
@@ -87,19 +94,23 @@ class WearingModes:
         money = mode.repair_cost * solved.discounted_failures
         money += mode.replacement_cost * solved.discounted_replacements
         fines = expected_fine(repair, contract.incident) * float(self._discounts @ failures)
-        # A wrong count is wrong by a failure or two. Among many units, one seldom decides a fine.
-        at_stake = 2 * mean * self._steepest + bool(mean) * self._fines / math.sqrt(units)
+        # A wrong count is wrong by a failure or two. Among many units, the chance that this decides
+        # whether a level is passed falls with the square root of their number.
+        wrong = units * solved.errors * (mean * failures > 0)
+        deciding = wrong / math.sqrt(units)
+        by_rates = np.array([each.most_added_by(2 * mean) for each in self._settlements])
         error = quantity * solved.relative_error * (money + fines)
-        error += units * float(self._discounts @ (solved.errors * at_stake))
+        error += float(self._discounts @ (wrong * by_rates + deciding * self._fines))
         return WearingMode(
-            fleet_size * quantity * money,
-            fleet_size * quantity * fines,
-            fleet_size * quantity * float(failures.sum()),
-            fleet_size * error,
-            (units * failures * mean).tolist(),
-            (units * variances).tolist(),
-            solved.counts,
-            units,
-            counted,
-            outage,
+            repair=fleet_size * quantity * money,
+            incident_fines=fleet_size * quantity * fines,
+            failures=fleet_size * quantity * float(failures.sum()),
+            error=fleet_size * error,
+            probability_error=float(deciding.max()),
+            means=(units * failures * mean).tolist(),
+            variances=(units * variances).tolist(),
+            counts=solved.counts,
+            units=units,
+            counted=counted,
+            outage=outage,
         )

@@ -32,6 +32,10 @@ _MAX_HALVINGS = 24
 _NEWTON_STEPS = 5
 
 
+def has_closed_posterior(prior: Law) -> bool:
+    return isinstance(prior, GammaLaw | Atoms)
+
+
 def posterior(prior: Law, failures: int, exposure: float) -> Law:
     """Return the law of the rate, given a Poisson count of failures with mean rate * exposure."""
     if failures and not (exposure and prior.high):

@@ -52,6 +52,8 @@ CORRECTION_GAIN = 1e-7
 
 # Design selection
 
+# A downtime's figures are refined at most to this, where a total or a proof needs more accuracy.
+FINEST_DOWNTIME_ACCURACY = 1e-8
 # The chance of more rounding noise than the search allows for; its bounds are lowered to match.
 UNCOVERED_NOISE = 1e-9
 # A frequency is dropped where no selection's generating function is larger than this.

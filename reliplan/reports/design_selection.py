@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from reliplan.control import UNWATCHED
 from reliplan.design_selection import (
     DesignSelectionEvaluation,
@@ -182,7 +184,8 @@ def _frontier_plot(result: DesignSelectionOptimum) -> Plot:
         chances = [100 * point.penalty_probability for point in points]
         axes.plot(chances, [p.total for p in points], "o-", markersize=3, label="Expected total")
         quantiles = [point.total_quantile_95 for point in points]
-        axes.plot(chances, quantiles, "o:", markersize=3, label="Its 95% quantile")
+        if None not in quantiles:
+            axes.plot(chances, np.array(quantiles), "o:", markersize=3, label="Its 95% quantile")
         mark(axes, chances[0], points[0].total, "The cheapest")
         legend(axes)
 
@@ -210,7 +213,7 @@ def _risk_by_period(result: DesignSelectionEvaluation) -> Plot:
 def _accuracy(result: DesignSelectionEvaluation) -> str:
     if result.error_bound is None:
         return f"The {result.method} method approximates the downtime, with no bound on its error."
-    return f"The total is exact to within {number(result.error_bound, 1)}."
+    return f"The total's numerical error is put at {number(result.error_bound, 1)} or less."
 
 
 def _components(result: DesignSelectionEvaluation) -> Table:

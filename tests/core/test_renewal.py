@@ -18,7 +18,14 @@ from reliplan.distributions import (
     Weibull,
     constant,
 )
-from reliplan.downtime.renewal import check_wear_out, pooled_counts, wear_out, wear_out_seconds
+from reliplan.downtime.renewal import (
+    Part,
+    check_wear_out,
+    pooled_counts,
+    thinned_counts,
+    wear_out,
+    wear_out_seconds,
+)
 from reliplan.errors import InputError
 from tests.support import close
 
@@ -26,9 +33,9 @@ LENGTHS = [0.01, 0.99, 1.3, 0.7, 2.0]
 ENDS = np.cumsum(LENGTHS)
 
 
-def arguments(**changes):
+def part(life, **changes):
     usual = {"renews": True, "age": 0, "replacement_age": None, "discount_rate": 0.1}
-    return {**usual, "lengths": LENGTHS, **changes}
+    return Part(life, **{**usual, "lengths": LENGTHS, **changes})
 
 
 def distance(first, second):
@@ -40,7 +47,7 @@ def distance(first, second):
 @pytest.mark.parametrize("life", [Exponential(mean=0.4), Weibull(scale=0.4, shape=1)])
 @pytest.mark.parametrize("renews", [True, False])
 def test_an_exponential_life_is_a_constant_rate(life, renews):
-    found = wear_out(life.law(), **arguments(renews=renews, age=0.3, replacement_age=0.7))
+    found = wear_out(part(life.law(), renews=renews, age=0.3, replacement_age=0.7))
     for counts, length in zip(found.counts, LENGTHS, strict=True):
         assert distance(counts, stats.poisson.pmf(np.arange(60), length / 0.4)) < 1e-12
     assert found.discounted_failures == close(25 * (1 - math.exp(-0.5)), rel=1e-12)
@@ -49,7 +56,7 @@ def test_an_exponential_life_is_a_constant_rate(life, renews):
 @pytest.mark.parametrize(("phases", "rate"), [(2, 1.5), (7, 3.0), (30, 400.0), (10_000, 10_000.0)])
 def test_an_erlang_life_counts_every_so_many_poisson_events(phases, rate):
     life = Gamma(mean=phases / rate, sd=phases**0.5 / rate)
-    found = wear_out(life.law(), **arguments())
+    found = wear_out(part(life.law()))
     events = np.arange(int(6 * rate) + 100)
     for counts, error, length, end in zip(found.counts, found.errors, LENGTHS, ENDS, strict=True):
         done = np.bincount(events % phases, stats.poisson.pmf(events, rate * (end - length)))
@@ -63,7 +70,7 @@ def test_an_erlang_life_counts_every_so_many_poisson_events(phases, rate):
 
 @pytest.mark.parametrize("shape", [0.1, 0.5])
 def test_a_pole_at_0_against_sums_of_gamma_lives(shape):
-    found = wear_out(Gamma(mean=shape, sd=shape**0.5).law(), **arguments())
+    found = wear_out(part(Gamma(mean=shape, sd=shape**0.5).law()))
     shapes = shape * np.arange(1, 600)
     first = -np.diff(stats.gamma.cdf(LENGTHS[0], shapes), prepend=1)
     assert distance(found.counts[0], first) <= found.errors[0]
@@ -75,7 +82,7 @@ def test_a_pole_at_0_against_sums_of_gamma_lives(shape):
 def test_the_burst_after_a_replacement_stays_out_of_the_period_before():
     life, lengths = Gamma(mean=0.5, sd=1.9).law(), [1 / 12] * 7
     planned, unplanned = (
-        wear_out(life, **arguments(lengths=lengths, replacement_age=age)) for age in (0.5, None)
+        wear_out(part(life, lengths=lengths, replacement_age=age)) for age in (0.5, None)
     )
     # Nothing is replaced before the sixth period has ended.
     error = planned.errors[5] + unplanned.errors[5]
@@ -110,7 +117,7 @@ def played(reference, age, planned, size=200_000):
 )
 def test_aged_parts_with_planned_replacements(life, reference, age, planned):
     stated = None if planned == math.inf else planned
-    found = wear_out(life.law(), **arguments(age=age, replacement_age=stated))
+    found = wear_out(part(life.law(), age=age, replacement_age=stated))
     counts, discounted = played(reference, age, planned)
     for exact, drawn in zip(found.counts, counts, strict=True):
         assert distance(exact, np.bincount(drawn) / len(drawn)) < 0.004
@@ -156,8 +163,12 @@ def enumerated(lives, age, planned, lengths):
 def test_discrete_lives_are_exact(lives, age, planned):
     lengths = ["0.3", "0.3", "0.1", "0.5"]
     found = wear_out(
-        Atoms(list(map(float, lives)), list(lives.values())),
-        **arguments(age=float(age), replacement_age=float(planned), lengths=[*map(float, lengths)]),
+        part(
+            Atoms(list(map(float, lives)), list(lives.values())),
+            age=float(age),
+            replacement_age=float(planned),
+            lengths=[*map(float, lengths)],
+        )
     )
     lives = {Fraction(life): p for life, p in lives.items()}
     counts, expected = enumerated(
@@ -169,16 +180,14 @@ def test_discrete_lives_are_exact(lives, age, planned):
 
 def test_a_thousand_recorded_lives_are_close_to_the_law_that_they_sample():
     recorded = Atoms(0.5 + (np.arange(1000) + 0.5) / 1000, np.ones(1000))
-    found, smooth = (
-        wear_out(life, **arguments()) for life in (recorded, Uniform(low=0.5, high=1.5).law())
-    )
+    found, smooth = (wear_out(part(life)) for life in (recorded, Uniform(low=0.5, high=1.5).law()))
     assert max(map(distance, found.counts, smooth.counts)) < 1e-3
 
 
 @pytest.mark.parametrize("shape", [0.4, 3.5])
 def test_minimal_repair_is_poisson_with_the_cumulative_hazard(shape):
     life = Weibull(scale=2, shape=shape).law()
-    found = wear_out(life, **arguments(renews=False, age=1.0, replacement_age=3.0))
+    found = wear_out(part(life, renews=False, age=1.0, replacement_age=3.0))
     # The part is replaced at time 2, and not at the contract's end.
     ages = [[(1, 1.01)], [(1.01, 2)], [(2, 3), (0, 0.3)], [(0.3, 1)], [(1, 3)]]
     for counts, spans in zip(found.counts, ages, strict=True):
@@ -200,8 +209,7 @@ def test_minimal_repair_is_poisson_with_the_cumulative_hazard(shape):
 def test_an_overdue_part_is_replaced_at_once(age, renews):
     life = Weibull(scale=2, shape=2).law()
     old, new = (
-        wear_out(life, **arguments(renews=renews, age=each, replacement_age=1.5))
-        for each in (age, 0)
+        wear_out(part(life, renews=renews, age=each, replacement_age=1.5)) for each in (age, 0)
     )
     assert old.discounted_replacements == close(1 + new.discounted_replacements, rel=1e-12)
     assert old.discounted_failures == new.discounted_failures
@@ -227,13 +235,13 @@ def test_an_overdue_part_is_replaced_at_once(age, renews):
 def test_refusals_name_the_field(life, changes, field):
     for function in (check_wear_out, wear_out):
         with pytest.raises(InputError) as caught:
-            function(life, **arguments(**changes))
+            function(part(life, **changes))
         assert caught.value.faults[0].path == (field,)
 
 
 def test_the_estimate_of_time_grows_with_the_failures():
     rare, frequent = (
-        wear_out_seconds(Weibull(scale=scale, shape=3).law(), **arguments()) for scale in (4, 0.004)
+        wear_out_seconds(part(Weibull(scale=scale, shape=3).law())) for scale in (4, 0.004)
     )
     assert 0 < 10 * rare < frequent
 
@@ -245,3 +253,10 @@ def test_pooled_binomial_counts_are_binomial(copies, chance):
     exact = stats.binom.pmf(likely, 2 * copies, chance)
     assert np.abs(pooled[likely] - exact).sum() < 1e-9
     assert pooled[likely] @ likely == close(2 * copies * chance, rel=1e-11)
+
+
+@pytest.mark.parametrize("mean", [0.3, 5000])
+def test_a_thinned_poisson_count_is_poisson(mean):
+    values = np.arange(int(mean + 12 * mean**0.5) + 20)
+    thinned = thinned_counts(stats.poisson.pmf(values, mean), 0.3)
+    assert distance(thinned, stats.poisson.pmf(values, 0.3 * mean)) < 1e-10

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from reliplan.contract import Contract
 from reliplan.control import UNWATCHED
 from reliplan.distributions import Discrete, Exponential, Lognormal, Uniform, Weibull, law_of
-from reliplan.downtime.renewal import pooled_counts, wear_out
+from reliplan.downtime.renewal import Part, pooled_counts, wear_out
 from reliplan.simulation import groups, lives
 from reliplan.simulation.fleet import Fleet
 from reliplan.simulation.modes import RedundantMode, WearingMode
@@ -58,7 +58,7 @@ def test_lives_agree_with_the_renewal_equation(
     monkeypatch.setattr(lives, "EVENTS_AT_ONCE", 17_777)
     mode = WearingMode(lifetime, 2, 4.0, 0.5, 3, renews, age, planned, 2)
     found = outcome(mode, 10_000, 3, 2, (1, 2, 4), measured=measured, discount_rate=0.2)
-    exact = wear_out(
+    part = Part(
         law_of(lifetime),
         renews=renews,
         age=age,
@@ -66,6 +66,7 @@ def test_lives_agree_with_the_renewal_equation(
         lengths=LENGTHS,
         discount_rate=0.2,
     )
+    exact = wear_out(part)
     pooled = 3 if measured == "fleet_average" else 1
     counts = [pooled_counts(each, 2 * pooled) for each in exact.counts]
     excesses = [each @ (2 * np.arange(len(each)) / pooled - 2).clip(0) for each in counts]
@@ -97,13 +98,13 @@ def test_a_group_escapes_outages_as_often_as_its_markov_chain():
     assert near(found.unfined, (start @ linalg.expm(2 * generator)).sum())
 
 
-def test_an_outage_has_its_grace_time_unless_it_is_under_way_at_the_start():
+def test_an_outage_has_its_grace_time_even_if_it_is_under_way_at_the_start():
     mode = RedundantMode(2.0, 1, 1, 2, 1, Exponential(mean=6), 1, 0)
     found = outcome(mode, 40_000, incident={"grace_time": 3})
-    # Both units are down a quarter of the time, in spells that end at the rate 4. Within the first
-    # grace time only a spell from the start counts, and later one that is older than the grace.
-    at_first, later = (1 - math.exp(-1)) / 4, 1.75 * math.exp(-1)
-    assert near(found.excess, 12 * (at_first + later) / 4)
+    # Both units are down a quarter of the time, in spells that end at the rate 4. At any moment,
+    # such a spell is older than the grace time with the chance 1 / e.
+    assert near(found.excess, 12 * 2 * math.exp(-1) / 4)
+    assert not outcome(mode, 2000, incident={"grace_time": 500}).excess.any()
 
 
 @pytest.mark.parametrize(("rate", "repair", "cost"), [(0.0, 3.0, 0), (1.0, 0.0, 4)])

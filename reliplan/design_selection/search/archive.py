@@ -46,10 +46,13 @@ class Archive:
         self._price, self._control, self.is_frontier = price, control, frontier
         self._gap = _SHARE_OF_GAP * max(relative_gap, BOUNDARY_TOLERANCE)
         self._minds_risk = frontier or risk_limit is not None
-        self.risk_limit = (1.0 if risk_limit is None else risk_limit) * (1 + BOUNDARY_TOLERANCE)
+        self._stated_limit = (1.0 if risk_limit is None else risk_limit) * (1 + BOUNDARY_TOLERANCE)
+        # A selection whose risk is computed to be higher than this surely misses the stated limit.
+        self.risk_limit = self._stated_limit + self._options.risk_error
         # From the safest to the cheapest.
         self.members: list[Member] = []
-        # A selection must cost less than ceilings[k], if k of the steps lie at or below its risk.
+        # The members' risks and totals as a staircase: a new member must cost less than
+        # ceilings[k], where k of the steps lie at or below its risk.
         self._steps, self._ceilings = np.zeros(0), np.array([self._options.highest_total()])
         self._least_discarded = math.inf
         # Lower bounds on the totals of priced selections; infinite for those surely too risky.
@@ -73,6 +76,7 @@ class Archive:
         return min([self._least_discarded, *(v for k, v in self._priced.items() if k != best)])
 
     def offer(self, choices: Integers) -> None:
+        """Consider these selections, the cheapest first, while their bounds leave them a chance."""
         choices = self._options.within_budget(choices)
         work = choices.shape[1] * (self._objective.work_per_selection + 1)
         rows = max(int(_WORK_AT_ONCE / work), 1)
@@ -111,12 +115,12 @@ class Archive:
         if key in self._priced:
             return
         total, risk = least_total + objective.rounding_error, least_risk + objective.risk_error
-        close = objective.rounding_error > self._gap * abs(total) / 2
-        close |= risk + objective.risk_error > self.risk_limit
-        if close or not objective.is_exact:
+        in_doubt = objective.rounding_error > self._gap * abs(total) / 2
+        in_doubt |= risk + objective.risk_error > self._stated_limit
+        if in_doubt or not objective.is_exact:
             total, error, risk, risk_error = self._price(choice)
             risk *= self._minds_risk
-            too_risky = risk - risk_error > self.risk_limit
+            too_risky = risk - risk_error > self._stated_limit
             self._priced[key] = math.inf if too_risky else max(least_total, total - error)
         else:
             self._priced[key] = least_total
@@ -127,12 +131,14 @@ class Archive:
             self._finest, self._in_vain = (finer, 0) if finer else (self._finest, self._in_vain + 1)
 
     def _admit(self, new: Member) -> bool:
+        """Add a selection unless a member dominates it, and drop the members that it dominates."""
+
         def step(member: Member) -> float:
             """Return the risk from which on a rival is no safer than the member."""
             return member.risk - RISK_RESOLUTION if self.is_frontier else -math.inf
 
         rivals = [member for member in self.members if step(member) <= new.risk]
-        if new.risk > self.risk_limit or any(member.total <= new.total for member in rivals):
+        if new.risk > self._stated_limit or any(member.total <= new.total for member in rivals):
             return False
         kept = [m for m in self.members if m.total < new.total or m.risk < step(new)]
         self.members = sorted([*kept, new], key=lambda member: -member.total)

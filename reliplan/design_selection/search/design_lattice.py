@@ -29,6 +29,8 @@ _MOST_ENTRIES = 16_000_000
 _DISCRETISING_WORK = 20_000_000
 _FEWEST_POINTS = 256
 _MOST_POINTS = 1 << 18
+# For a few selections, the evaluator is quicker than a finer lattice than this.
+_POINTS_PER_SELECTION = 256
 
 
 class _TooFineError(Exception):
@@ -58,7 +60,7 @@ class DesignLattice:
         control: Control,
         wanted_step: float | None = None,
     ) -> None:
-        """`share` is this lattice's part of the work and memory allowed."""
+        """Build the finest useful lattice within this `share` of the work and memory allowed."""
         self.group, self.cost, self.risk = group, cost, risk
         self._options, self.sources = options, sources
         self._has_jumps = bool(cost.jumps.any() or risk.jumps.any())
@@ -90,7 +92,8 @@ class DesignLattice:
             return typical_repair(self._flat) * math.sqrt(2 * gap)
         variances = self._options.variances[self.group]
         sd = math.sqrt((variances.sum(axis=1) / self._options.exists.sum(axis=1)).sum())
-        # The noise is in proportion to the step. No repair time lies on this irrational one.
+        # The noise is in proportion to the step, so one trial gives the step at which it is a small
+        # share of the sd. The trial step is irrational, so that no repair time is a multiple of it.
         trial = self._top / (1000 * math.pi)
         noise = rounding_noise.noise_parameter(self._counted, trial, self._top, self._top)
         return trial * sd / (200 if self._has_jumps else 50) / (noise or trial)
@@ -101,7 +104,9 @@ class DesignLattice:
         effort = sum(0.2 if source.has_fixed_repair else 1.0 for source in self._flat)
         # Under a short time limit, a coarser lattice leaves time to search.
         work = _DISCRETISING_WORK * share * min(max(request.time_limit / 30, 0.05), 1)
-        finest = top / min(max(work / effort, _FEWEST_POINTS), _MOST_POINTS)
+        selections = np.exp(min(np.log(self._options.exists.sum(axis=1)).sum(), 20))
+        points = min(work / effort, _POINTS_PER_SELECTION * float(selections), _MOST_POINTS)
+        finest = top / max(points, _FEWEST_POINTS)
         step = min(max(wanted, finest), top / _FEWEST_POINTS)
         shared = common_step(listed_repair_times(self._flat), top / _MOST_POINTS)
         if not shared or shared > top:
@@ -135,25 +140,26 @@ class DesignLattice:
             else:
                 self.rows.append(np.array([self._product(design, kept) for design in designs]))
             ceiling *= np.abs(self.rows[-1]).max(axis=0)
-            wanted = ceiling > NEGLIGIBLE_FREQUENCY
+            # The first frequency always stays, so that no lattice is left without any.
+            wanted = (ceiling > NEGLIGIBLE_FREQUENCY) | (kept.frequencies == 0)
             if np.count_nonzero(wanted) < 0.8 * len(wanted):
                 kept.keep(wanted)
                 ceiling, self.rows = ceiling[wanted], [row[:, wanted] for row in self.rows]
             if len(self.rows) * width * len(ceiling) > room and size > 64:
                 raise _TooFineError
         downtimes = step * np.arange(size)
-        plain = self.cost.above_asymptote(downtimes)
-        has_atoms = any(isinstance(source.repair, Atoms) for source in self._flat)
+        self.has_atoms = any(isinstance(source.repair, Atoms) for source in self._flat)
         self.is_exact = not sigma
         # At each lattice point, what the search adds to the cost's asymptote, and to the risk's.
         self.payoff, self.risk_payoff = (
             f.above_asymptote(downtimes)
-            - rounding_noise.understatement(f, downtimes, sigma, has_atoms)
+            - rounding_noise.understatement(f, downtimes, sigma, self.has_atoms)
             for f in (self.cost, self.risk)
         )
+        unbiased = rounding_noise.unbiased(self.cost, downtimes, sigma)
         error = rounding_noise.error_indicator(self.cost, downtimes, sigma)
-        # A generating function times these gives the expectations of the four.
-        self.weights = kept.weights(np.array([self.payoff, plain, error, self.risk_payoff]))
+        # A generating function times each row gives the expectation of that function.
+        self.weights = kept.weights(np.array([self.payoff, unbiased, error, self.risk_payoff]))
 
     def _noise(self, step: float) -> tuple[float, float]:
         """Return the rounding noise, and how far the lattice must go to allow for it."""

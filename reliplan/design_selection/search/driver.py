@@ -31,8 +31,9 @@ class Found:
     members: list[Member]
     # What to answer if the time ran out before any selection was priced.
     guess: Integers
-    # On the totals of all selections within the limits but the cheapest member.
+    # No selection within the limits costs less, apart from the cheapest member.
     lower_bound: float
+    # Whether the search came to its end, with neither time nor memory running out.
     finished: bool
 
 
@@ -41,25 +42,26 @@ def find_best(options: Options, price: Pricing, limit: TimeLimit) -> Found:
     if request.max_penalty_probability is None and not request.frontier:
         return _cheapest(options, price, limit)
     objective = _objective(options, limit, with_risks=True)
-    few = np.log(options.allowed.sum(axis=1)).sum() <= math.log(_FEW_SELECTIONS)
+    few = np.log(options.exists.sum(axis=1)).sum() <= math.log(_FEW_SELECTIONS)
     enumerating = few or request.search is SearchMethod.ENUMERATE
-    gap, most = 0.0 if enumerating else request.relative_gap, request.max_penalty_probability
+    gap = 0.0 if enumerating else request.relative_gap
+    most = request.max_penalty_probability
     archive = Archive(objective, price, gap, limit, most, frontier=request.frontier)
     whole = Incumbent(objective, archive, limit)
     if enumerating:
         return _found(objective, archive, whole, enumerate_all(objective, whole, limit))
-    bound, finished, floor = whole.first_bound, False, whole.first_bound
+    bound, finished = -math.inf, False
     with limit.enforced():
-        bounds, complete = [], True
-        for fined, incumbent in fined_searches(objective, archive, limit):
+        complete = True
+        for index, (fined, incumbent) in enumerate(fined_searches(objective, archive, limit)):
             unsearched = _branch_and_bound(fined, incumbent, limit)
             complete &= unsearched >= incumbent.cutoff
-            bounds.append(incumbent.least_total(unsearched))
-            # A limit takes one search, and a frontier's first covers its cheapest selections.
-            bound = bounds[0] if complete or not request.frontier else floor
+            # The first search covers all risks up to the limit, so its bound holds for all totals.
+            if not index:
+                bound = incumbent.least_total(unsearched)
             limit.check()
         finished = complete
-    bound = min(max(bound, floor), archive.bound_on_others())
+    bound = min(max(bound, whole.first_bound), archive.bound_on_others())
     return Found(objective, archive.members, whole.choice, bound, finished)
 
 

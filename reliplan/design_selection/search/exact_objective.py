@@ -20,7 +20,10 @@ from reliplan.downtime.resolution import rounding_error
 from reliplan.downtime.tail import tail_end
 from reliplan.numerics.tolerances import SUM_ROUNDING, UNCOVERED_NOISE
 
+# A refined lattice has this many times the points.
 _REFINEMENT = 8
+# Without point masses, lowering a jump takes much less than this off its probability.
+_SMOOTH_UNDERSTATEMENT = 0.03
 
 
 class _Group:
@@ -112,7 +115,7 @@ class ExactObjective(Objective):
         sizes = [lattice.weights.shape[1] for lattice in self.lattices]
         self._owners = np.repeat([lattice.group for lattice in self.lattices], sizes).astype(int)
         weights = [np.ones((4, 0), dtype=complex), *(lattice.weights for lattice in self.lattices)]
-        self._weights, self._plain_weights, self._error_weights, self._risk_weights = (
+        self._weights, self._unbiased_weights, self._error_weights, self._risk_weights = (
             np.concatenate(weights, axis=1)
         )
         self.transforms = np.zeros((*self.linear.shape, len(self._weights)), dtype=complex)
@@ -136,9 +139,15 @@ class ExactObjective(Objective):
     def switch_estimates(self, choice: Integers) -> tuple[Floats, Floats]:
         totals, errors = super().switch_estimates(choice)
         if not self.is_exact:
-            totals += self._expected_after_switches(choice, self._plain_weights - self._weights)
+            totals += self._expected_after_switches(choice, self._unbiased_weights - self._weights)
             errors += np.abs(self._expected_after_switches(choice, self._error_weights))
         return totals, errors
+
+    @property
+    def risk_understatement(self) -> float:
+        # A point mass that lies just past a threshold may be left out of the risk altogether.
+        inexact = [lattice for lattice in self.lattices if not lattice.is_exact]
+        return max((1.0 if x.has_atoms else _SMOOTH_UNDERSTATEMENT for x in inexact), default=0.0)
 
     def switch_costs_by_lattice(self, choice: Integers) -> list[Floats]:
         """Return for each lattice what a single switch changes in its part of `nonlinear_cost`."""

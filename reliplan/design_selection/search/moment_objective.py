@@ -30,7 +30,9 @@ _SHIFTS = np.array(
 _FACTORS = np.array([1, 0.9, 1.1, 0.65, 1.5, 0, 4])
 _BUDGET_FACTORS = (0.5, 0.85, 1, 1.2, 2)
 _MOST_CELLS = 600
-_NEAREST = 7
+_MOST_CELLS_TIMES_CORNERS = 200_000
+# The planes that give the highest bounds become cuts.
+_BEST_PLANES = 7
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class MomentObjective(Objective):
     def __init__(self, options: Options, costs: Sequence[PiecewiseCost]) -> None:
         self.options = options
         self.is_convex = all(cost.is_convex for cost in costs)
+        # What a unit of mean downtime per unit of time costs below the first corners.
         self._first_price = sum(cost.slope * cost.length for cost in costs)
         at_zero = sum(cost.at_zero for cost in costs)
         self.linear = with_constant(options.own_cost + self._first_price * options.mean, at_zero)
@@ -84,8 +87,11 @@ class MomentObjective(Objective):
         spread = spread or 0.05 * options.mean.max(axis=1).sum()
         self._highest_price = sum(c.length * c.steepest(c.length * spread) for c in costs)
         size = np.abs(self.linear).max(axis=1).sum() + self._jumps.sum()
-        lowest_mean = least(options.mean, options.exists).sum()
-        self.rounding_error = ROUNDING * float(size + np.abs(self._kinks).sum() * lowest_mean)
+        size += np.abs(self._kinks).sum() * least(options.mean, options.exists).sum()
+        # A falling kink cancels a rising one, so a small total can have large terms.
+        size -= np.minimum(self._kinks, 0).sum() * options.mean.max(axis=1).sum()
+        self.rounding_error = ROUNDING * float(size)
+        self._most_cells = min(_MOST_CELLS, _MOST_CELLS_TIMES_CORNERS // (len(corners) + 1) + 16)
 
     @property
     def work_per_selection(self) -> float:
@@ -135,11 +141,12 @@ class MomentObjective(Objective):
             offsets = np.minimum(offsets, 0.0)
         if np.isinf(offsets).any():
             return []
-        best = (supports + offsets).argsort()[::-1][:_NEAREST]
-        flanks = np.arange(len(_SHIFTS))[1::2] + np.array([[0], [1]])
+        best = (supports + offsets).argsort()[::-1][:_BEST_PLANES]
+        # Planes with only the price of downtime shifted, the widest shifts apart, guard the sides.
+        shifted = range(len(_SHIFTS) - 3, 0, -1)
         return [
             with_constant(self.linear + self.transforms @ planes[index], offsets[index])
-            for index in dict.fromkeys([*flanks.T.ravel()[-3::-1], *best[::-1]])
+            for index in dict.fromkeys([*shifted, *best[::-1]])
         ]
 
     def _planes(self, moments: Floats) -> Floats:
@@ -186,7 +193,7 @@ class MomentObjective(Objective):
             kept = region.promising(np.where(possible, (room + supports).max(axis=1), np.inf))
             # The last axis is a variance, unless there is none.
             narrow = np.log(cells.ratio[-(len(highest) - 1) :]).max() < 1e-4
-            if not kept.any() or kept.sum() > _MOST_CELLS or narrow:
+            if not kept.any() or kept.sum() > self._most_cells or narrow:
                 return np.asarray(room[kept].min(axis=0, initial=np.inf))
             cells = _Cells(cells.low[kept], cells.ratio)
             cv2 = float(np.median(cells.low[:, 1]) * cells.ratio[1]) if len(highest) > 1 else 1.0

@@ -43,7 +43,7 @@ class Objective(ABC):
     # Gives the transform of a sum of independent downtimes.
     combine: np.ufunc
     rounding_error: float
-    # The same for a risk.
+    # The most by which `risks` can be too high.
     risk_error: float = ROUNDING
     # Whether the settlement is convex in the downtime, as far as any selection's can reach.
     is_convex: bool
@@ -78,6 +78,11 @@ class Objective(ABC):
     def work_per_selection(self) -> float:
         """The operations that `nonlinear_cost` takes for one selection."""
         return float(self.transforms.shape[-1])
+
+    @property
+    def risk_understatement(self) -> float:
+        """About the most by which `risks` can be too low."""
+        return 0.0
 
     def nonlinear_costs_of_pairs(self, left: Transforms, right: Transforms) -> Floats:
         """Return `nonlinear_cost` for each row on the left combined with each on the right."""

@@ -50,10 +50,14 @@ class Options:
         figures = [pricer.figures(i, j) for i, j in np.argwhere(self.exists).tolist()]
         self.wearing = any(design.wearing for design in figures)
         self.groups = pricer.horizon.groups(self.wearing)
+        # The group with the longest periods.
         self.longest = int(np.argmax([group.length for group in self.groups]))
         self.settlements = [settlement_cost(group, request.fleet_size) for group in self.groups]
         self.acquisition = self._table([f.acquisition for f in figures])
+        # The numerical error of what a design adds to the total.
         self.errors = self._table([f.error for f in figures])
+        # Of any selection's chance of a penalty, due to the failure counts of its wearing parts.
+        self.risk_error = float(self._table([f.probability_error for f in figures]).max(1).sum())
         # The least that a design can cost, whatever the others are.
         self.own_cost = self._table(
             [f.acquisition + f.repair + f.incident_fines - f.error for f in figures]
@@ -90,6 +94,7 @@ class Options:
         return np.asarray(survival @ by_group + [risk.at_zero for risk in self.risks])
 
     def fined_settlements(self, group: int, fine: float) -> list[PiecewiseCost]:
+        """Return the settlements, with a fine added for passing one group's threshold."""
         costs = self.settlements.copy()
         if fine:
             costs[group] = costs[group].plus(self.risks[group], fine)

@@ -33,6 +33,8 @@ class PeriodMomentObjective(Objective):
             np.concatenate([options.means, options.variances]), 0, -1
         ).copy()
         size = np.abs(self.linear).max(axis=1).sum() + self._jumps.sum()
+        # A falling kink cancels a rising one, so a small total can have large terms.
+        size -= np.minimum(self._kinks, 0) @ options.means.max(axis=2).sum(axis=1)[self._groups]
         self.rounding_error = ROUNDING * float(size + np.abs(self._kinks) @ self._corners)
 
     @property

@@ -38,7 +38,7 @@ _EXPONENTS = np.geomspace(1e-6, 3, 40)
 
 
 def is_on_lattice(source: Source, step: float, corner: float) -> bool:
-    """A repair that passes the last corner even when it is rounded down does not matter."""
+    """Tell whether no repair is rounded, apart from those that pass the last corner regardless."""
     if not isinstance(source.repair, Atoms):
         return False
     positions = source.repair.values[source.repair.values <= corner * 1.001 + step] / step
@@ -86,8 +86,19 @@ def _cumulants(counts: Floats, tail: float) -> Floats:
     return np.asarray(np.maximum(np.logaddexp.reduce(terms, axis=1), 0.0))
 
 
+def unbiased(cost: PiecewiseCost, downtimes: Floats, sigma: float) -> Floats:
+    """Return the cost less its asymptote, for estimates: each jump is averaged over its cell."""
+    money, step = cost.above_asymptote(downtimes), downtimes[1]
+    inner = (cost.jumps > 0) & (cost.corners > 0) & (sigma > 0)
+    for corner, jump in zip(cost.corners[inner], cost.jumps[inner], strict=True):
+        nearest = round(corner / step)
+        beyond = nearest + 0.5 - corner / step
+        money[nearest] += jump * (beyond - cost.passes(downtimes[nearest], corner))
+    return money
+
+
 def error_indicator(cost: PiecewiseCost, downtimes: Floats, sigma: float) -> Floats:
-    """Return a function whose expectation is about as large as the error of the unlowered cost.
+    """Return a function whose expectation is about as large as the error of the `unbiased` cost.
 
     It compares the probability close to each corner with that a little further off. Where the two
     densities agree, the error is of second order, and nearly the same for similar selections.
@@ -101,7 +112,7 @@ def error_indicator(cost: PiecewiseCost, downtimes: Floats, sigma: float) -> Flo
 
 
 def understatement(cost: PiecewiseCost, downtimes: Floats, sigma: float, has_atoms: bool) -> Floats:
-    """Return f - g."""
+    """Return how far the cost f must be lowered at each downtime: f - g."""
     # No downtime is ever rounded up to some, so a jump at 0 is safe.
     jumps = cost.jumps * (cost.corners > 0)
     sizes = np.maximum(cost.kinks, 0) * sigma / 2 + (0.0 if has_atoms else jumps)

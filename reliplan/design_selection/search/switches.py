@@ -11,8 +11,6 @@ from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, HIGH_ACCURACY, SWIT
 
 # The evaluator gets this long even when the search has used all of the time limit.
 _LEAST_SECONDS = 1.0
-# An inexact objective understates no risk by nearly this much, point masses on a threshold apart.
-_RISK_MARGIN = 0.03
 
 
 def single_switches(
@@ -30,8 +28,8 @@ def single_switches(
     rough = others & (errors > SWITCH_ACCURACY * np.abs(added) + HIGH_ACCURACY * abs(total))
     most = options.request.max_penalty_probability
     risks = np.zeros(added.shape) if most is None else objective.risk_after_each_switch(choice)
-    if most is not None and not objective.is_exact:
-        rough |= others & (risks <= most) & ((risks > most - _RISK_MARGIN) | (added < 0))
+    if most is not None and (margin := objective.risk_understatement):
+        rough |= others & (risks <= most) & ((risks > most - margin) | (added < 0))
     with limit.enforced(max(limit.remaining, _LEAST_SECONDS)):
         for i, j in np.argwhere(rough)[added[rough].argsort()]:
             priced = price(np.where(rows == i, j, choice))

@@ -6,21 +6,27 @@ period, and one at the replacement age is a failure. A part at or past that age 
 and a replacement that falls on the contract's end is not made.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.distributions import Atoms, Law
+from reliplan.distributions import Atoms
 from reliplan.downtime.renewal.continuous import continuous_renewals, first_step
-from reliplan.downtime.renewal.counts import pooled_counts
+from reliplan.downtime.renewal.counts import pooled_counts, thinned_counts
 from reliplan.downtime.renewal.discrete import DiscreteRenewals
 from reliplan.downtime.renewal.part import Part, WearOut
 from reliplan.downtime.renewal.poisson import constant_hazard, minimal_repair
 from reliplan.errors import InputError
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
-__all__ = ["WearOut", "check_wear_out", "pooled_counts", "wear_out", "wear_out_seconds"]
+__all__ = [
+    "Part",
+    "WearOut",
+    "check_wear_out",
+    "pooled_counts",
+    "thinned_counts",
+    "wear_out",
+    "wear_out_seconds",
+]
 
 # Each is for one copy, over what remains of the contract.
 MAX_REPLACEMENTS = 10_000
@@ -35,57 +41,22 @@ _MAX_DISCRETE_OPERATIONS = 5e7
 _MAX_PAST_HAZARD = 1e8
 
 
-def wear_out(
-    lifetime: Law,
-    *,
-    renews: bool,
-    age: float,
-    replacement_age: float | None,
-    lengths: Sequence[float],
-    discount_rate: float,
-    control: Control = UNWATCHED,
-) -> WearOut:
+def wear_out(part: Part, control: Control = UNWATCHED) -> WearOut:
     """Return each period's counts and the discounted numbers of events, from now on."""
-    part = Part(lifetime, age, replacement_age, lengths, discount_rate)
-    _check(part, age, renews=renews)
+    check_wear_out(part)
     if part.is_exponential:
-        return constant_hazard(part, renews=renews)
-    if not renews:
+        return constant_hazard(part)
+    if not part.renews:
         return minimal_repair(part)
-    if isinstance(lifetime, Atoms):
-        return DiscreteRenewals(part, lifetime).solve(control)
+    if isinstance(part.lifetime, Atoms):
+        return DiscreteRenewals(part, part.lifetime).solve(control)
     return continuous_renewals(part, control)
 
 
-def check_wear_out(
-    lifetime: Law,
-    *,
-    renews: bool,
-    age: float,
-    replacement_age: float | None,
-    lengths: Sequence[float],
-    discount_rate: float,
-    control: Control = UNWATCHED,
-) -> None:
-    """Refuse what has no meaning or is past a limit. Paths start at the mode."""
-    control.check()
-    _check(Part(lifetime, age, replacement_age, lengths, discount_rate), age, renews=renews)
-
-
-def wear_out_seconds(
-    lifetime: Law,
-    *,
-    renews: bool,
-    age: float,
-    replacement_age: float | None,
-    lengths: Sequence[float],
-    discount_rate: float,
-    control: Control = UNWATCHED,
-) -> float:
-    """Estimate the time of `wear_out`, for arguments that have passed the check."""
-    control.check()
-    part = Part(lifetime, age, replacement_age, lengths, discount_rate)
-    if part.is_exponential or not renews:
+def wear_out_seconds(part: Part) -> float:
+    """Estimate the time of `wear_out`, for a part that has passed the check."""
+    lifetime, lengths = part.lifetime, part.lengths
+    if part.is_exponential or not part.renews:
         return 5e-4 * lifetime.cost + 4e-5 * len(lengths)
     if isinstance(lifetime, Atoms):
         return 1e-3 + 1e-7 * DiscreteRenewals(part, lifetime).operations()
@@ -95,13 +66,14 @@ def wear_out_seconds(
     return 2e-3 * (2 + len(set(lengths))) + 1e-5 * steps * (1 + lifetime.cost / 4)
 
 
-def _check(part: Part, stated_age: float, *, renews: bool) -> None:
+def check_wear_out(part: Part) -> None:
+    """Refuse what has no meaning or is past a limit. Paths start at the mode."""
     lifetime, horizon = part.lifetime, part.horizon
     if isinstance(lifetime, Atoms) and lifetime.low == 0:
         raise InputError("A lifetime must be above 0", "lifetime")
-    if part.hazard_at(stated_age) > _MAX_PAST_HAZARD:
+    if part.hazard_at(part.stated_age) > _MAX_PAST_HAZARD:
         raise InputError(
-            f"No part with this lifetime survives to an age of {stated_age:g};"
+            f"No part with this lifetime survives to an age of {part.stated_age:g};"
             " both are in the unit of the periods' length",
             "age",
         )
@@ -111,13 +83,13 @@ def _check(part: Part, stated_age: float, *, renews: bool) -> None:
             f" contract; the limit is {MAX_REPLACEMENTS:,}",
             "replacement_age",
         )
-    if not renews and part.oldest * (1 + BOUNDARY_TOLERANCE) >= lifetime.high:
+    if not part.renews and part.oldest * (1 + BOUNDARY_TOLERANCE) >= lifetime.high:
         raise InputError(
             f"This part cannot outlive an age of {lifetime.high:g}, so a repair that leaves its age"
             ' as it was would be repeated without end. Use "replace", or a lower replacement_age',
             "on_failure",
         )
-    if part.is_exponential or not renews:
+    if part.is_exponential or not part.renews:
         _check_failures(float(part.cumulative_hazard(part.ends[-1:])[0]), MAX_POISSON_FAILURES)
     else:
         _check_renewals(part)

@@ -27,6 +27,22 @@ def as_distribution(probabilities: Floats) -> Floats:
     return np.asarray(kept / kept.sum())
 
 
+def thinned_counts(counts: Floats, share: float) -> Floats:
+    """Return the distribution of a count when each event is kept with this chance.
+
+    Its generating function is the count's own at 1 - share + share z. The events up to the lowest
+    count that matters give a binomial factor, and Horner's rule gives the rest.
+    """
+    if share >= 1:
+        return counts
+    least, one = int(np.argmax(counts > NEGLIGIBLE_COUNT)), np.array([1 - share, share])
+    rest = counts[-1:]
+    for chance in counts[least:-1][::-1]:
+        rest = np.convolve(rest, one)
+        rest[0] += chance
+    return convolve(pooled_counts(one, least), rest)
+
+
 def pooled_counts(counts: Floats, copies: int) -> Floats:
     """Return the distribution of the total count of independent copies, by repeated squaring.
 

@@ -37,12 +37,16 @@ class Part:
     def __init__(
         self,
         lifetime: Law,
+        *,
+        renews: bool,
         age: float,
         replacement_age: float | None,
         lengths: Sequence[float],
         discount_rate: float,
     ) -> None:
         self.lifetime, self.discount_rate = lifetime, discount_rate
+        # Whether a failure makes the part new, or leaves its age as it was.
+        self.renews, self.stated_age = renews, age
         self.lengths = np.array(lengths, dtype=float)
         self.ends = self.lengths.cumsum()
         self.starts, self.horizon = np.append(0.0, self.ends[:-1]), float(self.ends[-1])
@@ -119,6 +123,13 @@ class Part:
         multiples = np.array([0.01, 0.3, 1.0, 4.0, 30.0])
         hazards = self.own_hazard(mean * multiples)
         return bool((np.abs(hazards - multiples) <= TIE_TOLERANCE * multiples).all())
+
+    def most_failures(self) -> float:
+        """Estimate the expected number of failures in the period that has the most."""
+        if self.renews:
+            failing = float(self.lifetime.cdf(np.array([self.oldest]))[0])
+            return failing * float(self.lengths.max()) * self.lives_in(self.horizon) / self.horizon
+        return float(np.diff(self.cumulative_hazard(self.ends), prepend=0.0).max())
 
     def lives_in(self, span: float) -> float:
         """Estimate the lives that a span of time holds, by Wald's identity."""

@@ -45,7 +45,7 @@ def minimal_repair(part: Part) -> WearOut:
     )
 
 
-def constant_hazard(part: Part, *, renews: bool) -> WearOut:
+def constant_hazard(part: Part) -> WearOut:
     rate, discount_rate = 1 / part.lifetime.mean, part.discount_rate
 
     def failures_before(times: Floats) -> Floats:
@@ -53,7 +53,7 @@ def constant_hazard(part: Part, *, renews: bool) -> WearOut:
             -np.expm1(-discount_rate * times) / discount_rate if discount_rate else times
         )
 
-    if renews:
+    if part.renews:
         replacements = part.discounted_replacements(failures_before)
     else:
         replacements = part.overdue + float(np.exp(-discount_rate * part.replacement_times).sum())
