@@ -31,18 +31,17 @@ def evaluate(
     reach, `warnings` says so.
     """
     root, solution = solve(request, control)
-    names = [component.name for component in request.components]
     cost = math.fsum(component.cost for component in request.components)
-    return describe(solution, root, names, cost, request.mission_time)
+    return describe(solution, root, request.names, cost, request.mission_time)
 
 
 def evaluate_seconds(request: StandbyDesignEvaluateRequest) -> float:
-    root = reduced(request.structure, [component.name for component in request.components])
+    root = reduced(request.structure, request.names)
     return 6e-4 + RunTime([component.lifetime for component in request.components]).seconds(root)
 
 
 def solve(request: StandbyDesignEvaluateRequest, control: Control) -> tuple[Node, Solution]:
-    root = reduced(request.structure, [component.name for component in request.components])
+    root = reduced(request.structure, request.names)
     lifetimes = [component.lifetime for component in request.components]
     return root, Solver(lifetimes, request.mission_time, control).solve(root)
 

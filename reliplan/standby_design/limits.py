@@ -40,7 +40,7 @@ _PURPOSE = "The system's lifetime"
 
 
 def check_system(request: StandbyDesignEvaluateRequest) -> None:
-    root = reduced(request.structure, [component.name for component in request.components])
+    root = reduced(request.structure, request.names)
     lifetimes = [component.lifetime for component in request.components]
     _check_networks(root, lifetimes)
     for index in _too_heavy(root, [_tail_index(lifetime) for lifetime in lifetimes]):
@@ -52,7 +52,7 @@ def check_system(request: StandbyDesignEvaluateRequest) -> None:
 def check_choices(request: StandbyDesignOptimizeRequest) -> None:
     """Every design must be within the limits, since any may be the answer."""
     count_candidates(request.components)
-    root = reduced(request.structure, [component.name for component in request.components])
+    root = reduced(request.structure, request.names)
     _check_networks(root, [slowest_lifetime(component) for component in request.components])
     heaviest = [
         min((_tail_index(option.lifetime) for option in component.options), default=math.inf)

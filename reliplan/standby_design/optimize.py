@@ -45,7 +45,7 @@ def optimize(
     `optimal` is also false if the numerical error could change the verdict.
     """
     limit, goals = TimeLimit(request.time_limit, control), Goals.of(request.goals)
-    root = reduced(request.structure, [component.name for component in request.components])
+    root = reduced(request.structure, request.names)
     matters = set(root.components)
     candidates = [Candidates(c, i in matters, limit) for i, c in enumerate(request.components)]
     evaluator = BatchEvaluator(root, candidates, request.mission_time, limit)
@@ -72,7 +72,7 @@ def optimize(
 
 
 def optimize_seconds(request: StandbyDesignOptimizeRequest) -> float:
-    root = reduced(request.structure, [component.name for component in request.components])
+    root = reduced(request.structure, request.names)
     one_design = RunTime([slowest_lifetime(c) for c in request.components]).seconds(root)
     return 0.02 + 3e-6 * count_candidates(request.components) + 3 * one_design
 

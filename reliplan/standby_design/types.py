@@ -1,8 +1,8 @@
 """Requests and results of standby design. All times are on one clock, in the caller's unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -52,22 +52,27 @@ class StandbySystem(Schema):
     structure: Block
     """How the components' lifetimes combine. Each component stands in it once."""
 
+    if TYPE_CHECKING:
+        # Each kind of request has components of its own kind.
+        components: Sequence["StandbyComponent | OpenComponent"]
+
+    @property
+    def names(self) -> list[str]:
+        """The components' names, in order."""
+        return [component.name for component in self.components]
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        refuse(duplicate_names(self.names, "components"))
+        refuse(placement_faults(self.structure, self.names))
+        return self
+
 
 class StandbyDesignEvaluateRequest(StandbySystem):
     """A system with every component chosen."""
 
     components: Annotated[list[StandbyComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
     """The components, which fail independently."""
-
-    @model_validator(mode="after")
-    def _check_names(self) -> Self:
-        _check_placement(self.structure, [component.name for component in self.components])
-        return self
-
-
-def _check_placement(structure: Block, names: list[str]) -> None:
-    refuse(duplicate_names(names, "components"))
-    refuse(placement_faults(structure, names))
 
 
 class StandbyDesignSimulateRequest(SimulationFields, StandbyDesignEvaluateRequest):
@@ -188,11 +193,6 @@ class StandbyDesignOptimizeRequest(OptimizeFields, StandbySystem):
     """Whether to add the Pareto front over the stated goals."""
     front_size: Annotated[int, Field(ge=5, le=MAX_FRONT), WHOLE] = 200
     """The most designs to list on the front; fewer where they would hold over 20,000 components."""
-
-    @model_validator(mode="after")
-    def _check_names(self) -> Self:
-        _check_placement(self.structure, [component.name for component in self.components])
-        return self
 
 
 class LifetimeMethod(StrEnum):

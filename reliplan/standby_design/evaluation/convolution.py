@@ -5,7 +5,8 @@ may fail makes the result a mixture of the sum and the first lifetime alone.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from reliplan.standby_design.evaluation.lifetime import (
     MAX_JUMPS,
     MAX_KINKS,
     Lifetime,
-    absolute,
+    absolute_error,
     few_kinks,
     of_atoms,
 )
@@ -37,23 +38,25 @@ def cold_standby(members: Sequence[Lifetime], switch: float, settings: Settings)
         members = [cold_standby(discrete, 1, settings), cold_standby(others, 1, settings)]
     total = members[-1]
     for member in members[-2::-1]:
-        total = standby_pair(member, total, switch, settings)
+        total = _standby_pair(member, total, switch, settings)
         if len(members) > 50 and settings.tail is Tail.UPPER:
-            # Found now, the moments need not recurse through the whole row later.
+            # Cache the moments pair by pair; asked for at the end, they would recurse too deep.
             _ = total.moments
     return total
 
 
-def standby_pair(first: Lifetime, second: Lifetime, switch: float, settings: Settings) -> Lifetime:
+def pair_moments(first: Iterable[Any], second: Iterable[Any], switch: float) -> tuple[Any, Any]:
+    """Return the mean and variance of a standby pair from its members': numbers or arrays."""
+    (mean, variance), (added, added_variance) = first, second
+    return mean + switch * added, variance + switch * (added_variance + (1 - switch) * added**2)
+
+
+def _standby_pair(first: Lifetime, second: Lifetime, switch: float, settings: Settings) -> Lifetime:
     """Return the first lifetime, plus the second with the chance `switch`."""
 
     def moments() -> Moments:
         own, added = first.moments, second.moments
-        return Moments(
-            own.mean + switch * added.mean,
-            own.variance + switch * (added.variance + (1 - switch) * added.mean**2),
-            max(own.error, added.error),
-        )
+        return Moments(*pair_moments(own[:2], added[:2], switch), max(own.error, added.error))
 
     if first.atoms and second.atoms:
         error = first.error() + second.error()
@@ -63,7 +66,7 @@ def standby_pair(first: Lifetime, second: Lifetime, switch: float, settings: Set
     both, error = _sum_at_mission(first, second, settings)
     lifetime.at_mission = min(switch * both + (1 - switch) * first.at_mission, 1.0)
     lifetime.mission_error = (
-        switch * absolute(error, both, settings) + (1 - switch) * first.mission_error
+        switch * absolute_error(error, both, settings) + (1 - switch) * first.mission_error
     )
     lifetime.known_moments = moments
     return lifetime
@@ -94,7 +97,8 @@ def _sum_at_mission(first: Lifetime, second: Lifetime, settings: Settings) -> tu
     if tail is Tail.UPPER and tied.any():
         time = max(mission, jumps[tied].max()) * (1 + ROUNDING)
     elif tail is Tail.LOWER:
-        # Just past a jump or a kink, the density that starts there could outweigh a small result.
+        # Read just before a jump or kink on the mission time, and add the jump: just after it,
+        # the density that starts there could outweigh a small result.
         onsets = np.add.outer(*(np.append(one.jumps, one.kinks) for one in (first, second)))
         if (close := onsets[np.abs(onsets - mission) <= margin]).size and mission:
             time, on_boundary = min(mission, close.min()) * (1 - 10 * ROUNDING), sizes[tied].sum()

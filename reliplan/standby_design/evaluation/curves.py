@@ -141,7 +141,7 @@ def fit(
     that of the jumps left out; there is no use in following it more closely.
     """
     lower = settings.tail is Tail.LOWER
-    edges, floor = (_lower_outline if lower else _upper_outline)(function, end, settings)
+    edges, floor = (_first_lower_panels if lower else _first_upper_panels)(function, end, settings)
     edges, breakpoints = _with_breakpoints(edges, breakpoints, settings)
     splits_left, missed = _MAX_SPLITS // (3 if noise else 1), 0.0
 
@@ -186,12 +186,12 @@ def fit(
 
 
 # The first edges, and for each time the least value that the tolerance is relative to.
-_Outline = tuple[Floats, Callable[[Floats], Floats | float]]
+_FirstPanels = tuple[Floats, Callable[[Floats], Floats | float]]
 
 
-def _lower_outline(
+def _first_lower_panels(
     function: Callable[[Floats], Floats], end: float, settings: Settings
-) -> _Outline:
+) -> _FirstPanels:
     """Halve the time from the horizon down, until the distribution function is negligible."""
     end = min(max(end, settings.resolution), settings.horizon)
     t = end * 0.5 ** np.arange(int(math.log2(end / settings.resolution)) + 1, -1, -1)
@@ -199,9 +199,9 @@ def _lower_outline(
     return np.append(0.0, t[first:]), lambda _: settings.floor
 
 
-def _upper_outline(
+def _first_upper_panels(
     function: Callable[[Floats], Floats], end: float, settings: Settings
-) -> _Outline:
+) -> _FirstPanels:
     """Cover the survival function from its first fall until t^2 S(t) is negligible.
 
     The floor is relative to the survival where the second moment has its bulk, and falls like

@@ -1,4 +1,4 @@
-"""A block's lifetime, as one pass knows it: one tail probability, and how far to trust it."""
+"""A block's lifetime, as one tail probability with an estimate of its error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -73,7 +73,7 @@ class Lifetime:
         return self.curve_error if self.slow else self.error()
 
 
-def absolute(error: float, probability: float, settings: Settings) -> float:
+def absolute_error(error: float, probability: float, settings: Settings) -> float:
     """Turn the error of a function into the absolute error of one of its values."""
     return error * probability if settings.tail is Tail.LOWER else error
 
@@ -117,7 +117,7 @@ def of_atoms(law: Atoms, settings: Settings, error: float = 0.0) -> Lifetime:
         kinks=np.empty(0),
         known_moments=lambda: Moments(law.mean, law.variance, error),
         atoms=law,
-        mission_error=absolute(error, at_mission, settings),
+        mission_error=absolute_error(error, at_mission, settings),
         error=lambda: error,
     )
 

@@ -16,7 +16,7 @@ MAX_STATES = 20_000
 
 State = TypeVar("State", bound=Hashable)
 # A state of a network: the vertices not yet reached, and the states of the arcs that have begun.
-Race = tuple[int, frozenset[tuple[int, int]]]
+NetworkState = tuple[int, frozenset[tuple[int, int]]]
 
 
 class Transition(NamedTuple):
@@ -95,7 +95,7 @@ class ChainBuilder:
         """Build the chain whose states are the network's directed cuts."""
         cuts = _Cuts(network)
 
-        def moves(state: Race) -> Iterator[tuple[Race | None, Transition]]:
+        def moves(state: NetworkState) -> Iterator[tuple[NetworkState | None, Transition]]:
             ahead, places = state[0], dict(state[1])
             for arc in cuts.arcs(ahead):
                 for move in members[arc][places.get(arc, 0)]:
@@ -105,13 +105,13 @@ class ChainBuilder:
                         yield None, move
                     else:
                         left = cuts.after(ahead, head)
-                        racing = [p for p in state[1] if left >> network.links[p[0]][1] & 1]
-                        yield (left, frozenset(racing)), move
+                        running = [p for p in state[1] if left >> network.links[p[0]][1] & 1]
+                        yield (left, frozenset(running)), move
 
-        def progress(state: Race) -> tuple[int, int]:
+        def progress(state: NetworkState) -> tuple[int, int]:
             return -state[0].bit_count(), sum(place for _, place in state[1])
 
-        start: Race = cuts.start, frozenset()
+        start: NetworkState = cuts.start, frozenset()
         return self._explore(start, moves, progress)
 
     def _explore(

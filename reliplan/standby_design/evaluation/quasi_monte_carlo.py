@@ -98,52 +98,52 @@ class _Integral:
         self._mission = settings.mission * (1 + BOUNDARY_TOLERANCE)
         self._tables = [_table(arc, len(arcs)) for arc in arcs]
         self._engine = qmc.Sobol(len(arcs), rng=0)
-        # Every batch of a Sobol' sequence is the first one with some binary digits flipped.
+        # Every batch of a Sobol' sequence is a digital shift of the first batch.
         self._first = (self._engine.random(_BATCH).T * _LEVELS).astype(np.intp, order="C")
-        self._flips = np.zeros((1, len(arcs)), np.intp)
-        while len(self._flips) < _PARTS:
-            self._more_flips()
-        self._lay_bins(self._draw(self._flips[0])[0][SINK])
+        self._shifts = np.zeros((1, len(arcs)), np.intp)
+        while len(self._shifts) < _PARTS:
+            self._double_shifts()
+        self._choose_bins(self._draw(self._shifts[0])[0][SINK])
         # For each part: the weights of the lifetimes' powers 0 to 2, of outlasting, and by bin.
-        self._sums = np.array([self._add_up(flip[None], True) for flip in self._flips])
+        self._sums = np.array([self._add_up(shift[None], True) for shift in self._shifts])
         self._reliability = self._sums[:, 3] / self._sums[:, 0]
 
     @property
     def points(self) -> int:
-        return len(self._flips) * _BATCH
+        return len(self._shifts) * _BATCH
 
-    def _more_flips(self) -> None:
+    def _double_shifts(self) -> None:
         if skipped := self.points - self._engine.num_generated:
             self._engine.fast_forward(skipped)
-        flip = (self._engine.random(1) * _LEVELS).astype(np.intp) ^ self._first[:, 0]
-        self._flips = np.vstack([self._flips, self._flips ^ flip])
+        shift = (self._engine.random(1) * _LEVELS).astype(np.intp) ^ self._first[:, 0]
+        self._shifts = np.vstack([self._shifts, self._shifts ^ shift])
 
     def double(self) -> None:
         # The reliability costs most to sample and converges first, so it may stop early.
         unsettled = _scatter(self._reliability) > SAMPLING_ACCURACY / 5 * max(
             self._reliability.mean(), 0.01
         )
-        self._more_flips()
-        parts = np.split(self._flips, _PARTS)[_PARTS // 2 :]
-        added = [self._add_up(flips, unsettled) for flips in parts]
+        self._double_shifts()
+        parts = np.split(self._shifts, _PARTS)[_PARTS // 2 :]
+        added = [self._add_up(shifts, unsettled) for shifts in parts]
         self._sums = np.vstack([self._sums[::2] + self._sums[1::2], added])
         if unsettled:
             self._reliability = self._sums[:, 3] / self._sums[:, 0]
 
-    def _draw(self, flip: Integers) -> tuple[list[Floats], Floats]:
+    def _draw(self, shift: Integers) -> tuple[list[Floats], Floats]:
         """Return a batch of distances to each vertex, and their weights."""
         self._settings.control.check()
-        cells = self._first ^ flip[:, None]
+        cells = self._first ^ shift[:, None]
         drawn = [table.take(row) for table, row in zip(self._tables, cells, strict=True)]
         weights = np.ones(_BATCH)
         for arc in drawn:
             weights *= arc.imag
         return _distances(self._network, [arc.real for arc in drawn]), weights
 
-    def _add_up(self, flips: Integers, with_reliability: bool) -> Floats:
+    def _add_up(self, shifts: Integers, with_reliability: bool) -> Floats:
         sums = np.zeros(4 + len(self._edges) + 1)
-        for flip in flips:
-            distances, weights = self._draw(flip)
+        for shift in shifts:
+            distances, weights = self._draw(shift)
             away = distances[SINK] - self._centre
             sums[:3] += weights.sum(), (weights * away).sum(), (weights * away**2).sum()
             if with_reliability:
@@ -162,7 +162,7 @@ class _Integral:
                 chance[early] *= arc.curve(self._mission - distances[tail][early])
         return chance
 
-    def _lay_bins(self, lifetimes: Floats) -> None:
+    def _choose_bins(self, lifetimes: Floats) -> None:
         """Put edges at a first batch's quantiles, around its repeated values, and in the tail."""
         ordered = np.sort(lifetimes)
         self._centre = float(ordered[len(ordered) // 2])

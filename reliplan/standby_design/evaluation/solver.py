@@ -45,10 +45,10 @@ from reliplan.standby_design.types import LifetimeMethod
 SMALL_CHAIN = 64
 # Up to so many states, dense matrices are quicker than collocation.
 DENSE_CHAIN = 200
-# A tail probability that leaves at least this much gives its complement accurately too.
+# A tail probability P gives 1 - P accurately too, if that is at least this.
 LEAST_COMPLEMENT = 0.02
-# A survival function by quadrature must leave more. Its first panel may be far longer than the
-# mission, and beside a pole the error there is several times the tolerance.
+# The same for a survival function by quadrature. Its first panel may be far longer than the
+# mission, and beside a pole of the density the error there is several times the tolerance.
 _LEAST_UNRELIABILITY = 0.3
 # No curve goes beyond these times, which are far outside the range of the inputs.
 _SHORTEST, _LONGEST = 1e-100, 1e60
@@ -132,9 +132,9 @@ class Solver:
     def solve(self, node: Node) -> Solution:
         lifetime = self.survival(node)
         if lifetime.at_mission < 0.5:
-            lifetime = self._followed_down(node, lifetime)
+            lifetime = self._with_lower_floor(node, lifetime)
         promised = MARKOV_ACCURACY if self._is_markovian(node) else ACCURACY
-        # The answer of a search reports the very chances by which it was chosen.
+        # A search must report the same chances that it compared, to the last digit.
         mission = self.mission(node) if self._fine else self._from_either_tail(node, lifetime)
         return Solution(lifetime, mission, promised)
 
@@ -143,7 +143,7 @@ class Solver:
         lifetime = self._lifetime(node, self._settings(node, Tail.UPPER))
         if lifetime.method is LifetimeMethod.QUADRATURE and not isinstance(node, Standby):
             mean, variance, _ = lifetime.moments
-            # That the spread is small beside the mean shows only once it is computed.
+            # A variance far below the squared mean needs a finer curve.
             if variance < 1e-3 * mean**2:
                 finest = replace(lifetime.settings, tolerance=FINEST_CURVE_TOLERANCE)
                 return self._lifetime(node, finest)
@@ -169,9 +169,9 @@ class Solver:
         return Mission.of(other)
 
     def _in_tail(self, node: Node, tail: Tail) -> Lifetime:
-        return self._followed_down(node, self._lifetime(node, self._settings(node, tail)))
+        return self._with_lower_floor(node, self._lifetime(node, self._settings(node, tail)))
 
-    def _followed_down(self, node: Node, lifetime: Lifetime) -> Lifetime:
+    def _with_lower_floor(self, node: Node, lifetime: Lifetime) -> Lifetime:
         """Lower the floor until the probability at the mission time is no longer far below it."""
         settings = lifetime.settings
         if settings.tail is Tail.UPPER and lifetime.method is LifetimeMethod.QUASI_MONTE_CARLO:
@@ -182,8 +182,8 @@ class Solver:
             and lifetime.method is not LifetimeMethod.EXACT
             and self._has_large(node, Standby | Network, SMALL_CHAIN)
         ):
-            # What lies within the error of the last attempt is no guide. Floors are powers of 100,
-            # so that like designs share their blocks' curves.
+            # A value below the last attempt's rounding error says nothing of the true size. Floors
+            # are powers of 100, so that similar designs share their blocks' cached curves.
             guide = max(lifetime.at_mission, settings.floor * ROUNDING)
             floor = max(100.0 ** math.floor(math.log(guide, 100)), LEAST_FLOOR)
             settings = replace(settings, floor=floor)

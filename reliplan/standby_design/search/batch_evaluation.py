@@ -1,6 +1,6 @@
 """The measures of many designs at once.
 
-Designs whose blocks have the same Markov chain are solved side by side, in arrays. The others go to
+Designs whose blocks have the same Markov chain are solved together, in arrays. The others go to
 the solver one by one, and share the blocks on which they agree through a cache.
 """
 
@@ -14,6 +14,7 @@ from reliplan.control import Control
 from reliplan.distributions.phase_type import AcyclicChain
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.standby_design.evaluation.absorption import uniformise, with_rates
+from reliplan.standby_design.evaluation.convolution import pair_moments
 from reliplan.standby_design.evaluation.markov_chains import Chain, ChainBuilder
 from reliplan.standby_design.evaluation.order_statistics import at_least
 from reliplan.standby_design.evaluation.run_time import RunTime
@@ -75,7 +76,7 @@ class BatchEvaluator:
         return Solver(lifetimes, self.mission, self.control, choices, self._cache, fine=True)
 
     def distinct(self, node: Node, designs: Designs) -> tuple[Designs, Integers]:
-        """Return the designs that differ within the node, and which of them each design is."""
+        """Return the designs that differ within the node, and each design's index among them."""
         keys = designs[:, node.components].astype(np.uint64) @ self._keys[node.components]
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         return designs[first], inverse
@@ -102,8 +103,10 @@ class BatchEvaluator:
             return self.candidates[node.index].moments[designs[:, node.index]]
         designs, inverse = self.distinct(node, designs)
         if isinstance(node, Standby):
-            members = [self.moments(member, designs) for member in node.members]
-            return _standby_moments(members, node.switch)[inverse]
+            total = self.moments(node.members[-1], designs).T
+            for member in node.members[-2::-1]:
+                total = np.array(pair_moments(self.moments(member, designs).T, total, node.switch))
+            return total.T[inverse]
         result = np.full((len(designs), 2), np.nan)
         for rows, chain in self._batches(node, designs):
             result[rows] = np.column_stack([by_state[0] for by_state in chain.moments()])
@@ -131,17 +134,19 @@ class BatchEvaluator:
             failed, working = np.stack([self._chances(m, designs) for m in node.members], axis=1)
             fatal = len(node.members) - node.needed + 1
             return np.array([at_least(fatal, failed), at_least(node.needed, working)])[:, inverse]
-        failed = self._side_by_side(node, designs, Tail.LOWER)
+        failed = self._by_uniformisation(node, designs, Tail.LOWER)
         chances = np.array([failed, 1 - failed])
         if (rarely_lasts := chances[1] < LEAST_COMPLEMENT).any():
-            chances[1, rarely_lasts] = self._side_by_side(node, designs[rarely_lasts], Tail.UPPER)
+            chances[1, rarely_lasts] = self._by_uniformisation(
+                node, designs[rarely_lasts], Tail.UPPER
+            )
         for row in np.flatnonzero(np.isnan(chances[1])):
             mission = self.solver(designs[row]).mission(node)
             chances[:, row] = mission.unreliability, mission.reliability
             self._note_error(node, HAZARD, mission.error)
         return chances[:, inverse]
 
-    def _side_by_side(self, node: Node, designs: Designs, tail: Tail) -> Floats:
+    def _by_uniformisation(self, node: Node, designs: Designs, tail: Tail) -> Floats:
         """Return the tail probability at the mission time; NaN unless a batch can give it."""
         result = np.full(len(designs), np.nan)
         for rows, chain in self._batches(node, designs):
@@ -206,15 +211,6 @@ class BatchEvaluator:
                 part = rows[start : start + step]
                 rates = {i: self.candidates[i].rates[designs[part, i]].T for i in node.components}
                 yield part, with_rates(chain, rates)
-
-
-def _standby_moments(members: Sequence[Floats], switch: float) -> Floats:
-    """Return the mean and variance of a standby block, from those of its members."""
-    mean, variance = members[-1].T
-    for member in members[-2::-1]:
-        variance = member[:, 1] + switch * (variance + (1 - switch) * mean**2)
-        mean = member[:, 0] + switch * mean
-    return np.column_stack([mean, variance])
 
 
 def _kind(node: Node) -> object:

@@ -68,7 +68,7 @@ class BranchAndBound:
         on_lattice = self._additive.untabulated or space.needs_hazard_bound(complete=False)
         self._rows = min(_ROWS // 4 if on_lattice else _ROWS, _WAITING_CELLS // self._width**2)
         # So many designs are evaluated, and so many completed by the last subsystem, in a step.
-        self._leaves = self._completions = 1
+        self._evaluations = self._completions = 1
 
     def walk(self) -> Iterator[Batch]:
         """Yield after each step the complete designs that it found, with scores for bounds."""
@@ -79,7 +79,7 @@ class BranchAndBound:
             batch = waiting.pop()
             complete = batch.depth == self._width
             size = 1 if complete else self._space.sizes[self._additive.order[batch.depth]]
-            taken = self._leaves if complete else max(1, self._rows // size)
+            taken = self._evaluations if complete else max(1, self._rows // size)
             last = self._last_subsystem()
             if last and batch.depth == last.depth:
                 # Few are taken at first, while the incumbent may be too poor to rule out much.
@@ -106,7 +106,7 @@ class BranchAndBound:
         return self._space.last_subsystem if self._reliability_binds() else None
 
     def _pruned(self, batch: Batch) -> Batch:
-        return batch[self._incumbent.may_lose_to(batch.bounds)]
+        return batch[self._incumbent.may_be_beaten_by(batch.bounds)]
 
     def _children(self, parents: Batch) -> Batch:
         space, additive, depth = self._space, self._additive, parents.depth
@@ -186,7 +186,9 @@ class BranchAndBound:
             self._space.fill_hazard(batch.designs, batch.bounds)
         # Slow designs go a few at a time, so that each can prune those after it.
         quick = time.monotonic() - started < 0.1
-        self._leaves = min(4 * self._leaves, _ROWS) if quick else max(self._leaves // 2, 1)
+        self._evaluations = (
+            min(4 * self._evaluations, _ROWS) if quick else max(self._evaluations // 2, 1)
+        )
         return self._pruned(batch)
 
 

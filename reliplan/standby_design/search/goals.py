@@ -57,7 +57,7 @@ class Goals:
         shortfalls = [(levels[..., g] - self.targets[g]) / self.weights[g] for g in soft]
         return np.asarray(np.max(shortfalls, axis=0))
 
-    def worst_alike(self, scores: Floats) -> Floats:
+    def worst_with_same_attainment(self, scores: Floats) -> Floats:
         """Return the worst scores that have the same attainment as this row.
 
         Comparing with these keeps digits that a shortfall from a distant target would round away.
@@ -109,20 +109,20 @@ class Incumbent:
         self.goals = goals
         self.design: Integers | None = None
         self.scores: Floats = np.zeros(4)
-        # Within the first a design's attainment is better, and within the second it is no worse.
+        # Scores up to `_to_beat` have a better attainment, and those up to `_to_tie` no worse.
         self._to_beat = self._to_tie = np.full(4, np.inf)
 
     def take(self, design: Integers, scores: Floats) -> None:
         self.design, self.scores = design, scores
-        self._to_tie = self.goals.worst_alike(scores)
-        to_beat = self.goals.worst_alike(best_tied(scores))
+        self._to_tie = self.goals.worst_with_same_attainment(scores)
+        to_beat = self.goals.worst_with_same_attainment(best_tied(scores))
         self._to_beat = np.where(to_beat < np.inf, np.nextafter(to_beat, -np.inf), np.inf)
 
     def offer(self, designs: Designs, scores: Floats) -> None:
         """Take the best of the designs, if it is better."""
         goals = self.goals
         # Rounding in the attainments can hide the best, so the others are offered again.
-        while len(scores) and (kept := self.may_lose_to(scores)).any():
+        while len(scores) and (kept := self.may_be_beaten_by(scores)).any():
             designs, scores = designs[kept], scores[kept]
             tied = best_tied(scores)
             rows = np.flatnonzero(goals.attainment(tied) <= goals.attainment(scores).min())
@@ -131,7 +131,7 @@ class Incumbent:
             self.take(designs[rows[0]], scores[rows[0]])
             designs, scores = np.delete(designs, rows[0], 0), np.delete(scores, rows[0], 0)
 
-    def may_lose_to(self, bounds: Floats) -> Flags:
+    def may_be_beaten_by(self, bounds: Floats) -> Flags:
         """Say whether a design with these scores, or with worse ones, could take its place."""
         own, other = best_tied(self.scores), best_tied(bounds)
         allowed = _within(other, self.goals.hard_limits)

@@ -26,7 +26,7 @@ from reliplan.standby_design.search.candidates import Designs
 from reliplan.standby_design.structure import SINK, SOURCE, KOutOfN, Leaf, Network, Node, Standby
 
 # This stands for an infinite mean, which times a chance of 0 would be undefined.
-_ENDLESS = 1e200
+_INFINITE_MEAN = 1e200
 _TABLE_CELLS = 1 << 24
 _PAIRS = 2048
 
@@ -62,7 +62,10 @@ class LatticeBounds:
         for row in np.flatnonzero(np.isnan(beyond)):
             self._evaluator.control.check()
             law = law_of(candidates.lifetime(int(row)))
-            failed[row], beyond[row] = law.cdf(times), min(law.excess(times[-1:])[0], _ENDLESS)
+            failed[row], beyond[row] = (
+                law.cdf(times),
+                min(law.excess(times[-1:])[0], _INFINITE_MEAN),
+            )
         return failed, beyond
 
     def least_unreliability(self, designs: Designs, money: Floats) -> Floats:
@@ -162,12 +165,14 @@ class LatticeBounds:
             for first in reversed(range(start, len(members))):
                 if (node, first) not in self._tables:
                     own, rest = self._table(members[first], 0), self._tables.get((node, first + 1))
-                    self._tables[node, first] = self._shared(node, own, rest) if rest else own
+                    self._tables[node, first] = self._best_split(node, own, rest) if rest else own
         return self._tables[node, start]
 
-    def _shared(self, node: Node, first: _Rounded, second: _Rounded) -> _Rounded:
+    def _best_split(self, node: Node, first: _Rounded, second: _Rounded) -> _Rounded:
         """Return the best way to share each level of money between two parts of the node."""
-        one, other = (grid.ravel() for grid in np.meshgrid(_steps(first), _steps(second)))
+        one, other = (
+            grid.ravel() for grid in np.meshgrid(_useful_levels(first), _useful_levels(second))
+        )
         one, other = one[one + other <= self._top], other[one + other <= self._top]
 
         def joined(rows: Integers) -> _Rounded:
@@ -212,7 +217,7 @@ def _at(table: _Rounded, rows: Integers) -> _Rounded:
     return table[0][rows], table[1][rows]
 
 
-def _steps(table: _Rounded) -> Integers:
+def _useful_levels(table: _Rounded) -> Integers:
     """Return the levels at which more money buys something."""
     return np.flatnonzero(np.diff(np.column_stack(table), axis=0, prepend=-1.0).any(axis=1))
 

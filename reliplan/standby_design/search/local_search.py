@@ -27,7 +27,7 @@ class LocalSearch:
         self._offer_due = time.monotonic() + _OFFER_SECONDS
 
     def start(self) -> None:
-        """Descend from the incumbent, or from a design with all components of a like grade."""
+        """Descend from the incumbent, or from a design whose components all have the same rank by mean."""
         sizes, best = self._space.sizes, self._incumbent.design
         even = (np.linspace(0, 1, 9)[:, None] * (sizes - 1)).round().astype(np.int32)
         designs = even if best is None else np.vstack([even, best])
@@ -42,7 +42,7 @@ class LocalSearch:
         self._improve(design)
 
     def _improve(self, design: Integers) -> None:
-        """Descend, learn how far off the estimates are there, and descend again."""
+        """Descend, correct the estimates by their error at the design reached, and repeat."""
         bias: Floats = np.zeros(4)
         for attempt in range(3):
             before, design = design, self._descend(design, bias)

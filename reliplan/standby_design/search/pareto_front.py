@@ -54,7 +54,7 @@ def find_front(
     if whole.complete:
         return whole
     front = Front(best.design[None], best.scores[None], proven=proven)
-    _probe(space, best.goals, front, min(size, _MAX_DIRECTIONS), end)
+    _vary_goals(space, best.goals, front, min(size, _MAX_DIRECTIONS), end)
     front.drop_dominated(best.goals, space.limit)
     return front
 
@@ -77,7 +77,9 @@ def _enumerate(space: DesignSpace, goals: Goals, front: Front, seconds: float) -
     front.complete = True
 
 
-def _probe(space: DesignSpace, goals: Goals, front: Front, directions: int, end: Deadline) -> None:
+def _vary_goals(
+    space: DesignSpace, goals: Goals, front: Front, directions: int, end: Deadline
+) -> None:
     """Solve for other targets and weights: each measure alone, and then mixtures of them."""
     measures = np.flatnonzero(goals.stated)
     # The new targets lie near the first design, so the levels must have their digits there.
