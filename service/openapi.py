@@ -40,6 +40,8 @@ _MAP_NAMES = {
     "failure_rates": "FailureRates",
     "beliefs": "ModeBeliefs",
     "failures": "FailureCounts",
+    "resources": "ResourceAmounts",
+    "limits": "ResourceAmounts",
     "input": "OperationInput",
 }
 

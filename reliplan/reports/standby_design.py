@@ -1,16 +1,21 @@
 """Reports on standby design."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
-from reliplan.reports.drawing import COLOURS, legend, mark
-from reliplan.reports.report import Headline, Plot, Report, Table, Worded, quantities
+from reliplan.reports.block_diagram import structure_plot
+from reliplan.reports.drawing import COLOURS, MOST_BARS, bars, legend, mark
+from reliplan.reports.report import Cell, Headline, Plot, Report, Table, Worded, quantities
 from reliplan.reports.wording import counted, distribution, listed, number, percent
-from reliplan.schema import Schema
 from reliplan.standby_design import (
+    ChosenSubsystem,
+    ComponentImportance,
+    StandbyDesignEvaluateRequest,
     StandbyDesignEvaluation,
     StandbyDesignOptimizeRequest,
     StandbyDesignOptimum,
 )
+from reliplan.standby_design.types import ChosenComponent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,9 +31,19 @@ _LABELS = {**_MEASURES, "unreliability": "Chance of failing the mission"}
 _RARE = 1e-3
 
 
+def _choice(component: Any) -> list[str]:
+    """Word what a component is to be, given as plain JSON."""
+    if "option" in component:
+        return [component["option"]]
+    units = [f"{unit['count']} x {unit['option']}" for unit in component["units"]]
+    several = sum(unit["count"] for unit in component["units"]) > 1
+    return [*units, component["strategy"]] if several else units
+
+
 def _choices(result: Any) -> str:
     parts = (
-        f"{c['name']}: {c['option']} at {number(c['cost'])}" for c in result["components"] or ()
+        f"{c['name']}: {', '.join(_choice(c))} at {number(c['cost'])}"
+        for c in result["components"] or ()
     )
     return "; ".join(parts) or "none"
 
@@ -54,7 +69,26 @@ def _outcome(result: StandbyDesignEvaluation) -> str:
     )
 
 
-def evaluation(request: Schema | None, result: StandbyDesignEvaluation) -> Report:
+def _importance(measures: list[ComponentImportance] | None) -> tuple[list[Table], list[Plot]]:
+    if not measures:
+        return [], []
+    columns = ["Component", "Birnbaum", "Criticality", "Risk achievement", "Risk reduction"]
+    table = Table("Importance", columns, [list(m.model_dump().values()) for m in measures])
+    top = sorted(measures, key=lambda m: (-(m.criticality or 0), -m.birnbaum))[:MOST_BARS]
+    series = {
+        "Criticality": [math.nan if m.criticality is None else m.criticality for m in top],
+        "Birnbaum": [m.birnbaum for m in top],
+    }
+    which = f"the {len(top)} most critical components" if measures[len(top) :] else "each component"
+    plot = bars(
+        f"The importance of {which}", "Importance", "Component", [m.name for m in top], series
+    )
+    return [table], [plot]
+
+
+def evaluation(
+    request: StandbyDesignEvaluateRequest | None, result: StandbyDesignEvaluation
+) -> Report:
     def draw(axes: "Axes") -> None:
         curve = result.reliability_curve
         axes.plot([p.time for p in curve], [p.reliability for p in curve], label="Reliability")
@@ -65,11 +99,13 @@ def evaluation(request: Schema | None, result: StandbyDesignEvaluation) -> Repor
     # Results that were stored by release 0.1.0 have no unreliability.
     values = {label: getattr(result, name) for name, label in _LABELS.items()}
     rows = [(label, value) for label, value in values.items() if value is not None]
+    tables, plots = _importance(result.importance)
+    plots += [structure_plot(request.structure, {})] if request else []
     return Report(
         _outcome(result),
         f"The numerical error is estimated at {number(result.error_estimate, 1)}.",
-        [quantities("The system", *rows)],
-        [Plot("The reliability curve", "Time", "Chance of still running", draw)],
+        [quantities("The system", *rows), *tables],
+        [Plot("The reliability curve", "Time", "Chance of still running", draw), *plots],
     )
 
 
@@ -85,6 +121,11 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         for name, goal in goals.items()
     ]
     against_goals = Table("The goals", ["Measure", "Target", "Weight", "Reached"], rows)
+    limits, used = request.limits if request else {}, result.resources or {}
+    amounts: list[list[Cell]] = [
+        [name, used.get(name), limits.get(name)] for name in used or limits
+    ]
+    resources = [Table("The resources", ["Resource", "Used", "Limit"], amounts)] if amounts else []
     if result.evaluation is None or result.components is None:
         trust = (
             "It is proven that none exists."
@@ -94,15 +135,17 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         return Report(
             "No design was found within the hard limits.",
             trust,
-            [against_goals],
+            [against_goals, *resources],
         )
-    base, chosen = evaluation(request, result.evaluation), result.components
-    picks = [f"{component.option} for {component.name}" for component in chosen]
+    base, chosen = evaluation(None, result.evaluation), result.components
+    words = {c.name: _choice(c.model_dump(mode="json")) for c in chosen}
+    picks = [f"{', '.join(lines)} for {name}" for name, lines in words.items()]
     design = Table(
         "The design",
         ["Component", "Option", "Cost", "Lifetime"],
-        [[c.name, c.option, c.cost, distribution(c.lifetime)] for c in chosen],
+        [[c.name, ", ".join(words[c.name]), c.cost, _lifetime(c)] for c in chosen],
     )
+    drawn = [structure_plot(request.structure, words)] if request else []
     proof = (
         "is proven the least possible"
         if result.optimal
@@ -113,10 +156,14 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         f" {base.conclusion}",
         f"Its largest weighted shortfall from a goal, {number(result.attainment)}, {proof}."
         f" {base.trust}",
-        [design, against_goals, *base.tables],
-        [*base.plots, *_fronts(result, list(goals or _MEASURES))],
+        [design, against_goals, *base.tables, *resources],
+        [*base.plots, *_fronts(result, list(goals or _MEASURES)), *drawn],
         result.evaluation.warnings,
     )
+
+
+def _lifetime(component: ChosenComponent | ChosenSubsystem) -> str | None:
+    return None if isinstance(component, ChosenSubsystem) else distribution(component.lifetime)
 
 
 def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:

@@ -1,11 +1,12 @@
 """Standby design: which components to buy for a system that is never repaired.
 
-Components fail independently, and one that waits does not age. A block's lifetime is
+Components fail independently. A block's lifetime is
 
     series      the least of its members'
     parallel    the greatest
     k of n      the k-th longest
-    standby     their sum, up to the first switch that fails
+    standby     their sum, less what they age while waiting, up to the first switch that fails
+    diagram     the time until no path of working arcs leads from source to sink
     network     the shortest path from source to sink, with lifetimes for lengths
 
 The measures are the cost C and, for the system's lifetime T, E T, Var T and R = P(T > mission).
@@ -13,7 +14,7 @@ Goal attainment, with targets b and weights w, minimises
 
     z = max((C - b1) / w1, (b2 - E T) / w2, (Var T - b3) / w3, (b4 - R) / w4).
 
-`blocks` is the structure as callers state it, and `structure` its simplest form. `evaluation`
+`blocks` is the structure as callers state it, and `reduction` finds its simplest form. `evaluation`
 solves one system block by block, so the work grows with the number of blocks and not with their
 joint states. `search` chooses the components, and prunes only by bounds that hold for every
 completion of a design.
@@ -25,6 +26,8 @@ problem for dissimilar-unit standby systems".
 from reliplan.model import Model, Operation
 from reliplan.standby_design.blocks import (
     Block,
+    DiagramArc,
+    DiagramBlock,
     KOfNBlock,
     NetworkArc,
     NetworkBlock,
@@ -32,24 +35,33 @@ from reliplan.standby_design.blocks import (
     SeriesBlock,
     StandbyBlock,
 )
+from reliplan.standby_design.components import (
+    ComponentOption,
+    ComponentOptionByReliability,
+    GridPhase,
+    OpenComponent,
+    RateGrid,
+    RedundancyChoices,
+    RedundancyStrategy,
+    StandbyComponent,
+    StandbyComponentByReliability,
+)
 from reliplan.standby_design.evaluate import evaluate as _evaluate, evaluate_seconds
 from reliplan.standby_design.limits import check_choices, check_system
 from reliplan.standby_design.optimize import optimize as _optimize, optimize_seconds
 from reliplan.standby_design.simulate import Missions, simulate as _simulate, simulate_seconds
 from reliplan.standby_design.types import (
-    ComponentOption,
+    ChosenSubsystem,
+    ComponentImportance,
     DesignGoal,
     DesignGoals,
-    GridPhase,
-    OpenComponent,
-    RateGrid,
-    StandbyComponent,
     StandbyDesignEvaluateRequest,
     StandbyDesignEvaluation,
     StandbyDesignOptimizeRequest,
     StandbyDesignOptimum,
     StandbyDesignSimulateRequest,
     StandbyDesignSimulation,
+    UnitCount,
 )
 
 MODEL = Model(
@@ -64,9 +76,14 @@ evaluate, optimize, simulate = MODEL.entry_points()
 __all__ = [
     "MODEL",
     "Block",
+    "ChosenSubsystem",
+    "ComponentImportance",
     "ComponentOption",
+    "ComponentOptionByReliability",
     "DesignGoal",
     "DesignGoals",
+    "DiagramArc",
+    "DiagramBlock",
     "GridPhase",
     "KOfNBlock",
     "NetworkArc",
@@ -74,15 +91,19 @@ __all__ = [
     "OpenComponent",
     "ParallelBlock",
     "RateGrid",
+    "RedundancyChoices",
+    "RedundancyStrategy",
     "SeriesBlock",
     "StandbyBlock",
     "StandbyComponent",
+    "StandbyComponentByReliability",
     "StandbyDesignEvaluateRequest",
     "StandbyDesignEvaluation",
     "StandbyDesignOptimizeRequest",
     "StandbyDesignOptimum",
     "StandbyDesignSimulateRequest",
     "StandbyDesignSimulation",
+    "UnitCount",
     "evaluate",
     "optimize",
     "simulate",

@@ -7,9 +7,12 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from reliplan.control import UNWATCHED, Control
+from reliplan.numerics.tolerances import ACCURACY
+from reliplan.standby_design.evaluation.importance import Importance, importance_seconds
 from reliplan.standby_design.evaluation.run_time import RunTime
 from reliplan.standby_design.evaluation.solver import Solution, Solver
-from reliplan.standby_design.structure import Node, reduced
+from reliplan.standby_design.reduction import reduced
+from reliplan.standby_design.structure import Node
 from reliplan.standby_design.types import (
     StandbyDesignEvaluateRequest,
     StandbyDesignEvaluation,
@@ -30,24 +33,32 @@ def evaluate(
     1e-4, also for an unreliability as small as 1e-15. Where a large network keeps that out of
     reach, `warnings` says so.
     """
-    root, solution = solve(request, control)
     cost = math.fsum(component.cost for component in request.components)
-    return describe(solution, root, request.names, cost, request.mission_time)
+    return describe(*solve(request, control), request.names, cost, request.mission_time)
 
 
 def evaluate_seconds(request: StandbyDesignEvaluateRequest) -> float:
-    root = reduced(request.structure, request.names)
-    return 6e-4 + RunTime([component.lifetime for component in request.components]).seconds(root)
+    root, run_time = reduced(request.structure, request.names), RunTime(request.lifetimes())
+    importance = importance_seconds(root, run_time) if request.importance else 0.0
+    return 6e-4 + run_time.seconds(root) + importance
 
 
-def solve(request: StandbyDesignEvaluateRequest, control: Control) -> tuple[Node, Solution]:
-    root = reduced(request.structure, request.names)
-    lifetimes = [component.lifetime for component in request.components]
-    return root, Solver(lifetimes, request.mission_time, control).solve(root)
+def solve(
+    request: StandbyDesignEvaluateRequest, control: Control
+) -> tuple[Node, Solution, Importance | None]:
+    root, lifetimes = reduced(request.structure, request.names), request.lifetimes()
+    mission = request.mission_time
+    importance = Importance(root, lifetimes, {}, mission, control) if request.importance else None
+    return root, Solver(lifetimes, mission, control).solve(root), importance
 
 
 def describe(
-    solution: Solution, root: Node, names: Sequence[str], cost: float, mission: float
+    root: Node,
+    solution: Solution,
+    importance: Importance | None,
+    names: Sequence[str],
+    cost: float,
+    mission: float,
 ) -> StandbyDesignEvaluation:
     """Return the result of a solved system."""
     mean, variance, _ = solution.lifetime.moments
@@ -59,6 +70,11 @@ def describe(
         for figures, error in solution.errors.items()
         if error > solution.promised
     ]
+    if importance and importance.error > ACCURACY:
+        warnings.append(
+            "The importance measures rest on unreliabilities with a relative numerical error of up"
+            f" to about {importance.error:.1g}."
+        )
     if idle := sorted(set(range(len(names))) - set(root.components)):
         listed = ", ".join(repr(names[index]) for index in idle[:10])
         more = f" and {len(idle) - 10} more" if len(idle) > 10 else ""
@@ -74,6 +90,7 @@ def describe(
         method=solution.method,
         error_estimate=max(solution.errors.values()),
         warnings=warnings,
+        importance=importance.measures(names) if importance else None,
     )
 
 

@@ -1,48 +1,58 @@
-"""What is refused before any work starts: networks that are too large, and infinite variances."""
+"""What is refused before any work starts: blocks that are too large, and infinite variances."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import assert_never
 
+import numpy as np
+
 from reliplan.control import UNWATCHED
 from reliplan.distributions import (
     Distribution,
     GeneralizedErlang,
+    Weibull,
     law_of,
     missing_moment,
     phase_rates,
 )
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
+from reliplan.standby_design.components import ComponentOption, OpenComponent, lifetime_of
 from reliplan.standby_design.evaluation.markov_chains import MAX_STATES, ChainBuilder
 from reliplan.standby_design.graph import reachable
+from reliplan.standby_design.reduction import reduced
 from reliplan.standby_design.search.candidates import count_candidates
 from reliplan.standby_design.structure import (
     SINK,
     SOURCE,
+    Coherent,
     KOutOfN,
     Leaf,
     Network,
     Node,
+    SharedSpares,
     Standby,
+    WarmStandby,
+    dynamic_blocks,
     nodes_of,
-    reduced,
 )
 from reliplan.standby_design.types import (
-    OpenComponent,
     StandbyDesignEvaluateRequest,
     StandbyDesignOptimizeRequest,
 )
 
 MAX_SAMPLED_ARCS = 60
+MAX_WARM_MEMBERS = 100
+# With importance measures, a standby or network block is solved twice for each of its components.
+MAX_SOLVED_AGAIN = 60
 _PURPOSE = "The system's lifetime"
 
 
 def check_system(request: StandbyDesignEvaluateRequest) -> None:
     root = reduced(request.structure, request.names)
-    lifetimes = [component.lifetime for component in request.components]
-    _check_networks(root, lifetimes)
+    lifetimes = request.lifetimes()
+    _check_blocks(root, lifetimes, request.importance)
     for index in _too_heavy(root, [_tail_index(lifetime) for lifetime in lifetimes]):
         refuse(
             missing_moment(lifetimes[index], "variance", _PURPOSE, "components", index, "lifetime")
@@ -53,31 +63,50 @@ def check_choices(request: StandbyDesignOptimizeRequest) -> None:
     """Every design must be within the limits, since any may be the answer."""
     count_candidates(request.components)
     root = reduced(request.structure, request.names)
-    _check_networks(root, [slowest_lifetime(component) for component in request.components])
-    heaviest = [
-        min((_tail_index(option.lifetime) for option in component.options), default=math.inf)
+    slowest = [
+        slowest_lifetime(component, request.mission_time) for component in request.components
+    ]
+    _check_blocks(root, slowest, request.importance)
+    # For each component, the options that may lack a variance, by their positions.
+    stated = [
+        {j: o.lifetime for j, o in enumerate(component.options) if isinstance(o, ComponentOption)}
         for component in request.components
     ]
+    heaviest = [min(map(_tail_index, own.values()), default=math.inf) for own in stated]
+    required = [c.redundancy.required if c.redundancy else 1 for c in request.components]
 
     def faults(index: int) -> Iterator[Fault]:
-        for position, option in enumerate(request.components[index].options):
-            if _tail_index(option.lifetime) == heaviest[index]:
+        for position, lifetime in stated[index].items():
+            if _tail_index(lifetime) == heaviest[index]:
                 path = "components", index, "options", position, "lifetime"
-                yield from missing_moment(option.lifetime, "variance", _PURPOSE, *path)
+                yield from missing_moment(lifetime, "variance", _PURPOSE, *path)
 
-    refuse(fault for index in _too_heavy(root, heaviest) for fault in faults(index))
+    indices = [index * units for index, units in zip(heaviest, required, strict=True)]
+    refuse(fault for index in _too_heavy(root, indices) for fault in faults(index))
 
 
-def slowest_lifetime(component: OpenComponent) -> Distribution:
+def slowest_lifetime(component: OpenComponent, mission: float) -> Distribution:
     """Return the kind that takes longest to solve: one without phases, or with the most."""
-    lifetimes = [option.lifetime for option in component.options]
+    if component.redundancy:
+        # A subsystem may have too many states for a chain, so any law without phases stands in.
+        return Weibull(scale=1, shape=2)
+    lifetimes = [lifetime_of(option, mission) for option in component.options]
     lifetimes += [GeneralizedErlang(rates=[1.0] * len(grid.phases)) for grid in component.grids]
     return max(lifetimes, key=lambda lifetime: len(phase_rates(lifetime)) or math.inf)
 
 
-def _check_networks(root: Node, lifetimes: Sequence[Distribution]) -> None:
+def _check_blocks(root: Node, lifetimes: Sequence[Distribution], importance: bool) -> None:
+    if importance and any(len(b.components) > MAX_SOLVED_AGAIN for b in dynamic_blocks(root)):
+        raise InputError(
+            f"Importance measures allow {MAX_SOLVED_AGAIN} components at most within one standby"
+            " or network block",
+            "importance",
+        )
     chains = ChainBuilder([len(phase_rates(lifetime)) for lifetime in lifetimes], UNWATCHED)
     for node in nodes_of(root):
+        if isinstance(node, WarmStandby) and len(node.members) > MAX_WARM_MEMBERS:
+            detail = f"A standby block with dormancy may have {MAX_WARM_MEMBERS} members at most"
+            raise InputError(detail, "structure")
         if (
             isinstance(node, Network)
             and len(node.links) > MAX_SAMPLED_ARCS
@@ -113,8 +142,15 @@ def _block_index(node: Node, indices: Sequence[float]) -> float:
     match node:
         case Leaf():
             return indices[node.index]
-        case Standby():
+        case Standby() | WarmStandby():
             return min(members)
+        case SharedSpares():
+            return node.needed * members[0]
+        case Coherent():
+            least = node.diagram.fold(
+                np.array(members), lambda own, down, up: np.minimum(down, own + up), (math.inf, 0)
+            )
+            return float(least)
         case KOutOfN():
             return sum(sorted(members)[: node.needed])
         case Network():

@@ -9,9 +9,11 @@ import numpy as np
 from reliplan.arrays import Floats, Integers
 from reliplan.control import UNWATCHED, Control, Deadline, TimeLimit
 from reliplan.standby_design.evaluate import describe
+from reliplan.standby_design.evaluation.importance import Importance, importance_seconds
 from reliplan.standby_design.evaluation.run_time import RunTime
 from reliplan.standby_design.evaluation.solver import complementary
 from reliplan.standby_design.limits import slowest_lifetime
+from reliplan.standby_design.reduction import reduced
 from reliplan.standby_design.search.batch_evaluation import BatchEvaluator
 from reliplan.standby_design.search.branch_and_bound import prove
 from reliplan.standby_design.search.candidates import Candidates, count_candidates
@@ -19,10 +21,10 @@ from reliplan.standby_design.search.close_calls import doubt_about_answer, doubt
 from reliplan.standby_design.search.design_space import DesignSpace
 from reliplan.standby_design.search.goals import Goals, Incumbent
 from reliplan.standby_design.search.pareto_front import Front, find_front, spread
-from reliplan.standby_design.search.scores import HAZARD, hazard_of
-from reliplan.standby_design.structure import reduced
+from reliplan.standby_design.search.scores import HAZARD, RESOURCES, hazard_of
 from reliplan.standby_design.types import (
     ChosenComponent,
+    ChosenSubsystem,
     FrontDesign,
     StandbyDesignOptimizeRequest,
     StandbyDesignOptimum,
@@ -44,11 +46,9 @@ def optimize(
     beats it on all stated goals. When the time limit ends the proof, it is the best design found.
     `optimal` is also false if the numerical error could change the verdict.
     """
-    limit, goals = TimeLimit(request.time_limit, control), Goals.of(request.goals)
-    root = reduced(request.structure, request.names)
-    matters = set(root.components)
-    candidates = [Candidates(c, i in matters, limit) for i, c in enumerate(request.components)]
-    evaluator = BatchEvaluator(root, candidates, request.mission_time, limit)
+    limit = TimeLimit(request.time_limit, control)
+    goals = Goals.of(request.goals, list(request.limits.values()))
+    evaluator = BatchEvaluator(reduced(request.structure, request.names), request, limit)
     space, best = DesignSpace(evaluator, goals.stated, limit), Incumbent(goals)
     end = _first_designs(space, best)
     share = _PROOF_SHARE if request.pareto else 1
@@ -73,8 +73,11 @@ def optimize(
 
 def optimize_seconds(request: StandbyDesignOptimizeRequest) -> float:
     root = reduced(request.structure, request.names)
-    one_design = RunTime([slowest_lifetime(c) for c in request.components]).seconds(root)
-    return 0.02 + 3e-6 * count_candidates(request.components) + 3 * one_design
+    run_time = RunTime([slowest_lifetime(c, request.mission_time) for c in request.components])
+    importance = importance_seconds(root, run_time) if request.importance else 0.0
+    return (
+        0.02 + 3e-6 * count_candidates(request.components) + 3 * run_time.seconds(root) + importance
+    )
 
 
 def _first_designs(space: DesignSpace, best: Incumbent) -> Deadline:
@@ -91,7 +94,7 @@ def _first_designs(space: DesignSpace, best: Incumbent) -> Deadline:
     started = time.monotonic()
     offer(np.array([candidates.costs.argmin() for candidates in evaluator.candidates]))
     # The answer is evaluated with all its measures, which may take a pass for each tail.
-    one_pass = max(time.monotonic() - started, evaluator.run_time.seconds(evaluator.root))
+    one_pass = max(time.monotonic() - started, evaluator.slowest_seconds(evaluator.root))
     end = _sooner(space.limit, 2 * one_pass)
     with space.limit.enforced(math.inf if best.design is None else max(end.remaining / 4, 0.2)):
         offer(space.sizes - 1)
@@ -126,15 +129,20 @@ def _optimum(
             front_proven=optimal if request.pareto else None,
             warnings=warnings,
         )
-    evaluator = space.evaluator
-    components = _chosen(evaluator.candidates, best.design)
-    solution = evaluator.solver(best.design).solve(evaluator.root)
-    names, cost = [c.name for c in components], math.fsum(c.cost for c in components)
-    evaluation = describe(solution, evaluator.root, names, cost, request.mission_time)
+    evaluator, design, mission = space.evaluator, best.design, request.mission_time
+    root, importance = evaluator.root, None
+    solution = evaluator.solver(design).solve(evaluator.expanded(root, design))
+    if request.importance:
+        blocks = evaluator.blocks(root, design)
+        importance = Importance(root, evaluator.lifetimes(design), blocks, mission, space.limit)
+    cost = math.fsum(component.cost for component in _chosen(evaluator.candidates, design))
+    evaluation = describe(root, solution, importance, request.names, cost, mission)
     chances = solution.mission.reliability, solution.mission.unreliability
     hazard = hazard_of(*np.array(chances[::-1]))
-    scores = np.array([cost, -evaluation.mttf, evaluation.variance, hazard])
-    answer = _front_design(components, scores, chances, best.goals)
+    scores = np.array(
+        [cost, -evaluation.mttf, evaluation.variance, hazard, *best.scores[RESOURCES]]
+    )
+    answer = _front_design(evaluator, design, scores, chances, best.goals)
     listed = thinned = front_proven = None
     if front:
         front_doubt = None
@@ -142,14 +150,15 @@ def _optimum(
             front_doubt = doubt_about_front(
                 space, best.goals, front, end.remaining + _GRACE_SECONDS
             )
-        size = min(request.front_size, _MAX_LISTED_COMPONENTS // len(components))
+        size = min(request.front_size, _MAX_LISTED_COMPONENTS // len(design))
         listed = _listed(space, front, best, answer, size, end)
         thinned = bool(front_doubt) or not front.complete or len(listed) < len(front.scores)
         front_proven = front.proven and not front_doubt
         warnings += _front_warnings(front, len(listed)) + ([front_doubt] if front_doubt else [])
     return StandbyDesignOptimum(
         feasible=True,
-        components=components,
+        components=answer.components,
+        resources=answer.resources,
         evaluation=evaluation,
         attainment=answer.attainment,
         optimal=optimal,
@@ -160,16 +169,26 @@ def _optimum(
     )
 
 
-def _chosen(candidates: Sequence[Candidates], design: Integers) -> list[ChosenComponent]:
+def _chosen(
+    candidates: Sequence[Candidates], design: Integers
+) -> list[ChosenComponent | ChosenSubsystem]:
     return [own.chosen(index) for own, index in zip(candidates, design.tolist(), strict=True)]
 
 
 def _front_design(
-    components: list[ChosenComponent], scores: Floats, chances: tuple[float, float], goals: Goals
+    evaluator: BatchEvaluator,
+    design: Integers,
+    scores: Floats,
+    chances: tuple[float, float],
+    goals: Goals,
 ) -> FrontDesign:
-    cost, mttf, variance, _ = np.abs(scores).tolist()
+    cost, mttf, variance = np.abs(scores[:HAZARD]).tolist()
+    candidates = evaluator.candidates
+    used = [own.resources(index) for own, index in zip(candidates, design.tolist(), strict=True)]
     return FrontDesign(
-        components=components,
+        components=_chosen(candidates, design),
+        resources={r: math.fsum(own.get(r, 0) for own in used) for r in evaluator.resource_names}
+        or None,
         cost=cost,
         mttf=mttf,
         variance=variance,
@@ -195,9 +214,8 @@ def _listed(
             if not stated[HAZARD]:
                 space.fill_hazard(designs, scores)
             for design, row in zip(designs, scores, strict=True):
-                components = _chosen(space.evaluator.candidates, design)
                 chances = complementary(math.exp(-row[HAZARD]), -math.expm1(-row[HAZARD]))
-                listed.append(_front_design(components, row, chances, best.goals))
+                listed.append(_front_design(space.evaluator, design, row, chances, best.goals))
     return sorted(listed, key=lambda design: (design.cost, -design.mttf))
 
 

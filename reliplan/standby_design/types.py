@@ -7,41 +7,32 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import Field, model_validator
 
 from reliplan.distributions import Distribution
-from reliplan.distributions.erlang import MAX_PHASES, MAX_RATE_RATIO
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.result import Result
 from reliplan.schema import (
     WHOLE,
     Flag,
-    Money,
-    Name,
     NonNegative,
     OptimizeFields,
-    Positive,
     Real,
     Schema,
     duplicate_names,
 )
 from reliplan.simulation import Measure, SimulationFields, SimulationResult
 from reliplan.standby_design.blocks import MAX_COMPONENTS, Block, placement_faults
+from reliplan.standby_design.components import (
+    MAX_RESOURCES,
+    GivenComponent,
+    OpenComponent,
+    RedundancyStrategy,
+    Resources,
+    lifetime_of,
+    reliability_faults,
+)
 
 MAX_COMPONENTS_TO_CHOOSE = 500
 MAX_CANDIDATES = 300_000
-MAX_OPTIONS = 1000
-MAX_GRIDS = 100
-MAX_RATES = 1000
 MAX_FRONT = 1000
-
-
-class StandbyComponent(Schema):
-    """A part that is not repaired."""
-
-    name: Name
-    """Unique within the system."""
-    cost: Money = 0
-    """Its price, in money."""
-    lifetime: Distribution
-    """How long it runs once started, in the unit of `mission_time`."""
 
 
 class StandbySystem(Schema):
@@ -50,11 +41,14 @@ class StandbySystem(Schema):
     mission_time: NonNegative
     """The time that the system should outlast, in any unit (say years)."""
     structure: Block
-    """How the components' lifetimes combine. Each component stands in it once."""
+    """How the components' lifetimes combine. A component may stand in several places, and is then
+    one part with one lifetime; one within a standby or network block stands only once."""
+    importance: Flag = False
+    """Whether to add each component's importance measures to the result."""
 
     if TYPE_CHECKING:
         # Each kind of request has components of its own kind.
-        components: Sequence["StandbyComponent | OpenComponent"]
+        components: Sequence[GivenComponent | OpenComponent]
 
     @property
     def names(self) -> list[str]:
@@ -71,80 +65,25 @@ class StandbySystem(Schema):
 class StandbyDesignEvaluateRequest(StandbySystem):
     """A system with every component chosen."""
 
-    components: Annotated[list[StandbyComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
+    components: Annotated[list[GivenComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
     """The components, which fail independently."""
+
+    @model_validator(mode="after")
+    def _check_reliabilities(self) -> Self:
+        refuse(
+            fault
+            for i, component in enumerate(self.components)
+            for fault in reliability_faults(component, self.mission_time, "components", i)
+        )
+        return self
+
+    def lifetimes(self) -> list[Distribution]:
+        """Return each component's lifetime."""
+        return [lifetime_of(component, self.mission_time) for component in self.components]
 
 
 class StandbyDesignSimulateRequest(SimulationFields, StandbyDesignEvaluateRequest):
     """A system to simulate."""
-
-
-class ComponentOption(Schema):
-    """One product that a component could be."""
-
-    name: Name
-    """Unique among the component's options and grids."""
-    cost: Money
-    """Its price, in money."""
-    lifetime: Distribution
-    """How long it runs once started, in the unit of `mission_time`."""
-
-
-class GridPhase(Schema):
-    """An exponential phase whose rate is chosen, at coefficient * (1 / rate)^exponent."""
-
-    rates: Annotated[list[Positive], Field(min_length=1, max_length=MAX_RATES)]
-    """The rates to choose from, per unit of `mission_time`."""
-    coefficient: Money
-    """The price of a phase with mean 1, in money."""
-    exponent: Annotated[float, Field(strict=True, ge=-100, le=100)] = 1
-    """How the price grows with the phase's mean; without unit."""
-
-
-class RateGrid(Schema):
-    """Every generalized Erlang lifetime with one rate from each phase."""
-
-    name: Name
-    """Unique among the component's options and grids."""
-    base_cost: Money
-    """The price before those of the phases, in money."""
-    phases: Annotated[list[GridPhase], Field(min_length=1, max_length=MAX_PHASES)]
-    """The phases. To leave their number open, give the component a grid for each number."""
-
-    @model_validator(mode="after")
-    def _check_ratio(self) -> Self:
-        rates = [rate for phase in self.phases for rate in phase.rates]
-        if len(self.phases) > 1 and max(rates) > MAX_RATE_RATIO * min(rates):
-            raise InputError(
-                f"The rates may differ by a factor {MAX_RATE_RATIO:g} at most", "phases"
-            )
-        return self
-
-
-class OpenComponent(Schema):
-    """A component still to be chosen: one of its options, or one lifetime of one of its grids."""
-
-    name: Name
-    """Unique within the system."""
-    options: Annotated[list[ComponentOption], Field(max_length=MAX_OPTIONS)] = Field(default=[])
-    """Listed products."""
-    grids: Annotated[list[RateGrid], Field(max_length=MAX_GRIDS)] = Field(default=[])
-    """Families of products."""
-
-    @model_validator(mode="after")
-    def _check_choices(self) -> Self:
-        if not self.options and not self.grids:
-            raise InputError("Give at least one option or grid", "options")
-        refuse(self._name_faults())
-        return self
-
-    def _name_faults(self) -> Iterator[Fault]:
-        options = [option.name for option in self.options]
-        yield from duplicate_names(options, "options")
-        yield from duplicate_names([grid.name for grid in self.grids], "grids")
-        for index, grid in enumerate(self.grids):
-            if grid.name in options:
-                yield Fault(("grids", index, "name"), f"An option is also named {grid.name!r}")
 
 
 class DesignGoal(Schema):
@@ -193,6 +132,32 @@ class StandbyDesignOptimizeRequest(OptimizeFields, StandbySystem):
     """Whether to add the Pareto front over the stated goals."""
     front_size: Annotated[int, Field(ge=5, le=MAX_FRONT), WHOLE] = 200
     """The most designs to list on the front; fewer where they would hold over 20,000 components."""
+    limits: Resources = Field(default={})
+    """The most that the design may take of each of the options' `resources`, by name."""
+
+    @property
+    def resource_names(self) -> list[str]:
+        """The resources that any option has, in the order of their first mention."""
+        options = (option for component in self.components for option in component.options)
+        return list(dict.fromkeys(name for option in options for name in option.resources))
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        refuse(self._option_faults())
+        return self
+
+    def _option_faults(self) -> Iterator[Fault]:
+        for i, component in enumerate(self.components):
+            for j, option in enumerate(component.options):
+                path = "components", i, "options", j
+                yield from reliability_faults(option, self.mission_time, *path)
+        used = self.resource_names
+        if len(used) > MAX_RESOURCES:
+            yield Fault(("components",), f"The options may name {MAX_RESOURCES} resources at most")
+        for name in self.limits:
+            if name not in used:
+                hint = "; limit the cost by a goal with weight 0" if name == "cost" else ""
+                yield Fault(("limits", name), f"No option has a resource {name!r}{hint}")
 
 
 class LifetimeMethod(StrEnum):
@@ -215,6 +180,25 @@ class SystemReliabilityPoint(Schema):
     """In the unit of `mission_time`."""
     reliability: float
     """The chance that the system's lifetime exceeds this time."""
+
+
+class ComponentImportance(Schema):
+    """How much a component matters to the chance Q of failing the mission.
+
+    A component that is working lasts for ever, and one that has failed did so at the start. A ratio
+    with no finite value is null.
+    """
+
+    name: str
+    """The component."""
+    birnbaum: float
+    """Q if it has failed, minus Q if it is working."""
+    criticality: float | None
+    """The Birnbaum importance times the component's own unreliability, over Q."""
+    risk_achievement_worth: float | None
+    """Q if it has failed, over Q."""
+    risk_reduction_worth: float | None
+    """Q, over Q if it is working."""
 
 
 class StandbyDesignEvaluation(Result):
@@ -242,6 +226,8 @@ class StandbyDesignEvaluation(Result):
     unreliability of at least 1e-15, and absolute for reliability."""
     warnings: list[str]
     """Where the stated accuracy was not reached, and components without effect; usually empty."""
+    importance: list[ComponentImportance] | None = None
+    """With `importance`: the measures of each component, in the request's order."""
 
 
 class ChosenComponent(Schema):
@@ -257,10 +243,34 @@ class ChosenComponent(Schema):
     """Its lifetime; from a grid, a generalized Erlang with the rates in the phases' order."""
 
 
+class UnitCount(Schema):
+    """The units of one option in a subsystem."""
+
+    option: str
+    """The option's name."""
+    count: int
+    """The number of units."""
+
+
+class ChosenSubsystem(Schema):
+    """What a component with redundancy is to be."""
+
+    name: str
+    """The component."""
+    units: list[UnitCount]
+    """Its units. Cold ones are used in this order."""
+    strategy: RedundancyStrategy
+    """Whether its spare units run or wait."""
+    cost: float
+    """Of all its units, in money."""
+    resources: dict[str, float]
+    """What all its units take of each resource."""
+
+
 class FrontDesign(Schema):
     """A design on the Pareto front."""
 
-    components: list[ChosenComponent]
+    components: list[ChosenComponent | ChosenSubsystem]
     """The choice for each component."""
     cost: float
     """Of all components, in money."""
@@ -275,6 +285,8 @@ class FrontDesign(Schema):
     Only results stored by an earlier release lack it."""
     attainment: float
     """Its largest weighted shortfall from a goal."""
+    resources: dict[str, float] | None = None
+    """What it takes of each resource, if any option has resources."""
 
 
 class StandbyDesignOptimum(Result):
@@ -282,7 +294,7 @@ class StandbyDesignOptimum(Result):
 
     feasible: bool
     """Whether a design within the hard limits was found. If not, `optimal` says if none exists."""
-    components: list[ChosenComponent] | None
+    components: list[ChosenComponent | ChosenSubsystem] | None
     """The choice for each component."""
     evaluation: StandbyDesignEvaluation | None
     """The design's cost and lifetime."""
@@ -300,6 +312,8 @@ class StandbyDesignOptimum(Result):
     """Whether no design at all dominates a listed one. If false, none that was seen does."""
     warnings: list[str]
     """What the time limit or numerical error left in doubt, and how the front was thinned."""
+    resources: dict[str, float] | None = None
+    """What the design takes of each resource, if any option has resources."""
 
 
 class StandbyDesignMeasures(Schema):
@@ -318,3 +332,5 @@ class StandbyDesignSimulation(SimulationResult):
 
     measures: StandbyDesignMeasures
     """The estimates, beside the computed values."""
+    importance: list[ComponentImportance] | None = None
+    """With `importance`: each component's measures. They are computed, not simulated."""

@@ -141,7 +141,10 @@ def _outcomes(block):
     total = defaultdict(float)
     for joint in itertools.product(*(_outcomes(member).items() for member in members)):
         lives, chances = zip(*joint, strict=True)
-        if block["type"] == "standby":
+        if block.get("dormancy"):
+            for life, chance in _warm_outcomes(block, lives[0], lives[1:]):
+                total[life] += math.prod(chances) * chance
+        elif block["type"] == "standby":
             switch = block["switch_reliability"]
             for used in range(1, len(lives) + 1):
                 ends = switch ** (used - 1) * (1 - switch if used < len(lives) else 1)
@@ -151,6 +154,17 @@ def _outcomes(block):
         else:
             total[sorted(lives)[-_needed(block)]] += math.prod(chances)
     return total
+
+
+def _warm_outcomes(block, time, spares):
+    if not spares:
+        yield time, 1.0
+    elif (left := spares[0] - Fraction(str(block["dormancy"])) * time) <= 0:
+        yield from _warm_outcomes(block, time, spares[1:])
+    else:
+        switch = block["switch_reliability"]
+        yield time, 1 - switch
+        yield from ((t, switch * p) for t, p in _warm_outcomes(block, time + left, spares[1:]))
 
 
 def _path_lengths(block, lives, path):
@@ -188,3 +202,25 @@ def sum_survival(first, second):
     return lambda t: (
         first.sf(t / 2) * second.sf(t / 2) + part(first, second, t) + part(second, first, t)
     )
+
+
+def works(block, states):
+    """The structure function of a block without standby, on arrays of the components' states."""
+    if isinstance(block, str):
+        return states[block]
+    if "arcs" not in block:
+        return sum(1 * works(member, states) for member in block["blocks"]) >= _needed(block)
+    arcs = [(arc, works(arc["block"], states)) for arc in block["arcs"]]
+    reached = defaultdict(bool, {block["source"]: True})
+    for _, (arc, up) in itertools.product(arcs, arcs):
+        reached[arc["head"]] |= up & reached[arc["tail"]]
+        reached[arc["tail"]] |= up & reached[arc["head"]] & arc["two_way"]
+    return reached[block["sink"]]
+
+
+def unreliability_by_states(block, failed):
+    """The chance of failing, summed over all states, given each component's by name."""
+    states = np.array(list(itertools.product([False, True], repeat=len(failed))))
+    down = states[~works(block, dict(zip(failed, states.T, strict=True)))]
+    chances = np.array(list(failed.values()), dtype=float).T[..., None, :]
+    return np.where(down, 1 - chances, chances).prod(axis=-1).sum(axis=-1)

@@ -239,3 +239,54 @@ def rarely_failing(rng, sums=2, size=4, lifetime=rarely_short):
     sizes = 1 + rng.multinomial(size - count, [1 / count] * count)
     members = [rarely_failing(rng, sums, int(n), lifetime) for n in sizes]
     return k_of_n(int(rng.integers(1, count + 1)), *members)
+
+
+def diagram(links, blocks, two_way=(), source="s", sink="t"):
+    """`two_way` holds the links that can be passed both ways."""
+    block = {**network(links, blocks, source, sink), "type": "diagram"}
+    for link, arc in zip(links, block["arcs"], strict=True):
+        arc["two_way"] = link in two_way
+    return block
+
+
+def warm(*blocks, dormancy, switch=1):
+    return {**standby(*blocks, switch=switch), "dormancy": dormancy}
+
+
+def named_system(structure, lifetimes, mission_time=1):
+    components = [{"name": name, "lifetime": lifetime} for name, lifetime in lifetimes.items()]
+    return {"mission_time": mission_time, "structure": structure, "components": components}
+
+
+def square_grid(side, reliability=0.9):
+    """Two-way links between neighbours, from one corner to the opposite one."""
+    links = [(f"{n}", f"{n + 1}") for n in range(side**2) if (n + 1) % side]
+    links += [(f"{n}", f"{n + side}") for n in range(side**2 - side)]
+    names = [f"e{index}" for index in range(len(links))]
+    return {
+        "mission_time": 1,
+        "structure": diagram(links, names, links, "0", str(side**2 - 1)),
+        "components": [{"name": name, "reliability": reliability} for name in names],
+    }
+
+
+def random_static(rng, places, diagrams=True):
+    """A structure without standby that has these names at its places, in order."""
+    if len(places) == 1:
+        return places[0]
+    kind = rng.integers(4 if diagrams else 3)
+    count = min(len(places), rng.integers(4, 9) if kind == 3 else rng.integers(2, 5))
+    ends = np.cumsum(1 + rng.multinomial(len(places) - count, [1 / count] * count))
+    blocks = [random_static(rng, places[a:b], diagrams) for a, b in itertools.pairwise([0, *ends])]
+    if kind < 3:
+        return [series(*blocks), parallel(*blocks), k_of_n(int(count + 1) // 2, *blocks)][kind]
+    links = ["su", "ut", *("".join(rng.choice(list("suvwt"), 2)) for _ in blocks[2:])]
+    return diagram(links, blocks, [link for link in links if rng.random() < 0.5])
+
+
+def with_repeats(size, repeated, seed=0):
+    """Weibull components, of which some stand in a second place anywhere in a random tree."""
+    rng, names = np.random.default_rng(seed), [f"c{index}" for index in range(size)]
+    places = rng.permutation(names + names[:repeated]).tolist()
+    lifetimes = {name: weibull(8 + index % 7, 1.5) for index, name in enumerate(names)}
+    return named_system(random_static(rng, places, diagrams=False), lifetimes, 3)

@@ -22,11 +22,8 @@ from reliplan.standby_design.evaluation.lifetime import (
     few_kinks,
     of_atoms,
 )
-from reliplan.standby_design.evaluation.pooling import MAX_OUTCOMES, pooled
+from reliplan.standby_design.evaluation.pooling import MAX_OUTCOMES, MAX_PAIRS, pooled
 from reliplan.standby_design.evaluation.settings import Settings, Tail
-
-# A discrete sum forms so many pairs of outcomes at most.
-_MAX_PAIRS = 1 << 21
 
 
 def cold_standby(members: Sequence[Lifetime], switch: float, settings: Settings) -> Lifetime:
@@ -166,8 +163,8 @@ def _discrete_sum(
         np.append(second.values, 0.0), np.append(switch * second.probabilities, 1 - switch)
     )
     short, long = sorted([first, second], key=lambda law: len(law.values))
-    short, short_error = pooled(short, math.isqrt(_MAX_PAIRS), settings)
-    long, long_error = pooled(long, _MAX_PAIRS // len(short.values), settings)
+    short, short_error = pooled(short, math.isqrt(MAX_PAIRS), settings)
+    long, long_error = pooled(long, MAX_PAIRS // len(short.values), settings)
     if settings.tail is Tail.UPPER:
         # The outcomes of the other lifetime average the errors of pooling.
         short_error *= float(np.linalg.norm(long.probabilities))

@@ -96,36 +96,52 @@ class Curve:
     def convolved(self, other: "Curve", t: Floats) -> Floats:
         """Return the tail probability of X + Y, split by which of them is at most t / 2.
 
-        With G and H for the two curves, it is the integral of H(t - x) dG(x) over [0, t / 2],
-        plus the same with the two exchanged, minus G(t / 2) H(t / 2); all times the tail's sign.
+        With G and H for the two curves, it is E[H(t - X); X <= t / 2], plus the same with the two
+        exchanged, minus G(t / 2) H(t / 2) times the tail's sign.
         No term exceeds the result, and no time is found as a difference that cancels.
         """
-        result = np.empty_like(t)
-        rows = max(1, _CELLS // (len(self.edges) + len(other.edges)))
-        for start in range(0, len(t), rows):
-            self._settings.control.check()
-            part = t[start : start + rows]
-            halves = self._half_integral(other, part) + other._half_integral(self, part)
-            result[start : start + rows] = halves - self(part / 2) * other(part / 2)
-        return (self._settings.tail.sign * result).clip(0, 1)
+        half, before = t / 2, np.full_like(t, -1.0)
+        halves = self.expectation(other, t, -1, before, half)
+        halves += other.expectation(self, t, -1, before, half)
+        return (halves - self._settings.tail.sign * self(half) * other(half)).clip(0, 1)
 
-    def _half_integral(self, other: "Curve", t: Floats) -> Floats:
-        """Integrate H(t - x) dG(x) over [0, t / 2], by Gauss's rule between the edges of both."""
-        column = t[:, None]
-        cuts = np.hstack([np.minimum(self.edges, column), column - other.edges])
-        cuts = np.sort(cuts.clip(0, column / 2), axis=1)
+    def expectation(
+        self, other: "Curve", offset: Floats, slope: float, low: Floats, high: Floats
+    ) -> Floats:
+        """Return E[H(offset + slope X); low < X <= high], where H is the other curve.
+
+        Each of the arrays has an entry for each result. The slope may be 0 or negative.
+        """
+        result = np.empty_like(offset)
+        rows = max(1, _CELLS // (len(self.edges) + len(other.edges)))
+        for start in range(0, len(offset), rows):
+            self._settings.control.check()
+            part = slice(start, start + rows)
+            result[part] = self._integral(other, offset[part], slope, low[part], high[part])
+        return self._settings.tail.sign * result
+
+    def _integral(
+        self, other: "Curve", offset: Floats, slope: float, low: Floats, high: Floats
+    ) -> Floats:
+        """Integrate H(offset + slope x) dG(x), by Gauss's rule between the edges of both curves."""
+        with np.errstate(over="ignore"):
+            crossings = (other.edges - offset[:, None]) / (slope or np.inf)
+        cuts = np.hstack([np.broadcast_to(self.edges, (len(offset), len(self.edges))), crossings])
+        cuts = np.sort(cuts.clip(np.maximum(low, 0)[:, None], high[:, None]), axis=1)
         row, cell = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-        low, high = cuts[row, cell], cuts[row, cell + 1]
-        own = self._pieces.panel(low)
+        start, end = cuts[row, cell], cuts[row, cell + 1]
+        own = self._pieces.panel(start)
         sloped = self._sloped[own]
-        row, own, low, width = row[sloped], own[sloped], low[sloped], (high - low)[sloped]
-        x = low + width * _GAUSS_NODES[:, None]
-        rest = other._pieces(t[row] - x, other._pieces.panel(t[row] - low - width / 2))
+        row, own, start, width = row[sloped], own[sloped], start[sloped], (end - start)[sloped]
+        x = start + width * _GAUSS_NODES[:, None]
+        panel = other._pieces.panel(offset[row] + slope * start + slope * width / 2)
+        # Rounding can put a point outside a very narrow panel, where its polynomial is wild.
+        rest = other._pieces(offset[row] + slope * x, panel).clip(0, 1)
         cells = _GAUSS_WEIGHTS @ (self._pieces.slope(x, own) * rest) * width
-        total = np.bincount(row, cells, len(t))
-        row, jump = np.nonzero(self._jumps <= column / 2)
-        at_jumps = self._steps[jump] * other(t[row] - self._jumps[jump])
-        return np.asarray(total + np.bincount(row, at_jumps, len(t)), dtype=float)
+        total = np.bincount(row, cells, len(offset))
+        row, jump = np.nonzero((low[:, None] < self._jumps) & (self._jumps <= high[:, None]))
+        at_jumps = self._steps[jump] * other(offset[row] + slope * self._jumps[jump])
+        return np.asarray(total + np.bincount(row, at_jumps, len(offset)), dtype=float)
 
 
 def fit(

@@ -9,7 +9,18 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, TypeVar, assert_never
 
 from reliplan.control import Control
-from reliplan.standby_design.structure import SINK, SOURCE, KOutOfN, Leaf, Network, Node, Standby
+from reliplan.standby_design.structure import (
+    SINK,
+    SOURCE,
+    Coherent,
+    KOutOfN,
+    Leaf,
+    Network,
+    Node,
+    SharedSpares,
+    Standby,
+    WarmStandby,
+)
 
 FAILED = -1
 MAX_STATES = 20_000
@@ -54,6 +65,11 @@ class ChainBuilder:
                 return self._phases[node.index] or math.inf
             case Standby():
                 return sum(sizes)
+            case WarmStandby():
+                # Any set of members may be left, and the first of them runs.
+                return math.prod(size + 1.0 for size in sizes) - 1
+            case Coherent() | SharedSpares():
+                return math.inf
             case KOutOfN():
                 return _count_k_out_of_n(sizes, len(sizes) - node.needed)
             case Network():
@@ -69,6 +85,10 @@ class ChainBuilder:
                 return [[Transition(to, node.index, i, 1.0)] for i, to in enumerate(targets)]
             case Standby():
                 return _standby(members, node.switch)
+            case WarmStandby():
+                return self._warm_standby(node, members)
+            case Coherent() | SharedSpares():
+                raise AssertionError("This kind of block has no chain")
             case KOutOfN():
                 return self._k_out_of_n(members, len(members) - node.needed)
             case Network():
@@ -86,10 +106,26 @@ class ChainBuilder:
                     ends = last and move.target == FAILED
                     yield None if ends else (*state[:i], move.target, *state[i + 1 :]), move
 
-        def progress(state: tuple[int, ...]) -> tuple[int, int]:
-            return state.count(FAILED), sum(state)
+        return self._explore((0,) * len(members), moves, _progress)
 
-        return self._explore((0,) * len(members), moves, progress)
+    def _warm_standby(self, node: WarmStandby, members: list[Chain]) -> Chain:
+        """Build the chain whose states list each member's state. The first one left is running."""
+
+        def moves(state: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...] | None, Transition]]:
+            left = [i for i, place in enumerate(state) if place != FAILED]
+            switch = node.switch if left[1:] else 0.0
+            for i in left:
+                for move in members[i][state[i]]:
+                    after = (*state[:i], move.target, *state[i + 1 :])
+                    onward = node.dormancy if i > left[0] else 1.0
+                    if i == left[0] and move.target == FAILED:
+                        onward = switch
+                        if switch < 1:
+                            yield None, move._replace(share=move.share * (1 - switch))
+                    if onward:
+                        yield after, move._replace(share=move.share * onward)
+
+        return self._explore((0,) * len(members), moves, _progress)
 
     def _network(self, network: Network, members: list[Chain]) -> Chain:
         """Build the chain whose states are the network's directed cuts."""
@@ -134,6 +170,11 @@ class ChainBuilder:
         return [
             [Transition(numbers[to], *move[1:]) for to, move in found[state]] for state in order
         ]
+
+
+def _progress(state: tuple[int, ...]) -> tuple[int, int]:
+    """Return a key that every move of any member raises."""
+    return state.count(FAILED), sum(state)
 
 
 def _count_k_out_of_n(sizes: Sequence[float], spare: int) -> float:

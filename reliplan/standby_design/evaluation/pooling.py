@@ -7,6 +7,8 @@ from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.standby_design.evaluation.settings import Settings, Tail
 
 MAX_OUTCOMES = 1 << 17
+# A sum of two discrete lifetimes forms so many pairs of outcomes at most.
+MAX_PAIRS = 1 << 21
 
 
 def pooled(law: Atoms, size: int, settings: Settings) -> tuple[Atoms, float]:

@@ -10,7 +10,16 @@ from reliplan.standby_design.evaluation.markov_chains import MAX_STATES, ChainBu
 from reliplan.standby_design.evaluation.pooling import MAX_OUTCOMES
 from reliplan.standby_design.evaluation.quasi_monte_carlo import MAX_ENUMERATED
 from reliplan.standby_design.evaluation.solver import DENSE_CHAIN, SMALL_CHAIN, grouped_members
-from reliplan.standby_design.structure import KOutOfN, Leaf, Network, Node
+from reliplan.standby_design.structure import (
+    Coherent,
+    KOutOfN,
+    Leaf,
+    Network,
+    Node,
+    SharedSpares,
+    Static,
+    WarmStandby,
+)
 
 
 class RunTime:
@@ -34,15 +43,19 @@ class RunTime:
         members = grouped_members(node, self.chains)
         inner = sum(self.seconds(member) for member in members)
         jumps = [self._jumps(member) for member in members]
-        if isinstance(node, KOutOfN):
-            counted = min(node.needed, len(members) - node.needed + 1)
-            points = 1000 + 14 * min(sum(jumps), MAX_JUMPS)
+        points = 1000 + 14 * min(sum(jumps), MAX_JUMPS)
+        if isinstance(node, Coherent):
+            return inner + 1e-3 + points * (1.5e-7 * len(members) + 4e-9 * node.diagram.size)
+        if isinstance(node, KOutOfN | SharedSpares):
+            counted = min(node.needed, abs(len(members) - node.needed) + 1)
             return inner + 1e-3 + len(members) * points * (1.5e-7 + 2e-9 * counted)
         discrete = all(self._atoms[index] for index in node.components)
         if isinstance(node, Network):
             few = discrete and math.prod(jumps) <= MAX_ENUMERATED
             return inner + (0.02 if few else min(0.03 * len(members) ** 2, 6.0))
         so_far = 1.0
+        if isinstance(node, WarmStandby):
+            inner += 0.01 * len(members)
         for count in jumps:
             pairs = min(so_far * max(count, 1), 2e6)
             inner += 3e-4 + 2e-7 * pairs if discrete else 5e-3 + 2e-4 * min(pairs, MAX_JUMPS)
@@ -54,6 +67,6 @@ class RunTime:
         if isinstance(node, Leaf):
             return self._atoms[node.index]
         counts = [float(self._jumps(member)) for member in node.members]
-        if isinstance(node, KOutOfN):
+        if isinstance(node, Static):
             return sum(counts)
         return min(math.prod(counts), MAX_OUTCOMES) if all(counts) else 0

@@ -36,9 +36,20 @@ from reliplan.standby_design.evaluation.convolution import cold_standby
 from reliplan.standby_design.evaluation.curves import Moments
 from reliplan.standby_design.evaluation.lifetime import Lifetime, of_law
 from reliplan.standby_design.evaluation.markov_chains import MAX_STATES, ChainBuilder
-from reliplan.standby_design.evaluation.order_statistics import k_out_of_n
+from reliplan.standby_design.evaluation.pointwise import pointwise
 from reliplan.standby_design.evaluation.settings import Settings, Tail
-from reliplan.standby_design.structure import KOutOfN, Leaf, Network, Node, Standby, nodes_of
+from reliplan.standby_design.evaluation.warm_standby import warm_standby
+from reliplan.standby_design.structure import (
+    Coherent,
+    KOutOfN,
+    Leaf,
+    Network,
+    Node,
+    SharedSpares,
+    Standby,
+    WarmStandby,
+    nodes_of,
+)
 from reliplan.standby_design.types import LifetimeMethod
 
 # Up to so many states, a block's chain is quicker than combining its members' curves.
@@ -53,8 +64,8 @@ _LEAST_UNRELIABILITY = 0.3
 # No curve goes beyond these times, which are far outside the range of the inputs.
 _SHORTEST, _LONGEST = 1e-100, 1e60
 
-# The lifetimes of blocks met before, by their members, their components' choices and the settings.
-Cache = dict[tuple[tuple[Node, ...], tuple[int, ...], Settings], Lifetime]
+# The lifetimes of blocks met before, by kind, members, components' choices and settings.
+Cache = dict[tuple[type, tuple[Node, ...], tuple[int, ...], Settings], Lifetime]
 
 
 @dataclass(frozen=True)
@@ -180,7 +191,7 @@ class Solver:
             lifetime.at_mission < settings.floor / 10
             and settings.floor > LEAST_FLOOR
             and lifetime.method is not LifetimeMethod.EXACT
-            and self._has_large(node, Standby | Network, SMALL_CHAIN)
+            and self._has_large(node, Standby | WarmStandby | Network, SMALL_CHAIN)
         ):
             # A value below the last attempt's rounding error says nothing of the true size. Floors
             # are powers of 100, so that similar designs share their blocks' cached curves.
@@ -231,7 +242,7 @@ class Solver:
         if self._cache is None:
             return self._build(node, settings)
         choices = tuple(self._choices[index] for index in node.components)
-        key = tuple(node.members) or (node,), choices, settings
+        key = type(node), tuple(node.members) or (node,), choices, settings
         # Each lifetime is put back last, so that the cache is in the order of use.
         lifetime = self._cache.pop(key) if key in self._cache else self._build(node, settings)
         self._cache[key] = lifetime
@@ -248,8 +259,10 @@ class Solver:
         match node:
             case Standby():
                 lifetime = cold_standby(members, node.switch, settings)
-            case KOutOfN():
-                lifetime = k_out_of_n(members, node.needed, settings)
+            case WarmStandby():
+                lifetime = warm_standby(node, members, settings)
+            case KOutOfN() | Coherent() | SharedSpares():
+                lifetime = pointwise(node, members, settings)
             case Network():
                 if listed := quasi_monte_carlo.enumerated(node, members, settings):
                     lifetime = listed

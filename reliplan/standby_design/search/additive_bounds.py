@@ -1,11 +1,12 @@
 """Bounds from the measures that add across subsystems, tabulated for every design of each.
 
-Cost always adds. Mean and variance add across a standby block: with switches that work with
-chance p, member i counts p^i times, and the sum is then a lower bound on the variance. The
-cumulative hazard adds across a series block. Weighted sums of these give surrogate constraints.
+Cost and resources always add. Mean and variance add across a standby block: with switches that work
+with chance p, member i counts p^i times, and the sum is then a lower bound on the variance.
+Weighted sums of these give surrogate constraints.
 """
 
 import itertools
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,21 +16,19 @@ from reliplan.numerics.tolerances import BOUND_MARGIN
 from reliplan.standby_design.search.batch_evaluation import BatchEvaluator
 from reliplan.standby_design.search.candidates import Designs
 from reliplan.standby_design.search.scores import (
-    COST,
     HAZARD,
-    MAX_HAZARD,
-    MEAN,
     MOMENT_SIGNS,
     MOMENTS,
+    RESOURCES,
     VARIANCE,
 )
-from reliplan.standby_design.structure import KOutOfN, Leaf, Node, Standby
+from reliplan.standby_design.structure import Leaf, Node, Standby
 
 _MAX_ROWS = 400_000
 _MAX_ROWS_IN_ALL = 1_500_000
 _CELLS = 1 << 21
 # A table that takes less than this is worth having whatever the time limit.
-_QUICK_SECONDS = 0.5
+QUICK_SECONDS = 0.5
 
 
 @dataclass
@@ -50,38 +49,52 @@ class _Entry:
         return row
 
 
-class AdditiveBounds:
-    """The tables, in the order in which the search chooses the components."""
+def subsystems_of(root: Node) -> Sequence[Node]:
+    """Return the blocks whose moments add up to the system's."""
+    return root.members if isinstance(root, Standby) else [root]
 
-    def __init__(self, evaluator: BatchEvaluator, stated: Flags, seconds: float) -> None:
+
+def can_tabulate_moments(evaluator: BatchEvaluator, subsystem: Node, seconds: float) -> bool:
+    """Say whether a subsystem's table fits its share of the rows, and of the `seconds` for all."""
+    if isinstance(subsystem, Leaf) and subsystem.index not in evaluator.subsystems:
+        return True
+    tables, count = len(subsystems_of(evaluator.root)), evaluator.count(subsystem)
+    # A table for the whole system would be an enumeration that no bound shortens.
+    allowed = max(QUICK_SECONDS, seconds / tables if tables > 1 else 0)
+    return (
+        count <= min(_MAX_ROWS, _MAX_ROWS_IN_ALL / tables)
+        and count * evaluator.seconds_each(subsystem, Standby) <= allowed
+    )
+
+
+class AdditiveBounds:
+    """The tables, in the order in which the search chooses the components that are not `given`."""
+
+    def __init__(
+        self, evaluator: BatchEvaluator, stated: Flags, seconds: float, given: Collection[int]
+    ) -> None:
         self._evaluator = evaluator
         root = evaluator.root
-        wants_moments = bool(stated[MEAN] or stated[VARIANCE])
-        self.has_hazard = bool(stated[HAZARD]) and not wants_moments
-        self.has_hazard &= isinstance(root, KOutOfN) and root.is_series
+        wants_moments = bool(stated[MOMENTS].any())
         self.switch = root.switch if isinstance(root, Standby) else 1.0
-        self.subsystems = root.members if self.has_hazard or isinstance(root, Standby) else [root]
+        self.subsystems = subsystems_of(root)
         # The subsystems that were too large to tabulate, with their weights.
         self.untabulated: dict[Node, float] = {}
-        self._entries: list[_Entry] = []
+        self._entries = [
+            self._prices(leaf.index) for leaf in evaluator.idle if leaf.index not in given
+        ]
         self._tables: dict[Node, _Entry] = {}
-        affordable = self._affordable(seconds)
-        self.has_hazard &= all(affordable)
         for position, subsystem in enumerate(self.subsystems):
-            if affordable[position] and (wants_moments or self.has_hazard):
+            if wants_moments and can_tabulate_moments(evaluator, subsystem, seconds):
                 self._tables[subsystem] = self._tabulate(subsystem, self.switch**position)
                 self._entries.append(self._tables[subsystem])
             else:
-                self._entries += map(self._prices, subsystem.components)
+                self._entries += [self._prices(i) for i in subsystem.components if i not in given]
                 if wants_moments:
                     self.untabulated[subsystem] = self.switch**position
-        idle = set(range(len(evaluator.candidates))) - set(root.components)
-        self._entries = [*map(self._prices, sorted(idle)), *self._entries]
         # Whether the sums are all that the goals ask about, so that dominance on them is a proof.
         self.is_exact = not (
-            self.untabulated
-            or (stated[HAZARD] and not self.has_hazard)
-            or (stated[VARIANCE] and self.switch < 1)
+            self.untabulated or stated[HAZARD] or (stated[VARIANCE] and self.switch < 1)
         )
         self.order = [index for entry in self._entries for index in entry.components]
         self._places = [
@@ -89,41 +102,24 @@ class AdditiveBounds:
             for number, entry in enumerate(self._entries)
             for chosen in range(1, len(entry.components) + 1)
         ]
-        self._multipliers = self._choose_multipliers(stated)
-        self._find_least()
-
-    def _affordable(self, seconds: float) -> list[bool]:
-        # A table for the whole system would be an enumeration that no bound shortens.
-        allowed = max(_QUICK_SECONDS, seconds / len(self.subsystems) if self.subsystems[1:] else 0)
-        most = min(_MAX_ROWS, _MAX_ROWS_IN_ALL / len(self.subsystems))
-        by_formula = KOutOfN if self.has_hazard else Standby
-        return [
-            isinstance(subsystem, Leaf)
-            or (
-                self._evaluator.count(subsystem) <= most
-                and self._evaluator.seconds(subsystem, by_formula) <= allowed
-            )
-            for subsystem in self.subsystems
-        ]
+        if self._entries:
+            self._multipliers = self._choose_multipliers(stated)
+            self._find_least()
 
     def _prices(self, index: int) -> _Entry:
-        costs = self._evaluator.candidates[index].costs
-        return _Entry([index], [len(costs)], np.pad(costs[:, None], ((0, 0), (0, 3))))
+        usage = self._evaluator.candidates[index].usage
+        return _Entry([index], [len(usage)], usage)
 
     def _tabulate(self, subsystem: Node, weight: float) -> _Entry:
         evaluator = self._evaluator
         shape = [evaluator.candidates[index].count for index in subsystem.components]
-        table = np.zeros((int(evaluator.count(subsystem)), 4))
+        table = np.zeros((int(evaluator.count(subsystem)), evaluator.columns))
         step = _CELLS // len(evaluator.candidates)
         for start in range(0, len(table), step):
             part = table[start : start + step]
             designs = self.designs_of(subsystem, start + np.arange(len(part)))
-            for index in subsystem.components[::-1]:
-                part[:, COST] += evaluator.candidates[index].costs[designs[:, index]]
-            if self.has_hazard:
-                part[:, HAZARD] = evaluator.hazard(subsystem, designs)
-            else:
-                part[:, MOMENTS] = weight * evaluator.moments(subsystem, designs) * MOMENT_SIGNS
+            part += evaluator.usage(designs, subsystem.components)
+            part[:, MOMENTS] = weight * evaluator.moments(subsystem, designs) * MOMENT_SIGNS
         return _Entry(subsystem.components, shape, table)
 
     def _choose_multipliers(self, stated: Flags) -> Floats:
@@ -134,20 +130,23 @@ class AdditiveBounds:
         """
         spans = sum(np.median(e.table, axis=0) - e.table.min(axis=0) for e in self._entries)
         spans = np.where(spans, spans, sum(np.ptp(e.table, axis=0) for e in self._entries))
-        columns = np.flatnonzero(stated & (spans > 1e-150))
+        bounded = stated.copy()
+        bounded[RESOURCES] = True
+        # The number of mixtures grows too fast with more than four columns.
+        columns = np.flatnonzero(bounded & (spans > 1e-150))[:4]
         steps = 48 if len(columns) == 2 else 9
         mixes = [
             mix for mix in itertools.product(range(steps), repeat=len(columns)) if sum(mix) == steps
         ]
-        multipliers = np.zeros((4, len(mixes)))
+        multipliers = np.zeros((len(stated), len(mixes)))
         if mixes:
             multipliers[columns] = (np.array(mixes) / spans[columns]).T
-        return np.hstack([np.eye(4), multipliers])
+        return np.hstack([np.eye(len(stated)), multipliers])
 
     def _find_least(self) -> None:
         for entry in self._entries:
             self._evaluator.control.check()
-            groups = entry.table.reshape(-1, entry.shape[-1], 4)
+            groups = entry.table.reshape(-1, entry.shape[-1], self._evaluator.columns)
             parts = np.array_split(groups, min(len(groups), 1 + len(entry.table) // 20_000))
             entry.least = [
                 np.concatenate([(part @ self._multipliers).min(axis=1) for part in parts])
@@ -179,15 +178,12 @@ class AdditiveBounds:
 
     def bounds(self, designs: Designs, sums: Floats, depth: int) -> Floats:
         """Return scores that no completion beats, leaving out untabulated subsystems' moments."""
-        bounds = sums + self._still_to_come(designs, depth, slice(4))
-        bounds[:, HAZARD] = np.minimum(bounds[:, HAZARD], MAX_HAZARD)
-        return bounds
+        return sums + self._still_to_come(designs, depth, slice(sums.shape[1]))
 
     def can_meet(self, designs: Designs, sums: Floats, depth: int, limits: Floats) -> Flags:
         """Say whether the surrogate constraints allow a completion within all limits at once."""
         limits = limits.copy()
-        if limits[HAZARD] >= MAX_HAZARD:
-            limits[HAZARD] = np.inf
+        limits[HAZARD] = np.inf
         usable = ~self._multipliers[np.isinf(limits)].any(axis=0)
         limits[np.isinf(limits)] = 0
         least = sums @ self._multipliers + self._still_to_come(designs, depth, slice(None))

@@ -2,6 +2,7 @@
 
 A partial design is dropped if its bounds cannot beat the incumbent, if a cheaper one differs from
 it only by symmetry, or, where the additive measures are all that matter, if another dominates it.
+In a series system, `series_search` first chooses all the subsystems that have tables.
 """
 
 import time
@@ -12,7 +13,6 @@ from typing import Self
 import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
-from reliplan.numerics.tolerances import ROUNDING
 from reliplan.standby_design.search.candidates import OPEN, Designs, cheapest_of_each
 from reliplan.standby_design.search.design_space import DesignSpace
 from reliplan.standby_design.search.goals import Incumbent
@@ -23,10 +23,12 @@ from reliplan.standby_design.search.scores import (
     HAZARD,
     MAX_HAZARD,
     MEAN,
+    RESOURCES,
     VARIANCE,
     hazard_of,
-    undominated,
+    undominated_sums,
 )
+from reliplan.standby_design.search.series_search import SeriesSearch
 
 # One step makes so many partial designs at most, and bounds so many on the lattice at a time.
 _ROWS = 1 << 15
@@ -38,6 +40,9 @@ _WAITING_CELLS = 1 << 25
 _FEW = 200
 # The share of a long search that goes to local search.
 _LOCAL_SEARCH_SHARE = 0.3
+
+# Given designs, their bounds and the budget, this sharpens the bounds in place.
+_Tightener = Callable[[Designs, Floats, float], None]
 
 
 @dataclass(frozen=True)
@@ -60,11 +65,11 @@ class Batch:
 class BranchAndBound:
     """Walks the designs that could take the incumbent's place, the most promising first."""
 
-    def __init__(self, space: DesignSpace, incumbent: Incumbent, by_dominance: bool = True) -> None:
-        self._by_dominance = by_dominance and space.additive.is_exact
+    def __init__(self, space: DesignSpace, incumbent: Incumbent) -> None:
+        self._by_dominance = space.by_dominance and space.additive.is_exact
         self._space, self._incumbent, self._additive = space, incumbent, space.additive
         self._control = space.evaluator.control
-        self._width = len(space.sizes)
+        self._width, self._last_depth = len(space.sizes), len(space.additive.order)
         on_lattice = self._additive.untabulated or space.needs_hazard_bound(complete=False)
         self._rows = min(_ROWS // 4 if on_lattice else _ROWS, _WAITING_CELLS // self._width**2)
         # So many designs are evaluated, and so many completed by the last subsystem, in a step.
@@ -72,12 +77,33 @@ class BranchAndBound:
 
     def walk(self) -> Iterator[Batch]:
         """Yield after each step the complete designs that it found, with scores for bounds."""
-        start = np.full((1, self._width), OPEN, np.int32)
-        waiting = [Batch(0, start, np.zeros((1, 4)), np.zeros((1, 4)))]
+        space = self._space
+        if not space.series:
+            nothing = np.zeros((1, space.evaluator.columns))
+            yield from self._descend(
+                Batch(0, np.full((1, self._width), OPEN, np.int32), nothing, nothing)
+            )
+            return
+        relaxed = space.relaxed_table
+        search = SeriesSearch(space.evaluator, space.series, relaxed, self._incumbent, self._sieve)
+        for designs, sums, bounds in search.walk():
+            if batch := self._pruned(Batch(0, designs, sums, bounds)):
+                yield from self._descend(self._best_first(batch))
+
+    def _sieve(self, designs: Designs, bounds: Floats) -> Integers:
+        """Return the partial designs of a series system that symmetry and the moments leave."""
+        kept = cheapest_of_each(self._space.evaluator.design_labels(designs), bounds[:, COST])
+        if not self._space.wants_moments or len(kept) <= _FEW:
+            return kept
+        bounds[:, MEAN] = 0
+        return kept[self._tighten(designs[kept], bounds[kept], self._space.add_untabulated_moments)]
+
+    def _descend(self, start: Batch) -> Iterator[Batch]:
+        waiting = [start]
         while waiting:
             self._control.check()
             batch = waiting.pop()
-            complete = batch.depth == self._width
+            complete = batch.depth == self._last_depth
             size = 1 if complete else self._space.sizes[self._additive.order[batch.depth]]
             taken = self._evaluations if complete else max(1, self._rows // size)
             last = self._last_subsystem()
@@ -89,7 +115,7 @@ class BranchAndBound:
             if len(batch) > taken:
                 # Pruning the rest now saves a step for each part of it.
                 waiting += filter(None, [self._pruned(batch[taken:])])
-            batch = self._pruned(batch[:taken]) if batch.depth else batch
+            batch = self._pruned(batch[:taken]) if batch.depth or self._space.series else batch
             if batch and complete:
                 yield self._evaluated(batch)
             elif batch and last and batch.depth == last.depth:
@@ -116,24 +142,26 @@ class BranchAndBound:
         designs[:, index] = np.tile(np.arange(size), len(parents))
         sums = additive.extended(designs, np.repeat(parents.sums, size, axis=0), depth)
         batch = Batch(depth + 1, designs, sums, additive.bounds(designs, sums, depth))
+        batch.bounds[:, HAZARD] = np.minimum(batch.bounds[:, HAZARD], MAX_HAZARD)
         if additive.untabulated:
             batch = self._tightened(self._without_symmetric(batch), space.add_untabulated_moments)
         else:
             batch = self._pruned(batch)
-            if batch.depth < self._width:
+            if batch.depth < self._last_depth:
                 limits = self._incumbent.limits()
                 batch = batch[additive.can_meet(batch.designs, batch.sums, depth, limits)]
             if (
                 self._by_dominance
                 and additive.closes_subsystem(depth)
-                and batch.depth < self._width
+                and batch.depth < self._last_depth
             ):
                 sums = batch.sums[:, self._incumbent.goals.precedence]
-                batch = batch[undominated(sums, sums - ROUNDING / 10 * np.abs(sums), self._control)]
+                sums = np.hstack([sums, batch.sums[:, RESOURCES]])
+                batch = batch[undominated_sums(sums, self._control)]
             else:
                 batch = self._without_symmetric(batch)
         on_lattice = self._reliability_binds() and not space.last_subsystem
-        if on_lattice and space.needs_hazard_bound(batch.depth == self._width):
+        if on_lattice and space.needs_hazard_bound(batch.depth == self._last_depth):
             batch = self._tightened(batch, space.bound_hazard)
         return self._best_first(batch)
 
@@ -153,7 +181,7 @@ class BranchAndBound:
         sums = parents.sums[parent] + last.sums[chosen]
         bounds = sums.copy()
         bounds[:, HAZARD] = hazard_of(unreliability[within])
-        batch = self._pruned(Batch(self._width, designs, sums, bounds))
+        batch = self._pruned(Batch(self._last_depth, designs, sums, bounds))
         return self._best_first(self._without_symmetric(batch))
 
     def _best_first(self, batch: Batch) -> Batch:
@@ -164,18 +192,20 @@ class BranchAndBound:
         """Keep only the cheapest of the designs whose completions have the same lifetimes."""
         if len(batch) < 2:
             return batch
-        labels = self._space.evaluator.labels(self._space.evaluator.root, batch.designs)
+        labels = self._space.evaluator.design_labels(batch.designs)
         return batch[cheapest_of_each(labels, batch.bounds[:, COST])]
 
-    def _tightened(self, batch: Batch, tighten: Callable[[Designs, Floats, float], None]) -> Batch:
-        """Sharpen the bounds on the lattice, and drop the designs that they then rule out."""
+    def _tightened(self, batch: Batch, tighten: _Tightener) -> Batch:
+        batch = batch[batch.bounds[:, COST] <= self._incumbent.limits()[COST]]
+        return batch[self._tighten(batch.designs, batch.bounds, tighten)]
+
+    def _tighten(self, designs: Designs, bounds: Floats, tighten: _Tightener) -> Flags:
+        """Sharpen the bounds on the lattice, and say which designs they do not rule out."""
         budget = float(self._incumbent.limits()[COST])
-        batch = batch[batch.bounds[:, COST] <= budget]
         step = max(16, min(_LATTICE_ROWS, 50 * _LATTICE_ROWS // self._width))
-        for start in range(0, len(batch), step):
-            part = batch[start : start + step]
-            tighten(part.designs, part.bounds, budget)
-        return self._pruned(batch)
+        for start in range(0, len(designs), step):
+            tighten(designs[start : start + step], bounds[start : start + step], budget)
+        return self._incumbent.may_be_beaten_by(bounds)
 
     def _evaluated(self, batch: Batch) -> Batch:
         started = time.monotonic()
@@ -203,7 +233,9 @@ def prove(space: DesignSpace, incumbent: Incumbent, seconds: float, locally: boo
 
 def _improve(space: DesignSpace, incumbent: Incumbent, locally: bool) -> None:
     local_search = LocalSearch(space, incumbent)
-    if locally and space.count > _FEW:
+    # The beam search of a series system does better than local search, where it sees every goal.
+    locally = locally and not (space.series and space.is_separable)
+    if locally and space.count > _FEW and (not space.series or space.series.rest):
         local_search.start()
     restarts = locally and space.count > 1000 * _FEW
     started, spent = time.monotonic(), 0.0

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,12 +14,15 @@ from reliplan.distributions import Distribution, GeneralizedErlang, moments, pha
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import LARGEST
-from reliplan.standby_design.types import (
-    MAX_CANDIDATES,
-    ChosenComponent,
+from reliplan.standby_design.components import (
     OpenComponent,
+    Option,
     RateGrid,
+    RedundancyChoices,
+    lifetime_of,
 )
+from reliplan.standby_design.search.scores import COST, RESOURCES
+from reliplan.standby_design.types import MAX_CANDIDATES, ChosenComponent, ChosenSubsystem
 
 # Hashes of lifetimes. Unequal lifetimes have equal labels with a chance of about 2^-64.
 Labels = NDArray[np.uint64]
@@ -49,19 +53,28 @@ def count_candidates(components: Sequence[OpenComponent]) -> int:
     refuse(_price_faults(components))
     total = 0
     for index, component in enumerate(components):
-        count = len(component.options) + sum(map(_grid_size, component.grids))
-        phases = [len(grid.phases) for grid in component.grids]
-        phases += [len(phase_rates(option.lifetime)) for option in component.options]
-        total += count * max(*phases, 10) // 10
+        if component.redundancy:
+            count = _configurations(len(component.options), component.redundancy)
+            sizes = [component.redundancy.max_units, len(component.options)]
+        else:
+            count = len(component.options) + sum(map(_grid_size, component.grids))
+            sizes = [len(grid.phases) for grid in component.grids]
+            sizes += [len(phase_rates(lifetime_of(option, 1))) for option in component.options]
+        total += count * max(*sizes, 10) // 10
         if total > MAX_CANDIDATES:
             raise InputError(
                 f"With this component there are over {MAX_CANDIDATES:,} distinct lifetimes to"
-                " choose from, which is the limit (a component with n > 10 phases counts n / 10"
-                " times); use fewer rates or phases",
+                " choose from, which is the limit (one with n > 10 phases or units, or a subsystem"
+                " with n > 10 options, counts n / 10 times); use fewer of those, or fewer rates",
                 "components",
                 index,
             )
     return total
+
+
+def _configurations(options: int, choices: RedundancyChoices) -> int:
+    ways = (math.comb(n + options - 1, n) if choices.mixing else options for n in choices.sizes)
+    return len(choices.strategies) * sum(ways)
 
 
 def _grid_size(grid: RateGrid) -> int:
@@ -88,8 +101,8 @@ def _price_faults(components: Sequence[OpenComponent]) -> Iterator[Fault]:
                     yield Fault(path, f"At rate {dearest:g} the price exceeds {LARGEST:g}")
 
 
-def _rate_labels(rates: Floats) -> Labels:
-    return mix64(rates.view(np.uint64))
+def _float_labels(values: Floats) -> Labels:
+    return mix64(values.view(np.uint64))
 
 
 def _grid_points(grid: RateGrid, control: Control) -> tuple[Floats, Floats, Labels]:
@@ -100,7 +113,7 @@ def _grid_points(grid: RateGrid, control: Control) -> tuple[Floats, Floats, Labe
         choices = np.unique(phase.rates)
         prices = phase.coefficient * choices ** (-phase.exponent if phase.coefficient else 0)
         costs = np.add.outer(costs, prices).ravel()
-        labels = np.add.outer(labels, _rate_labels(choices)).ravel()
+        labels = np.add.outer(labels, _float_labels(choices)).ravel()
         kept = cheapest_of_each(labels, costs)
         before, choice = np.divmod(kept, len(choices))
         rates = np.column_stack([rates[before], choices[choice]])
@@ -108,36 +121,98 @@ def _grid_points(grid: RateGrid, control: Control) -> tuple[Floats, Floats, Labe
     return rates, costs, labels
 
 
-class Candidates:
-    """A component's distinct lifetimes, each at its lowest price, the shortest mean first."""
+def usage_of(options: Sequence[Option], limited: Sequence[str]) -> Floats:
+    """Return a row of scores for each option, with only its cost and resources filled in."""
+    usage = np.zeros((len(options), RESOURCES.start + len(limited)))
+    for row, option in zip(usage, options, strict=True):
+        row[COST], row[RESOURCES] = option.cost, [option.resources.get(r, 0) for r in limited]
+    return usage
 
-    def __init__(self, component: OpenComponent, matters: bool, control: Control) -> None:
+
+class Candidates(ABC):
+    """What a component could be, each choice at its lowest price, the shortest-lived first.
+
+    Choices that take different amounts of a limited resource count as different, and have different
+    labels, even if their lifetimes are the same.
+    """
+
+    # The cumulative hazard and the moments are 0 in these rows of scores.
+    usage: Floats
+    labels: Labels
+    # The number of exponential phases; 0 for any other lifetime.
+    phases: Integers
+    # The phases' rates. An infinite rate is no phase at all.
+    rates: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.usage)
+
+    @property
+    def costs(self) -> Floats:
+        return self.usage[:, COST]
+
+    def _keep_distinct(
+        self, usage: Floats, labels: Labels, matters: bool, life: Floats
+    ) -> Integers:
+        """Set the usage and the labels of the distinct choices, and return where they stood."""
+        labels = labels if matters else np.zeros_like(labels)
+        for amounts in usage[:, RESOURCES].T:
+            labels = mix64(labels + np.uint64(1)) + _float_labels(amounts + 0.0)
+        kept = cheapest_of_each(labels, usage[:, COST])
+        kept = kept[np.argsort(life[kept], kind="stable")]
+        self.usage, self.labels = usage[kept], labels[kept]
+        return kept
+
+    @abstractmethod
+    def lifetime(self, index: int) -> Distribution:
+        """Return the lifetime that the solver is given for the component."""
+
+    @abstractmethod
+    def chosen(self, index: int) -> ChosenComponent | ChosenSubsystem:
+        """Describe a choice for the result."""
+
+    @abstractmethod
+    def resources(self, index: int) -> dict[str, float]:
+        """Return what a choice takes of every resource, limited or not."""
+
+
+class Products(Candidates):
+    """The options and the grids' points of a component without redundancy."""
+
+    def __init__(
+        self,
+        component: OpenComponent,
+        matters: bool,
+        mission: float,
+        limited: Sequence[str],
+        control: Control,
+    ) -> None:
         self._component = component
+        self._lifetimes = [lifetime_of(option, mission) for option in component.options]
         parts = []
-        for option in component.options:
-            own: Floats = np.array([phase_rates(option.lifetime)], dtype=float)
-            label = _rate_labels(own).sum() if own.size else label_of(option.lifetime)
+        for option, lifetime in zip(component.options, self._lifetimes, strict=True):
+            own: Floats = np.array([phase_rates(lifetime)], dtype=float)
+            label = _float_labels(own).sum() if own.size else label_of(lifetime)
             parts.append((own, np.array([option.cost]), np.array([label], np.uint64)))
         parts += [_grid_points(grid, control) for grid in component.grids]
         width = max(part[0].shape[1] for part in parts)
         costs = np.concatenate([part[1] for part in parts]).astype(float)
         labels = np.concatenate([part[2] for part in parts])
         sources = np.repeat(np.arange(len(parts)), [len(part[1]) for part in parts])
-        # An infinite rate is no phase at all.
         rates = np.full((len(costs), width), np.inf)
         for source, part in enumerate(parts):
             rates[sources == source, : part[0].shape[1]] = part[0]
         mean_and_variance = np.column_stack([(1 / rates).sum(axis=1), (1 / rates**2).sum(axis=1)])
-        for index, option in enumerate(component.options):
-            if not phase_rates(option.lifetime):
-                mean_and_variance[index] = moments(option.lifetime)
-        kept = cheapest_of_each(labels, costs) if matters else np.array([costs.argmin()])
-        kept = kept[np.argsort(mean_and_variance[kept, 0], kind="stable")]
-        self.count = len(kept)
-        self.costs: Floats = costs[kept]
-        self.labels: Labels = labels[kept]
-        self.rates: Floats = rates[kept]
-        self.phases: Integers = np.isfinite(self.rates).sum(axis=1)
+        for index, lifetime in enumerate(self._lifetimes):
+            if not phase_rates(lifetime):
+                mean_and_variance[index] = moments(lifetime)
+        listed = usage_of(component.options, limited)
+        usage = np.pad(listed, ((0, len(costs) - len(listed)), (0, 0)))
+        usage[:, COST] = costs
+        kept = self._keep_distinct(usage, labels, matters, mean_and_variance[:, 0])
+        self.rates = rates[kept]
+        self.phases = np.isfinite(self.rates).sum(axis=1)
         # The mean and the variance.
         self.moments: Floats = mean_and_variance[kept]
         self._sources = sources[kept]
@@ -150,7 +225,7 @@ class Candidates:
         if index not in self._chosen:
             options, source = self._component.options, int(self._sources[index])
             if source < len(options):
-                option, lifetime = options[source].name, options[source].lifetime
+                option, lifetime = options[source].name, self._lifetimes[source]
             else:
                 option = self._component.grids[source - len(options)].name
                 lifetime = GeneralizedErlang(rates=self.rates[index, : self.phases[index]].tolist())
@@ -161,3 +236,7 @@ class Candidates:
                 lifetime=lifetime,
             )
         return self._chosen[index]
+
+    def resources(self, index: int) -> dict[str, float]:
+        options, source = self._component.options, int(self._sources[index])
+        return options[source].resources if source < len(options) else {}

@@ -32,7 +32,7 @@ def doubt_about_answer(space: DesignSpace, best: Incumbent, seconds: float) -> s
         verdict = "which design is best"
         rivals.take(best.design, worsened(best.scores, 2 * errors))
     with space.limit.enforced(seconds):
-        for found in BranchAndBound(space, rivals, by_dominance=False).walk():
+        for found in BranchAndBound(_without_dominance(space), rivals).walk():
             if len(found) and (evaluator.labels(evaluator.root, found.designs) != own).any():
                 return _warning(evaluator.errors, verdict)
         # The designs that were evaluated just now may have had larger errors.
@@ -52,7 +52,7 @@ def doubt_about_front(space: DesignSpace, goals: Goals, front: Front, seconds: f
     listed = evaluator.labels(evaluator.root, front.designs)
     worst = worsened(front.scores, errors)
     with space.limit.enforced(seconds):
-        search = BranchAndBound(space, Incumbent(_relaxed(goals, errors)), by_dominance=False)
+        search = BranchAndBound(_without_dominance(space), Incumbent(_relaxed(goals, errors)))
         for found in filter(None, search.walk()):
             same = evaluator.labels(evaluator.root, found.designs)[:, None] == listed
             best = worsened(found.bounds, -errors)
@@ -62,6 +62,13 @@ def doubt_about_front(space: DesignSpace, goals: Goals, front: Front, seconds: f
                 return warning
         return None
     return warning
+
+
+def _without_dominance(space: DesignSpace) -> DesignSpace:
+    """Return a space that keeps dominated designs, since their errors may be what beats them."""
+    if not (space.series or space.is_separable):
+        return space
+    return DesignSpace(space.evaluator, space.stated, space.limit, by_dominance=False)
 
 
 def _relaxed(goals: Goals, errors: Floats) -> Goals:

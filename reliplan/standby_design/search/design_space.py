@@ -7,9 +7,9 @@ import numpy as np
 
 from reliplan.arrays import Flags, Floats
 from reliplan.control import TimeLimit
-from reliplan.standby_design.search.additive_bounds import AdditiveBounds
+from reliplan.standby_design.search.additive_bounds import AdditiveBounds, can_tabulate_moments
 from reliplan.standby_design.search.batch_evaluation import BatchEvaluator
-from reliplan.standby_design.search.candidates import Designs
+from reliplan.standby_design.search.candidates import OPEN, Designs
 from reliplan.standby_design.search.last_subsystem import LastSubsystem
 from reliplan.standby_design.search.lattice_bounds import LatticeBounds
 from reliplan.standby_design.search.scores import (
@@ -22,25 +22,71 @@ from reliplan.standby_design.search.scores import (
     VARIANCE,
     hazard_of,
 )
-from reliplan.standby_design.structure import KOutOfN, Node, Standby
+from reliplan.standby_design.search.series_tables import SeriesTables
+from reliplan.standby_design.structure import KOutOfN, Node, Standby, Static, dynamic_blocks
 
 # An exact measure that takes fewer seconds than this is quicker than a bound on the lattice.
 _QUICK = 1e-5
+# The hazard of a subsystem without a table is bounded at so many levels of its cost.
+_COST_LEVELS = 100
 
 
 class DesignSpace:
     """Scores the `stated` measures. Tables and lattices are built when they are first needed."""
 
-    def __init__(self, evaluator: BatchEvaluator, stated: Flags, limit: TimeLimit) -> None:
+    def __init__(
+        self, evaluator: BatchEvaluator, stated: Flags, limit: TimeLimit, by_dominance: bool = True
+    ) -> None:
         self.evaluator, self.stated, self.limit = evaluator, stated, limit
+        # Whether a search may drop designs for being dominated.
+        self.by_dominance = by_dominance
         self._table_seconds = limit.remaining / 4
         self.sizes = np.array([candidates.count for candidates in evaluator.candidates])
-        self.count = evaluator.count(evaluator.root)
+        self.count = math.prod(map(evaluator.count, [evaluator.root, *evaluator.idle]))
         self.wants_moments = bool(stated[MEAN] or stated[VARIANCE])
 
     @cached_property
+    def series(self) -> SeriesTables | None:
+        """The subsystems' tables, if reliability is a goal and there are any to use."""
+        evaluator, root = self.evaluator, self.evaluator.root
+        if not self.stated[HAZARD] or isinstance(root, Standby):
+            return None
+        if self.wants_moments and (
+            not (isinstance(root, KOutOfN) and root.is_series)
+            or can_tabulate_moments(evaluator, root, self._table_seconds)
+        ):
+            return None
+        series = SeriesTables(
+            evaluator, self.by_dominance and not self.wants_moments, self.limit, self._table_seconds
+        )
+        return series if len(series.tables) > len(evaluator.idle) else None
+
+    @cached_property
     def additive(self) -> AdditiveBounds:
-        return AdditiveBounds(self.evaluator, self.stated, self._table_seconds)
+        tables = self.series.tables if self.series else []
+        given = {index for table in tables for index in table.components}
+        return AdditiveBounds(self.evaluator, self.stated, self._table_seconds, given)
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether sums over the subsystems' tables are all that the goals ask about."""
+        if self.series:
+            return not (self.wants_moments or self.series.rest)
+        return self.additive.is_exact
+
+    @cached_property
+    def relaxed_table(self) -> Floats | None:
+        """Rows of which one bounds any design of the series subsystems that have no table."""
+        if not (self.series and self.series.rest):
+            return None
+        usages = [self.evaluator.candidates[index].usage for index in self.series.rest.components]
+        table = np.tile(sum(usage.min(axis=0) for usage in usages), (_COST_LEVELS, 1))
+        extra = np.linspace(0, sum(np.ptp(usage[:, COST]) for usage in usages), _COST_LEVELS + 1)
+        # A design between two levels costs at least the lower, and buys at most the higher.
+        table[:, COST] += extra[:-1]
+        designs = np.full((_COST_LEVELS, len(self.sizes)), OPEN, np.int32)
+        table[:, HAZARD] = hazard_of(self._mission_lattice.least_unreliability(designs, extra[1:]))
+        return table
 
     @cached_property
     def last_subsystem(self) -> LastSubsystem | None:
@@ -48,9 +94,18 @@ class DesignSpace:
 
     @cached_property
     def _mission_lattice(self) -> LatticeBounds:
+        """The lattice of the block whose hazard no table holds."""
+        rest = self.series.rest if self.series else None
+        return self._up_to_mission(rest) if rest else self._system_lattice
+
+    @cached_property
+    def _system_lattice(self) -> LatticeBounds:
+        return self._up_to_mission(self.evaluator.root)
+
+    def _up_to_mission(self, node: Node) -> LatticeBounds:
         # Where exact values are quick, a quick bound serves better than a sharp one.
-        coarse = self._quick_reliability
-        return LatticeBounds(self.evaluator, self.evaluator.root, self.evaluator.mission, coarse)
+        coarse = self.evaluator.seconds_each(node, Static) <= _QUICK
+        return LatticeBounds(self.evaluator, node, self.evaluator.mission, coarse)
 
     @cached_property
     def _moment_lattices(self) -> dict[Node, LatticeBounds]:
@@ -64,18 +119,13 @@ class DesignSpace:
     @cached_property
     def design_seconds(self) -> float:
         """The estimated time for the stated measures of one design among many."""
-        moments = self._seconds_each(Standby) if self.wants_moments else 0.0
-        return moments + (self._seconds_each(KOutOfN) if self.stated[HAZARD] else 0.0)
-
-    def _seconds_each(self, by_formula: type[Node], subsystem: Node | None = None) -> float:
-        node = subsystem or self.evaluator.root
-        if (count := self.evaluator.count(node)) > 1e100:
-            return self.evaluator.run_time.seconds(node)
-        return self.evaluator.seconds(node, by_formula) / count
+        evaluator = self.evaluator
+        moments = evaluator.seconds_each(evaluator.root, Standby) * self.wants_moments
+        return moments + evaluator.seconds_each(evaluator.root, Static) * bool(self.stated[HAZARD])
 
     @cached_property
     def _quick_reliability(self) -> bool:
-        return self._seconds_each(KOutOfN) <= _QUICK
+        return self.evaluator.seconds_each(self.evaluator.root, Static) <= _QUICK
 
     def fill_moments(self, designs: Designs, scores: Floats) -> None:
         scores[:, MOMENTS] = self.evaluator.moments(self.evaluator.root, designs) * MOMENT_SIGNS
@@ -85,8 +135,7 @@ class DesignSpace:
 
     def scores(self, designs: Designs) -> Floats:
         """Return scores that are exact in cost and in the stated measures, and 0 in the others."""
-        scores = np.zeros((len(designs), 4))
-        scores[:, COST] = self.evaluator.costs(designs)
+        scores = self.evaluator.usage(designs, range(len(self.sizes)))
         if self.wants_moments:
             self.fill_moments(designs, scores)
         if self.stated[HAZARD]:
@@ -103,28 +152,34 @@ class DesignSpace:
             bounds[:, MOMENTS] += self.additive.untabulated[subsystem] * best * MOMENT_SIGNS
 
     def needs_hazard_bound(self, complete: bool) -> bool:
-        unknown = self.stated[HAZARD] and not self.additive.has_hazard
+        unknown = self.stated[HAZARD] and (not self.series or self.series.rest)
         return bool(unknown) and not (complete and self._quick_reliability)
 
     def bound_hazard(self, designs: Designs, bounds: Floats, budget: float) -> None:
+        """Add the hazard that no table holds to the bounds."""
         money = budget - bounds[:, COST]
-        bounds[:, HAZARD] = hazard_of(self._mission_lattice.least_unreliability(designs, money))
+        added = hazard_of(self._mission_lattice.least_unreliability(designs, money))
+        bounds[:, HAZARD] = np.minimum(bounds[:, HAZARD] + added, MAX_HAZARD)
 
     def estimates(self, designs: Designs) -> Floats:
         """Return scores that are quick to find and close enough to steer by."""
-        additive = self.additive
-        scores = np.zeros((len(designs), 4))
-        for subsystem in additive.subsystems if self.wants_moments or additive.has_hazard else ():
+        additive, evaluator = self.additive, self.evaluator
+        scores = evaluator.usage(designs, range(len(self.sizes)))
+        for subsystem in additive.subsystems if self.wants_moments else ():
             if subsystem in additive.untabulated:
-                if self._seconds_each(Standby, subsystem) <= _QUICK:
-                    likely = self.evaluator.moments(subsystem, designs)
+                if evaluator.seconds_each(subsystem, Standby) <= _QUICK:
+                    likely = evaluator.moments(subsystem, designs)
                 else:
                     likely = self._moment_lattices[subsystem].likely_moments(designs)
                 scores[:, MOMENTS] += additive.untabulated[subsystem] * likely * MOMENT_SIGNS
             else:
-                scores += additive.scores_of(subsystem, designs)
-        scores[:, COST] = self.evaluator.costs(designs)
-        scores[:, HAZARD] = np.minimum(scores[:, HAZARD], MAX_HAZARD)
-        if self.needs_hazard_bound(complete=False):
-            scores[:, HAZARD] = hazard_of(self._mission_lattice.likely_unreliability(designs))
+                scores[:, MOMENTS] += additive.scores_of(subsystem, designs)[:, MOMENTS]
+        if self.stated[HAZARD] and self._all_static:
+            self.fill_hazard(designs, scores)
+        elif self.stated[HAZARD]:
+            scores[:, HAZARD] = hazard_of(self._system_lattice.likely_unreliability(designs))
         return scores
+
+    @cached_property
+    def _all_static(self) -> bool:
+        return not dynamic_blocks(self.evaluator.root)

@@ -1,6 +1,7 @@
 """Goal attainment: the largest weighted shortfall from a goal, and the design with the least."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, LEAST_FLOOR
 from reliplan.standby_design.search.candidates import Designs
-from reliplan.standby_design.search.scores import COST, HAZARD, MEAN, best_tied
+from reliplan.standby_design.search.scores import COST, HAZARD, MEAN, RESOURCES, best_tied
 from reliplan.standby_design.types import DesignGoals
 
 
@@ -28,8 +29,8 @@ class Goals:
     by_unreliability: bool
 
     @classmethod
-    def of(cls, goals: DesignGoals) -> Self:
-        listed = goals.in_order()
+    def of(cls, goals: DesignGoals, resource_limits: Sequence[float] = ()) -> Self:
+        listed = goals.in_order() + [None] * len(resource_limits)
         stated = np.array([goal is not None for goal in listed])
         targets = np.array([goal.target if goal else 0.0 for goal in listed], dtype=float)
         weights = np.array([goal.weight if goal else 0.0 for goal in listed], dtype=float)
@@ -40,9 +41,9 @@ class Goals:
         # A target near 1 is only known to half a unit in its last place, and is met by every
         # reliability that rounds to it.
         limits[HAZARD] = _hazard_at(targets[HAZARD] + high * math.ulp(0.5) / 2, high)
-        return cls(
-            stated, targets, weights, np.where(stated & (weights == 0), limits, np.inf), high
-        )
+        limits = np.where(stated & (weights == 0), limits, np.inf)
+        limits[RESOURCES] = resource_limits
+        return cls(stated, targets, weights, limits, high)
 
     def levels(self, scores: Floats) -> Floats:
         """Return the scores with a probability in the place of the cumulative hazard."""
@@ -108,9 +109,9 @@ class Incumbent:
     def __init__(self, goals: Goals) -> None:
         self.goals = goals
         self.design: Integers | None = None
-        self.scores: Floats = np.zeros(4)
+        self.scores: Floats = np.zeros_like(goals.targets)
         # Scores up to `_to_beat` have a better attainment, and those up to `_to_tie` no worse.
-        self._to_beat = self._to_tie = np.full(4, np.inf)
+        self._to_beat = self._to_tie = np.full_like(goals.targets, np.inf)
 
     def take(self, design: Integers, scores: Floats) -> None:
         self.design, self.scores = design, scores

@@ -1,9 +1,10 @@
 """Bounds by stochastic ordering, which hold for every way of completing a design.
 
-Every block is monotone: longer-lived members make it longer-lived. So each lifetime is rounded up
-to a lattice, an open component gets the least distribution function of its candidates at each
-point, and the structure's distribution function on the lattice is then at most that of any
-completion. Distribution functions keep the bound sharp where failure is rare.
+Longer-lived members make a block longer-lived. (Warm standby with an imperfect switch is the
+exception, and cold standby stands in for it.) So each lifetime is rounded up to a lattice, an open
+component gets the least distribution function of its candidates at each point, and the structure's
+distribution function on the lattice is then at most that of any completion. Distribution functions
+keep the bound sharp where failure is rare.
 
 With a limit on cost, only the candidates that the money left can pay for count. Prices above the
 cheapest are rounded down to whole levels, and each open block keeps a table by level: the least
@@ -11,19 +12,34 @@ distribution function over all ways of sharing that money among its members.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import assert_never
 
 import numpy as np
 from scipy import fft
 
 from reliplan.arrays import Floats, Integers
-from reliplan.distributions import law_of
+from reliplan.distributions import Distribution, law_of
 from reliplan.numerics.tolerances import BOUND_MARGIN, BOUNDARY_TOLERANCE, HIGH_ACCURACY, ROUNDING
-from reliplan.standby_design.evaluation.order_statistics import at_least
+from reliplan.standby_design.evaluation.pointwise import at_least, tail_probability
+from reliplan.standby_design.evaluation.settings import Tail
 from reliplan.standby_design.graph import reachable
 from reliplan.standby_design.search.batch_evaluation import BatchEvaluator
-from reliplan.standby_design.search.candidates import Designs
-from reliplan.standby_design.structure import SINK, SOURCE, KOutOfN, Leaf, Network, Node, Standby
+from reliplan.standby_design.search.candidates import Designs, Products
+from reliplan.standby_design.search.redundancy import Configurations
+from reliplan.standby_design.structure import (
+    SINK,
+    SOURCE,
+    Coherent,
+    KOutOfN,
+    Leaf,
+    Network,
+    Node,
+    SharedSpares,
+    Standby,
+    Static,
+    WarmStandby,
+)
 
 # This stands for an infinite mean, which times a chance of 0 would be undefined.
 _INFINITE_MEAN = 1e200
@@ -45,8 +61,10 @@ class LatticeBounds:
         sizes = (64, 32) if coarse else (256, 64, 32)
         self._points = next(n for n in sizes if n * candidates <= _TABLE_CELLS or n == 32)
         self._step = horizon / (self._points - 1)
+        # The times are a little early, so that an atom on a point is never rounded down.
+        self._times = np.linspace(0, horizon * (1 - 10 * ROUNDING), self._points)
         self._leaves = {index: self._leaf(index) for index in node.components}
-        self._summands = _summands(node)
+        self._summands = _summands(node, evaluator)
         extra = sum(float(np.ptp(evaluator.candidates[i].costs)) for i in node.components)
         self._top = min(max(2000 // len(node.components), 16), 200)
         self._level_price = max(extra / self._top, 1e-300)
@@ -54,19 +72,33 @@ class LatticeBounds:
 
     def _leaf(self, index: int) -> _Rounded:
         candidates = self._evaluator.candidates[index]
-        # The times are a little early, so that an atom on a point is never rounded down.
-        times = np.linspace(0, self._horizon * (1 - 10 * ROUNDING), self._points)
-        failed = self._evaluator.candidate_cdfs(index, times)
+        if not isinstance(candidates, Products):
+            return self._subsystem(self._evaluator.subsystems[index])
+        failed = self._evaluator.candidate_cdfs(index, self._times)
         # What is left of a sum of phases is never more than all of it.
         beyond = _alive(failed) * candidates.moments[:, 0]
         for row in np.flatnonzero(np.isnan(beyond)):
-            self._evaluator.control.check()
-            law = law_of(candidates.lifetime(int(row)))
-            failed[row], beyond[row] = (
-                law.cdf(times),
-                min(law.excess(times[-1:])[0], _INFINITE_MEAN),
-            )
+            failed[[row]], beyond[[row]] = self._of_lifetime(candidates.lifetime(int(row)))
         return failed, beyond
+
+    def _of_lifetime(self, lifetime: Distribution) -> _Rounded:
+        self._evaluator.control.check()
+        law = law_of(lifetime)
+        return law.cdf(self._times)[None], np.minimum(law.excess(self._times[-1:]), _INFINITE_MEAN)
+
+    def _subsystem(self, own: Configurations) -> _Rounded:
+        known: dict[Node, _Rounded] = dict(
+            zip(own.leaves, map(self._of_lifetime, own.unit_lifetimes), strict=True)
+        )
+
+        def rounded(node: Node) -> _Rounded:
+            if node not in known:
+                self._evaluator.control.check()
+                known[node] = self._joined(node, [rounded(member) for member in node.members])
+            return known[node]
+
+        failed, beyond = zip(*(rounded(own.block(row)) for row in range(own.count)), strict=True)
+        return np.concatenate(failed), np.concatenate(beyond)
 
     def least_unreliability(self, designs: Designs, money: Floats) -> Floats:
         """Bound the chance of failing by the horizon, with `money` to spend beyond the cheapest
@@ -135,8 +167,16 @@ class LatticeBounds:
         match node:
             case KOutOfN():
                 return _k_out_of_n(parts, len(parts) if node.is_series else node.needed)
+            case Coherent() | SharedSpares():
+                # It lasts no longer than its longest-lived member.
+                failed = tail_probability(node, Tail.LOWER, [part[0] for part in parts])
+                return failed, np.sum([part[1] for part in parts], axis=0)
             case Standby():
                 switch = node.switch
+            case WarmStandby():
+                # Spares that do not age last longer, and reaching any of them takes one switch.
+                spares = reduce(self._sum, parts[1:])
+                parts, switch = [parts[0], spares], node.switch
             case Network() | Leaf():
                 # The parts are the arcs of one path, and the shortest path is no longer.
                 switch = 1.0
@@ -224,7 +264,9 @@ def _useful_levels(table: _Rounded) -> Integers:
 
 def _is_associative(node: Node) -> bool:
     """Say whether the node is its first member joined to a block of the others."""
-    return not isinstance(node, KOutOfN) or node.is_series or node.needed == 1
+    if isinstance(node, KOutOfN):
+        return node.is_series or node.needed == 1
+    return isinstance(node, Standby | Network)
 
 
 def _members(node: Node) -> Sequence[Node]:
@@ -252,9 +294,12 @@ def _one_path(network: Network) -> list[Node]:
     return arcs
 
 
-def _summands(node: Node) -> float:
-    """Count the most lifetimes that add up to the node's; infinite if a path stands in for it."""
-    if isinstance(node, Leaf | Network):
-        return 1 if isinstance(node, Leaf) else np.inf
-    counts = [_summands(member) for member in node.members]
-    return max(counts) if isinstance(node, KOutOfN) else sum(counts)
+def _summands(node: Node, evaluator: BatchEvaluator) -> float:
+    """Count the most lifetimes that add up to the node's; infinite if a longer one stands in."""
+    if isinstance(node, Network | WarmStandby):
+        return np.inf
+    if isinstance(node, Leaf):
+        own = evaluator.subsystems.get(node.index)
+        return own.most_in_turn if own else 1
+    counts = [_summands(member, evaluator) for member in node.members]
+    return max(counts) if isinstance(node, Static) else sum(counts)

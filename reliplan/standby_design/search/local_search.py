@@ -27,7 +27,7 @@ class LocalSearch:
         self._offer_due = time.monotonic() + _OFFER_SECONDS
 
     def start(self) -> None:
-        """Descend from the incumbent, or from a design whose components all have the same rank by mean."""
+        """Descend from the incumbent, or from a design with all choices of the same rank."""
         sizes, best = self._space.sizes, self._incumbent.design
         even = (np.linspace(0, 1, 9)[:, None] * (sizes - 1)).round().astype(np.int32)
         designs = even if best is None else np.vstack([even, best])
@@ -43,7 +43,7 @@ class LocalSearch:
 
     def _improve(self, design: Integers) -> None:
         """Descend, correct the estimates by their error at the design reached, and repeat."""
-        bias: Floats = np.zeros(4)
+        bias: Floats = np.zeros(self._space.evaluator.columns)
         for attempt in range(3):
             before, design = design, self._descend(design, bias)
             if attempt and (design == before).all():

@@ -62,13 +62,13 @@ def find_front(
 def _enumerate(space: DesignSpace, goals: Goals, front: Front, seconds: float) -> None:
     # Hard limits and symmetry spare some designs, so a few times too many are still worth a try.
     too_many = space.count > 5 * _MAX_COMPARED or space.count * space.design_seconds > 5 * seconds
-    if too_many and not space.additive.is_exact:
+    if too_many and not space.is_separable:
         return
     seen, kept = 0, 1000
     for found in BranchAndBound(space, Incumbent(goals)).walk():
         front.add(found.designs, found.bounds)
         seen += len(found)
-        if seen > _MAX_COMPARED * (5 if space.additive.is_exact else 1):
+        if seen > _MAX_COMPARED * (5 if space.is_separable else 1):
             return
         if len(front.scores) > 4 * kept + 20_000:
             front.drop_dominated(goals, space.limit)
@@ -84,7 +84,10 @@ def _vary_goals(
     measures = np.flatnonzero(goals.stated)
     # The new targets lie near the first design, so the levels must have their digits there.
     goals = replace(goals, by_unreliability=bool(front.scores[0, HAZARD] < 1))
-    aims = [replace(goals, targets=np.zeros(4), weights=np.eye(4)[m]) for m in measures]
+    aims = [
+        replace(goals, targets=0 * unit, weights=unit)
+        for unit in np.eye(len(goals.stated))[measures]
+    ]
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.ones(len(measures)), 20 * directions)
     shares = shares[spread(shares, directions)]

@@ -1,19 +1,19 @@
 """The measures of a design in the form that the search compares, and dominance among them.
 
-A design's scores are its cost, minus its mean, its variance, and its cumulative hazard -ln R, so
-that less is better in each. The cumulative hazard keeps the digits of a small unreliability and of
-a small reliability alike, and adds across a series block. A bound on a set of designs is a row of
-scores that none of them beats in any column.
+A design's scores are its cost, minus its mean, its variance, its cumulative hazard -ln R, and what
+it takes of each limited resource, so that less is better in each. The cumulative hazard keeps the
+digits of a small unreliability and of a small reliability alike, and adds across a series block. A
+bound on a set of designs is a row of scores that none of them beats in any column.
 """
 
 import numpy as np
 
 from reliplan.arrays import Flags, Floats, Integers
 from reliplan.control import Control
-from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, LEAST_FLOOR
+from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, LEAST_FLOOR, ROUNDING
 
 COST, MEAN, VARIANCE, HAZARD = range(4)
-MOMENTS = slice(MEAN, HAZARD)
+MOMENTS, RESOURCES = slice(MEAN, HAZARD), slice(HAZARD + 1, None)
 # The mean and the variance become scores with these signs.
 MOMENT_SIGNS = np.array([-1.0, 1.0])
 # This stands for a reliability of 0, to which its exponential underflows.
@@ -44,7 +44,7 @@ def best_tied(scores: Floats) -> Floats:
 def worsened(scores: Floats, errors: Floats) -> Floats:
     """Return the scores made worse by relative errors, or better by negative ones.
 
-    The last error is relative to the unreliability.
+    The error of the hazard is relative to the unreliability.
     """
     result = scores + errors * np.abs(scores)
     odds = np.expm1(np.minimum(scores[..., HAZARD], 700.0))
@@ -83,6 +83,11 @@ def undominated(scores: Floats, tied: Floats, control: Control) -> Integers:
             beaten.append(covers(tied[block], part).any(axis=0))
         rows = rows[~np.concatenate(beaten)] if beaten else rows
     return np.sort(kept)
+
+
+def undominated_sums(sums: Floats, control: Control) -> Integers:
+    """Return the undominated rows of sums, which are equal if they differ only by rounding."""
+    return undominated(sums, sums - ROUNDING / 10 * np.abs(sums), control)
 
 
 def covers(first: Floats, second: Floats) -> Flags:
