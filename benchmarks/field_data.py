@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.estimation import FAILURE_RATE, LIFETIME
-from tests.estimation.fleets import fleet, plain_fit
+from tests.estimation.fleets import fleet, inspected, plain_fit
 from tests.tables.files import designs, lifetimes, workbook
 
 # The default families whose fit needs a search.
@@ -17,16 +17,20 @@ def records(size, watch=1.5):
     return fleet(stats.weibull_min(2), size, seed=1, watch=watch, latest_entry=watch / 2)
 
 
-def fitted(size, watch=1.5):
+def inspections(size):
+    """Nearly every unit has failed, each within an interval of its own, after a late entry."""
+    return inspected(stats.weibull_min(2), size, seed=1, gap=0.2, watch=30, latest_entry=0.7)
+
+
+def fitted(sample):
     def greatest(result):
         assert len(result.fits) == 4
         return max(fit.log_likelihood for fit in result.fits)
 
-    return timed_operation(LIFETIME, {"records": records(size, watch)}, greatest)
+    return timed_operation(LIFETIME, {"records": sample}, greatest)
 
 
-def plainly_fitted(size):
-    sample = records(size)
+def plainly_fitted(sample):
     return timed(lambda: max(plain_fit(family, sample) for family in SEARCHED), "no intervals")
 
 
@@ -57,17 +61,32 @@ def parts_read(size):
 
 
 ROWS = [
-    Row("Lifetime fits with intervals, 1,000 records", lambda: fitted(1000)),
+    Row("Lifetime fits with intervals, 1,000 records", lambda: fitted(records(1000))),
     Row(
         "Lifetime fits with intervals, 10,000 records",
-        lambda: fitted(10_000),
+        lambda: fitted(records(10_000)),
         "Nelder-Mead on scipy.stats",
-        lambda: plainly_fitted(10_000),
+        lambda: plainly_fitted(records(10_000)),
     ),
-    Row("Lifetime fits with intervals, 100,000 records", lambda: fitted(100_000), target_seconds=3),
+    Row(
+        "Lifetime fits with intervals, 100,000 records",
+        lambda: fitted(records(100_000)),
+        target_seconds=3,
+    ),
     Row(
         "Lifetime fits with intervals, 100,000 records, few failures",
-        lambda: fitted(100_000, watch=0.02),
+        lambda: fitted(records(100_000, watch=0.02)),
+        target_seconds=3,
+    ),
+    Row(
+        "Lifetime fits and Turnbull's curve, 10,000 inspection records",
+        lambda: fitted(inspections(10_000)),
+        "Nelder-Mead on scipy.stats",
+        lambda: plainly_fitted(inspections(10_000)),
+    ),
+    Row(
+        "Lifetime fits and Turnbull's curve, 100,000 inspection records",
+        lambda: fitted(inspections(100_000)),
         target_seconds=3,
     ),
     Row("Failure rates by empirical Bayes, 100 groups", lambda: pooled(100)),

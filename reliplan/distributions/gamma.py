@@ -196,6 +196,9 @@ class GammaLogForm(LogForm):
     def log_sf(self, y: Floats, shape: float) -> Floats:
         return log_upper_gamma(shape, y + math.log(shape))
 
+    def log_lower_tail(self, y: Floats, shape: float) -> Floats:
+        return log_lower_gamma_tail(shape, y)
+
     def quantile(self, p: float, shape: Floats) -> Floats:
         # P(shape, x) is x^shape / Γ(shape + 1) where x is about to underflow.
         near_zero = (math.log(p) + special.gammaln(shape + 1)) / shape

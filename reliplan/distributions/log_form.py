@@ -33,6 +33,10 @@ class LogForm(ABC):
         """Return ln P(Y > y)."""
 
     @abstractmethod
+    def log_lower_tail(self, y: Floats, shape: float) -> Floats:
+        """Return ln P(Y <= y) where that probability is below 1e-5, even if it underflows."""
+
+    @abstractmethod
     def quantile(self, p: float, shape: Floats) -> Floats:
         """Return Y's quantile for each shape."""
 

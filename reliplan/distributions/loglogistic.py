@@ -140,6 +140,9 @@ class LogLogisticLogForm(LogForm):
     def log_sf(self, y: Floats, shape: float) -> Floats:
         return np.asarray(special.log_expit(-shape * y))
 
+    def log_lower_tail(self, y: Floats, shape: float) -> Floats:
+        return self.log_sf(-y, shape)
+
     def hazard(self, y: Floats, shape: float) -> Floats:
         return np.asarray(shape * special.expit(shape * y))
 

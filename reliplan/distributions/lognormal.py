@@ -122,6 +122,9 @@ class LognormalLogForm(LogForm):
     def log_sf(self, y: Floats, shape: float) -> Floats:
         return np.asarray(special.log_ndtr(-shape * y))
 
+    def log_lower_tail(self, y: Floats, shape: float) -> Floats:
+        return self.log_sf(-y, shape)
+
     def hazard(self, y: Floats, shape: float) -> Floats:
         # Late entries can lie thousands of sigmas out, where the two logarithms cancel.
         return shape / mills_ratio(shape * y)

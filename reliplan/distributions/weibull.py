@@ -128,6 +128,12 @@ class WeibullLogForm(LogForm):
     def log_sf(self, y: Floats, shape: float) -> Floats:
         return np.asarray(-np.exp(shape * y))
 
+    def log_lower_tail(self, y: Floats, shape: float) -> Floats:
+        return np.asarray(shape * y + np.log(special.exprel(-np.exp(shape * y))))
+
+    def hazard(self, y: Floats, shape: float) -> Floats:
+        return np.asarray(shape * np.exp(shape * y))
+
     def quantile(self, p: float, shape: Floats) -> Floats:
         return np.asarray(math.log(-math.log1p(-p)) / shape)
 

@@ -5,8 +5,9 @@ With density f and survival S, the log-likelihood is
 
     Σ_failures ln f(t) + Σ_survivors ln S(t) - Σ_all ln S(e).
 
-Each family is fitted by its maximum, and an interval holds the values whose profile likelihood is
-within χ²₁ / 2 of it.
+A failure known only to lie between the ages a and t has ln(S(a) - S(t)) in place of ln f(t). Each
+family is fitted by its maximum, and a confidence interval holds the values whose profile likelihood
+is within χ²₁ / 2 of it.
 
 Failure rates. A group's rate Λ is Gamma(α, β), and its n failures in the exposure T are Poisson
 given Λ, so the belief is Gamma(α + n, β + T). Without a prior, α and β maximise the negative

@@ -1,6 +1,7 @@
 """One family's maximum-likelihood fit, with its profile-likelihood intervals."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from reliplan.distributions.loglogistic import LogLogisticLogForm
 from reliplan.distributions.lognormal import LognormalLogForm
 from reliplan.distributions.weibull import WeibullLogForm
 from reliplan.errors import InputError
+from reliplan.estimation.existence import why_no_shape
 from reliplan.estimation.likelihood import (
     Likelihood,
     NoFitError,
@@ -35,8 +37,10 @@ _LOG_FORMS = {
     LifetimeFamily.GAMMA: GammaLogForm(),
     LifetimeFamily.LOGLOGISTIC: LogLogisticLogForm(),
 }
-# How finely the ages are condensed, at the first try and at the second.
-_PANELS = (12, 200)
+# The panels onto which the ages and the intervals are condensed, at each try.
+_PANELS = ((12, 8), (200, 24))
+# A last try takes the intervals as they are.
+_UNCONDENSED = (200, None)
 _QUANTILES = {LifetimeParameter.MEDIAN: 0.5, LifetimeParameter.B10: 0.1}
 
 
@@ -57,14 +61,15 @@ def fit(name: LifetimeFamily, sample: Sample, confidence: float, control: Contro
     drop = float(special.ndtri((1 + confidence) / 2)) ** 2 / 2
     if name is LifetimeFamily.EXPONENTIAL:
         return _exponential(sample, drop)
-    if np.count_nonzero(sample.ages.failures) < 2:
-        raise NoFitError("Two parameters need failures at two different times at least")
+    if reason := why_no_shape(sample):
+        raise NoFitError(reason)
+    tries = [*_PANELS, _UNCONDENSED] if sample.interval_failures else _PANELS
     # Trial parameters may overflow; the searches step back from values that are not finite.
     with np.errstate(all="ignore"):
-        try:
-            return _two_parameters(name, sample, drop, _PANELS[0], control)
-        except PrecisionError:
-            return _two_parameters(name, sample, drop, _PANELS[1], control)
+        for panels in tries:
+            with suppress(PrecisionError):
+                return _two_parameters(name, sample, drop, panels, control)
+    raise PrecisionError
 
 
 def _offsets(form: LogForm, shape: Floats) -> dict[LifetimeParameter, Floats]:
@@ -74,9 +79,13 @@ def _offsets(form: LogForm, shape: Floats) -> dict[LifetimeParameter, Floats]:
 
 
 def _exponential(sample: Sample, drop: float) -> Fitted:
-    mean = sample.exposure / sample.failures
+    likelihood = sample.constant_hazard
+    mean = likelihood.mean
+    log_likelihood = likelihood.log_likelihood(mean)
 
     def margin(log_ratio: float) -> float:
+        if sample.interval_failures:
+            return drop + likelihood.log_likelihood(mean * math.exp(log_ratio)) - log_likelihood
         return drop - sample.failures * (log_ratio + math.expm1(-log_ratio))
 
     step = 1 / math.sqrt(sample.failures)
@@ -86,16 +95,21 @@ def _exponential(sample: Sample, drop: float) -> Fitted:
         ParameterInterval(parameter=name, estimate=mean * by, low=low * by, high=high * by)
         for name, by in factors.items()
     ]
-    log_likelihood = -sample.failures * (math.log(mean) + 1)
     return Fitted(_usable(LifetimeFamily.EXPONENTIAL, {"mean": mean}), log_likelihood, 1, intervals)
 
 
 def _two_parameters(
-    family: LifetimeFamily, sample: Sample, drop: float, panels: int, control: Control
+    family: LifetimeFamily,
+    sample: Sample,
+    drop: float,
+    panels: tuple[int, int | None],
+    control: Control,
 ) -> Fitted:
     form, ages, log_scale = _LOG_FORMS[family], sample.ages, math.log(sample.greatest)
-    condensed = Likelihood(form, ages.condensed(panels), control)
-    whole = Likelihood(form, ages, control)
+    condensed = Likelihood(
+        form, ages.condensed(panels[0]), sample.condensed_censored(panels[1]), control
+    )
+    whole = Likelihood(form, ages, sample.censored, control)
 
     def exact_log_likelihood(point: Point) -> float:
         value = whole.at(point.location, point.log_shape)
@@ -104,7 +118,13 @@ def _two_parameters(
         return value
 
     best = condensed.maximum()
+    if not sample.censored:
+        condensed.check_interior(best)
     log_likelihood = exact_log_likelihood(best) - float(ages.failures @ (ages.logs + log_scale))
+    if sample.censored:
+        # Coarsely condensed intervals can lead to an edge, so that is believed only now.
+        condensed.check_interior(best)
+        log_likelihood += sample.censored.log_width_sum
     shape = math.exp(best.log_shape)
     estimates = {
         name: float(np.exp(log_scale + best.location + offset))

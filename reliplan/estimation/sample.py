@@ -9,6 +9,8 @@ from operator import attrgetter
 import numpy as np
 
 from reliplan.arrays import Floats
+from reliplan.estimation.censored import CensoredFailures
+from reliplan.estimation.constant_hazard import ConstantHazard
 from reliplan.estimation.types import LifetimeRecord
 from reliplan.numerics.chebyshev import chebyshev_rule
 
@@ -32,7 +34,8 @@ class Ages:
         weights to the nodes of a Chebyshev interpolation. There are `panels` with equal shares of
         the ages, split further towards the greatest, where a steep hazard has all its effect.
         """
-        size = len(self.logs)
+        if not (size := len(self.logs)):
+            return self
         towards_greatest = np.searchsorted(self.logs, -1e-7 * 1.6 ** np.arange(46))
         edges = np.union1d(towards_greatest, np.linspace(0, size, panels + 1).astype(int))
         return Ages(*np.hstack([self._panel(slice(start, end)) for start, end in pairwise(edges)]))
@@ -55,20 +58,61 @@ class Sample:
         rows = map(attrgetter("time", "entry", "count", "failed"), records)
         table = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 4)
         self.unit_count = int(table[:, 2].sum())
-        times, entries, counts, failed = table[table[:, 0] > table[:, 1]].T.copy()
+        watched = table[:, 0] > table[:, 1]
+        times, entries, counts, failed = table[watched].T.copy()
+        failed_after = list(map(attrgetter("failed_after"), records))
+        # The age up to which each unit is known to have worked.
+        self.worked_to: Floats = times
+        if failed_after.count(None) < len(records):
+            self.worked_to = np.fmin(times, np.array(failed_after, dtype=float)[watched])
         self.times: Floats = times
         self.entries: Floats = entries
         self.counts: Floats = counts
         self.failed = failed > 0
         self.failures = int(self.counts[self.failed].sum())
-        self.exposure = float(self.counts @ (self.times - self.entries))
+        self.in_interval = self.worked_to < self.times
+        self.interval_failures = int(self.counts[self.in_interval].sum())
+        self.known_exposure = float(self.counts @ (self.worked_to - self.entries))
         self.greatest = float(self.times.max())
+        self._condensed: dict[int, CensoredFailures] = {}
+
+    @cached_property
+    def constant_hazard(self) -> ConstantHazard:
+        widths = (self.times - self.worked_to)[self.in_interval]
+        exact_failures = self.failures - self.interval_failures
+        return ConstantHazard(
+            exact_failures, self.known_exposure, widths, self.counts[self.in_interval]
+        )
+
+    @property
+    def exposure(self) -> float:
+        """Return the time worked, which within intervals is that expected at a constant rate."""
+        if not self.interval_failures:
+            return self.known_exposure
+        return self.failures * self.constant_hazard.mean
+
+    @cached_property
+    def censored(self) -> CensoredFailures | None:
+        if not self.interval_failures:
+            return None
+        columns = (each[self.in_interval] for each in (self.worked_to, self.times, self.counts))
+        return CensoredFailures.between(*columns, greatest=self.greatest)
+
+    def condensed_censored(self, panels: int | None) -> CensoredFailures | None:
+        """Condense the intervals once for all families; without `panels`, not at all."""
+        if self.censored is None or panels is None:
+            return self.censored
+        if panels not in self._condensed:
+            self._condensed[panels] = self.censored.condensed(panels)
+        return self._condensed[panels]
 
     @cached_property
     def ages(self) -> Ages:
-        late = self.entries > 0
-        ages = np.concatenate([self.times, self.entries[late]])
+        """Return the exact failures, the survivors and all the late entries."""
+        late, exact = self.entries > 0, ~self.in_interval
+        counts, failed = self.counts[exact], self.failed[exact]
+        ages = np.concatenate([self.times[exact], self.entries[late]])
         logs, index = np.unique(np.log(ages / self.greatest), return_inverse=True)
-        failures = np.bincount(index[: len(self.times)], self.counts * self.failed, len(logs))
-        survivors = np.concatenate([self.counts * ~self.failed, -self.counts[late]])
+        failures = np.bincount(index[: len(counts)], counts * failed, len(logs))
+        survivors = np.concatenate([counts * ~failed, -self.counts[late]])
         return Ages(logs, failures.astype(float), np.bincount(index, survivors).astype(float))

@@ -17,6 +17,7 @@ MAX_GROUPS = 20_000
 MAX_FAILURES = 10**9
 
 Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.9999)]
+_OMITTED_IF_NONE = Field(exclude_if=lambda value: value is None)
 
 
 class LifetimeFamily(StrEnum):
@@ -33,14 +34,14 @@ class LifetimeRecord(Schema):
     """What was seen of one unit, or of several alike. Ages are in any one unit of time."""
 
     time: NonNegative
-    """The age at which it failed, or at which it was last seen working."""
+    """The age at which it failed or was found failed, or at which it was last seen working."""
     failed: Flag = True
     """False for a unit that still worked at `time` (right-censored)."""
     entry: NonNegative = 0
     """Its age when observation began, had an earlier failure gone unrecorded (late entry)."""
     count: Annotated[int, Field(ge=1, le=MAX_UNITS), WHOLE] = 1
     """The number of units with this record."""
-    failed_after: Annotated[NonNegative | None, Field(exclude_if=lambda age: age is None)] = None
+    failed_after: Annotated[NonNegative | None, _OMITTED_IF_NONE] = None
     """For a failure found at an inspection: the age at which the unit was last seen working. It
     failed between this and `time`. 0 is left censoring; `time` itself is an exact failure."""
 
@@ -92,12 +93,19 @@ class LifetimeEstimateRequest(Schema):
             raise InputError("A family is listed more than once", "families")
         if (units := sum(record.count for record in self.records)) > MAX_UNITS:
             raise InputError(f"{units:,} units with counts; the limit is {MAX_UNITS:,}", "records")
-        if any(record.failed_after is not None for record in self.records):
-            raise InputError("Records with failed_after cannot be fitted yet", "records")
         if not any(record.failed for record in self.records):
             raise InputError(
                 "No unit has failed, so no lifetime can be fitted. The failure-rate estimate"
                 " takes an exposure without failures",
+                "records",
+            )
+        if all(
+            record.entry == (record.time if record.failed_after is None else record.failed_after)
+            for record in self.records
+        ):
+            raise InputError(
+                "Every unit had failed by its first inspection, so the shorter a lifetime is, the"
+                " better it fits. Add any units that were found working",
                 "records",
             )
         return self
@@ -141,7 +149,8 @@ class LifetimeFit(Schema):
     distribution: Distribution
     """The fitted lifetime, as every model takes it."""
     log_likelihood: float
-    """Its log-likelihood, with densities per unit of the records' time."""
+    """Its log-likelihood, with densities per unit of the records' time. A failure within an
+    interval counts by the interval's probability."""
     aic: float
     """Akaike's criterion: twice the number of parameters less twice the log-likelihood."""
     delta_aic: float
@@ -167,11 +176,31 @@ class KaplanMeierPoint(Schema):
     survival: float
     """The share that outlives this age, of the units that reach the earliest entry."""
     low: float | None
-    """The lower confidence limit (Greenwood's variance, log-log scale); null at survival 0."""
+    """The lower confidence limit (Greenwood's variance, log-log scale). It is null at survival 0,
+    and where intervals overlap so that a failure may belong to several steps."""
     high: float | None
-    """The upper confidence limit; null at survival 0."""
+    """The upper confidence limit; null where `low` is."""
     at_risk: int
-    """The units under observation just before this age; at the first point, just after it."""
+    """The units under observation just before this age; at the first point, just after it. For a
+    step within an interval, the units known to have worked up to that interval."""
+    failed_after: Annotated[float | None, _OMITTED_IF_NONE] = None
+    """Where given, the curve falls between this age and `time`; the records do not say where."""
+
+
+class CurveMethod(StrEnum):
+    """`turnbull` where some failures are known only within intervals; else `kaplan_meier`."""
+
+    KAPLAN_MEIER = "kaplan_meier"
+    TURNBULL = "turnbull"
+
+
+class PlottingPosition(Schema):
+    """A point of a probability plot."""
+
+    time: float
+    """An age, in the records' unit."""
+    probability: float
+    """The share that fails by this age, of the units that reach the earliest entry."""
 
 
 class LifetimeEstimate(Result):
@@ -186,16 +215,26 @@ class LifetimeEstimate(Result):
     interval_method: IntervalMethod
     """How the fits' intervals were found."""
     survival_curve: list[KaplanMeierPoint]
-    """The Kaplan-Meier estimate from the earliest entry to the greatest time, in at most 250
-    points; with more failure times than that, a selection of its steps."""
+    """The Kaplan-Meier or Turnbull estimate from the earliest entry on, in at most 250 points;
+    with more steps than that, a selection of them."""
     units: int
     """The number of units."""
     failures: int
-    """The number that failed."""
+    """The number that failed, at a known age or within an interval."""
     exposure: float
-    """The time under observation of all units together, in the records' unit."""
+    """The time under observation of all units together, in the records' unit. A failure within
+    an interval counts up to its expected age at a constant failure rate, so that `failures` over
+    `exposure` is always the most likely constant rate."""
     warnings: list[str]
     """Reasons to treat the fits or the curve with care."""
+    interval_failures: int = 0
+    """How many of the failures are known only within an interval, left-censored ones included."""
+    curve_method: CurveMethod = CurveMethod.KAPLAN_MEIER
+    """How `survival_curve` was estimated."""
+    curve_converged: bool = True
+    """False if Turnbull's iteration stopped short of the maximum; the curve is then approximate."""
+    plotting_positions: list[PlottingPosition] = Field(default_factory=list)
+    """At most 100 points for a probability plot, taken from the whole survival curve."""
 
 
 class FailureGroup(Schema):

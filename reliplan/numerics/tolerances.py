@@ -160,6 +160,8 @@ LIKELIHOOD_TIE = 1e-7
 LOG_SHAPE_ACCURACY = 1e-9
 # How closely a root of a likelihood equation is located, relative to the search's first step.
 LIKELIHOOD_ROOT_ACCURACY = 1e-11
+# How closely Turnbull's curve meets its optimality conditions, relative to each step's survivors.
+TURNBULL_ACCURACY = 1e-6
 
 # Standby design
 

@@ -2,11 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from reliplan.distributions import law_of
 from reliplan.estimation import FailureRateEstimate, LifetimeEstimate
 from reliplan.reports.drawing import MOST_BARS, legend, name_rows, rows_height
+from reliplan.reports.lifetime_plots import probability_plots, survival_plot
 from reliplan.reports.report import Cell, Headline, Plot, Report, Table
 from reliplan.reports.wording import counted, distribution, number, percent
 from reliplan.schema import Schema
@@ -32,17 +30,6 @@ HEADLINES = {
 
 
 def lifetime(request: Schema | None, result: LifetimeEstimate) -> Report:
-    def draw(axes: "Axes") -> None:
-        curve = result.survival_curve
-        times, survival = [p.time for p in curve], [p.survival for p in curve]
-        axes.step(times, survival, where="post", color="black", label="Kaplan-Meier")
-        ages = np.linspace(times[0], times[-1], 200)
-        for fit in result.fits:
-            # Conditional on survival to the earliest entry, as the Kaplan-Meier curve is.
-            logs = law_of(fit.distribution).log_sf(ages)
-            axes.plot(ages, np.exp(logs - logs[0]), label=fit.family.capitalize())
-        legend(axes, 5)
-
     rows = [
         [
             fit.family,
@@ -55,10 +42,13 @@ def lifetime(request: Schema | None, result: LifetimeEstimate) -> Report:
         for fit in result.fits
         for interval in fit.intervals
     ]
+    within = ""
+    if result.interval_failures:
+        within = f" For {result.interval_failures:,} of them, only an interval of ages is known."
     return Report(
         f"The lifetime that fits best is {distribution(result.fits[0].distribution)}.",
         f"It rests on {counted(result.failures, 'failure')} among {counted(result.units, 'unit')}."
-        f" The intervals are by profile likelihood, at {percent(result.confidence)}.",
+        f"{within} The intervals are by profile likelihood, at {percent(result.confidence)}.",
         [
             Table(
                 "The fits",
@@ -66,7 +56,7 @@ def lifetime(request: Schema | None, result: LifetimeEstimate) -> Report:
                 rows,
             )
         ],
-        [Plot("The fits against the records", "Age", "Share surviving", draw)],
+        [survival_plot(result), *probability_plots(result)],
     )
 
 

@@ -1,5 +1,7 @@
 """Simulated records, and their likelihood by SciPy's distributions."""
 
+import math
+
 import numpy as np
 from scipy import optimize, stats
 
@@ -16,6 +18,30 @@ def fleet(lifetime, size, seed, watch=1.0, latest_entry=0.0):
     return [{"time": time, "failed": failed, "entry": start} for time, failed, start in rows]
 
 
+def inspected(lifetime, size, seed, gap, watch=1.5, latest_entry=0.0, exact=0.0, common=False):
+    """A fleet whose failures, but for the share `exact`, are found at inspections `gap` apart."""
+    generator = np.random.default_rng([seed, 1])
+    records = fleet(lifetime, size, seed, watch, latest_entry)
+    phases = np.zeros(size) if common else generator.random(size)
+    for record, phase, draw in zip(records, phases.tolist(), generator.random(size), strict=True):
+        if record["failed"] and draw >= exact:
+            before = math.floor(record["time"] / gap - phase) + phase
+            record["failed_after"] = max(before * gap, record["entry"])
+            record["time"] = (before + 1) * gap
+    return records
+
+
+def inspected_once(lifetime, size, seed, watch=1.5):
+    """Current-status data: each unit is found failed or working at one random age."""
+    generator = np.random.default_rng(seed)
+    ages = generator.uniform(0.01 * watch, watch, size)
+    failed = generator.random(size) < lifetime.cdf(ages)
+    return [
+        {"time": age, "failed_after": 0} if has_failed else {"time": age, "failed": False}
+        for age, has_failed in zip(ages.tolist(), failed.tolist(), strict=True)
+    ]
+
+
 def likelihood_of(records):
     """The log-likelihood of a frozen SciPy distribution."""
     defaults = {"time": 0, "failed": True, "entry": 0, "count": 1}
@@ -23,10 +49,20 @@ def likelihood_of(records):
         np.array([record.get(field, default) for record in records])
         for field, default in defaults.items()
     )
+    start = np.array([record.get("failed_after", record["time"]) for record in records])
+    within = start < time
+    exact = failed & ~within
+
+    def log_probabilities(law):
+        a, b = start[within], time[within]
+        early = law.cdf(b)
+        with np.errstate(divide="ignore"):
+            return np.log(np.where(early < 0.5, early - law.cdf(a), law.sf(a) - law.sf(b)))
 
     def log_likelihood(law):
         return (
-            count[failed] @ law.logpdf(time[failed])
+            count[exact] @ law.logpdf(time[exact])
+            + (count[within] @ log_probabilities(law) if within.any() else 0)
             + count[~failed] @ law.logsf(time[~failed])
             - count @ law.logsf(entry)
         )
@@ -73,3 +109,24 @@ def profile(fit, records, parameter, value):
         lambda free: -log_likelihood(law(free)), (start, start + 0.01), tol=1e-5
     )
     return -found.fun
+
+
+def varied(seed):
+    """Records of a random lifetime, size and scheme of inspection, some with counts."""
+    generator = np.random.default_rng([seed, 2])
+    family = list(IN_SCIPY)[generator.integers(4)]
+    shape = np.exp(generator.uniform(-0.7, 1.8))
+    unit = IN_SCIPY[family](1 / shape if family == "lognormal" else shape)
+    lifetime = unit.dist(*unit.args, scale=1 / unit.median())
+    size = int(generator.choice([4, 8, 20, 60, 200, 800]))
+    watch = generator.choice([0.7, 2, 6]).item()
+    if generator.random() < 0.2:
+        records = inspected_once(lifetime, size, seed, watch)
+    else:
+        gap = watch * generator.choice([1e-4, 0.02, 0.15, 0.5]).item()
+        entry, exact = generator.choice([0, 0, 1]).item(), generator.choice([0, 0, 0.4]).item()
+        records = inspected(
+            lifetime, size, seed, gap, watch, entry, exact, generator.random() < 0.5
+        )
+    counts = generator.integers(1, generator.choice([2, 2, 30]), size).tolist()
+    return [record | {"count": count} for record, count in zip(records, counts, strict=True)]

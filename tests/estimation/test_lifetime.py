@@ -151,8 +151,17 @@ def test_a_fit_that_the_models_would_refuse_does_not_sink_the_others():
     assert len(result.fits) == 3
 
 
-def test_one_failure_time_fits_only_the_exponential():
-    records = [{"time": 4, "count": 3}, {"time": 9, "failed": False}]
+@pytest.mark.parametrize("family", IN_SCIPY)
+def test_one_failure_time_with_older_survivors_has_a_maximum(family):
+    records = [{"time": 500, "count": 3}, {"time": 1000, "failed": False, "count": 17}]
+    result = estimate(records, families=[family])
+    assert result.fits[0].log_likelihood == close(plain_fit(family, records), abs=1e-6)
+    assert any("give failed_after" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("survivor", [3, 4])
+def test_one_failure_time_without_older_survivors_fits_only_the_exponential(survivor):
+    records = [{"time": 4, "count": 3}, {"time": survivor, "failed": False}]
     result = estimate(records)
     assert [fit.family for fit in result.fits] == ["exponential"]
     assert all("two different times" in each.reason for each in result.unfitted)
