@@ -25,12 +25,12 @@ class Steps(NamedTuple):
 def kaplan_meier(sample: Sample) -> Steps:
     """Return the curve at every record's time. A unit is at risk over entry < age <= time."""
     times, index = np.unique(sample.times, return_inverse=True)
-    failures = np.bincount(index, sample.counts * sample.failed)
-    leaving = np.bincount(index, sample.counts)
+    failures = np.bincount(index, sample.counts * sample.failed).astype(float)
+    leaving = np.bincount(index, sample.counts).astype(float)
     entering = np.bincount(
         np.searchsorted(times, sample.entries, side="right"), sample.counts, len(times)
     )
-    at_risk = np.cumsum(entering - leaving) + leaving
+    at_risk: Floats = np.cumsum(entering - leaving) + leaving
     return Steps(times, times, *product_limit(failures, at_risk), at_risk, failures > 0)
 
 

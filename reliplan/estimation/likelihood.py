@@ -220,7 +220,8 @@ class Likelihood:
     def _pareto_limit(self) -> float:
         """Return the greatest log-likelihood as the location falls without limit."""
         # In a power tail the log ages have a constant hazard.
-        widths = counts = np.empty(0)
+        widths: Floats = np.empty(0)
+        counts: Floats = np.empty(0)
         exact_failures, log_width_sum = self._exact_failures, 0.0
         if censored := self._censored:
             # A left-censored failure is certain there, and an interval without width is exact.
@@ -230,7 +231,7 @@ class Likelihood:
             log_width_sum = censored.log_width_sum
         if exact_failures + counts.sum() < 0.5:
             return 0.0
-        tail = ConstantHazard(exact_failures, self._leaving @ self._logs, widths, counts)
+        tail = ConstantHazard(exact_failures, float(self._leaving @ self._logs), widths, counts)
         if not tail.exposure > 0:
             raise PrecisionError
         return tail.log_likelihood(tail.mean) - log_width_sum

@@ -95,8 +95,10 @@ class Sample:
     def censored(self) -> CensoredFailures | None:
         if not self.interval_failures:
             return None
-        columns = (each[self.in_interval] for each in (self.worked_to, self.times, self.counts))
-        return CensoredFailures.between(*columns, greatest=self.greatest)
+        starts, ends, counts = np.array([self.worked_to, self.times, self.counts])[
+            :, self.in_interval
+        ]
+        return CensoredFailures.between(starts, ends, counts, self.greatest)
 
     def condensed_censored(self, panels: int | None) -> CensoredFailures | None:
         """Condense the intervals once for all families; without `panels`, not at all."""

@@ -37,7 +37,7 @@ def turnbull(sample: Sample, control: Control) -> Steps:
     size, failed = len(lefts), sample.failed
     survivors = _covering(entered, first, sample.counts, size)
     starts, ends, counts = merged_pairs(first[failed], last[failed], sample.counts[failed])
-    starting = np.bincount(starts, counts, size)
+    starting = np.bincount(starts, counts, size).astype(float)
     at_risk = survivors + starting
 
     variance, converged = None, True
