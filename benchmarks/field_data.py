@@ -6,7 +6,7 @@ from scipy import stats
 from benchmarks.harness import Row, timed, timed_operation
 from reliplan.estimation import FAILURE_RATE, LIFETIME
 from tests.estimation.fleets import fleet, inspected, plain_fit
-from tests.tables.files import designs, lifetimes, workbook
+from tests.tables.files import designs, edited, lifetimes, work_orders, workbook
 
 # The default families whose fit needs a search.
 SEARCHED = ("weibull", "lognormal", "gamma")
@@ -60,6 +60,20 @@ def parts_read(size):
     return timed(lambda: len(designs(data).components))
 
 
+def packed_workbook_read():
+    """A workbook of about 80 KB that unpacks to nearly the limit of XML tags."""
+    rows = (b"<row>" + b"<c><v>1</v></c>" * 7 + b"</row>") * 195_000
+    data = edited(workbook([["time", "failed"]]), b"</sheetData>", rows + b"</sheetData>")
+    return timed(lambda: len(lifetimes(data).records))
+
+
+def work_orders_read(size):
+    days = np.datetime64("2024-01-01T00:00") + np.random.default_rng(1).integers(0, 10**6, size)
+    rows = ([n % 10, f"part {n % 28}", day, day + 60 + n % 600] for n, day in enumerate(days))
+    data = as_csv([["asset", "component", "date", "end"], *rows])
+    return timed(lambda: work_orders(data).totals.failures)
+
+
 ROWS = [
     Row("Lifetime fits with intervals, 1,000 records", lambda: fitted(records(1000))),
     Row(
@@ -96,4 +110,6 @@ ROWS = [
     Row("Lifetimes from CSV, 10,000 rows", lambda: log_read(10_000, as_csv)),
     Row("Lifetimes from CSV, 100,000 rows", lambda: log_read(100_000, as_csv)),
     Row("Lifetimes from XLSX, 10,000 rows", lambda: log_read(10_000, workbook)),
+    Row("Lifetimes from XLSX, 1,365,000 cells", packed_workbook_read, target_seconds=3),
+    Row("Work orders from CSV, 10,000 rows", lambda: work_orders_read(10_000)),
 ]

@@ -7,8 +7,9 @@ Each model is a package with `evaluate`, `optimize` and `simulate`, and needs no
     best = rp.design_selection.optimize(rp.example("design-selection.optimize"))
     best.summary(); best.table(); best.plot()
 
-`read_designs` and `read_lifetimes` read tables, `estimate_lifetime` and `estimate_failure_rate`
-fit field data, and `run_sweep` varies an input. Bad input raises `InputError`.
+`read_designs`, `read_lifetimes` and `read_work_orders` read tables, `estimate_lifetime` and
+`estimate_failure_rate` fit field data, and `run_sweep` varies an input. Bad input raises
+`InputError`.
 """
 
 import typing as _typing
@@ -54,7 +55,11 @@ if _typing.TYPE_CHECKING:
     from reliplan.examples import example as example
     from reliplan.result import Result as Result
     from reliplan.sweep import run_sweep as run_sweep
-    from reliplan.tables import read_designs as read_designs, read_lifetimes as read_lifetimes
+    from reliplan.tables import (
+        read_designs as read_designs,
+        read_lifetimes as read_lifetimes,
+        read_work_orders as read_work_orders,
+    )
 else:
     _MODULES = (
         *map(_kinds.package_name, _kinds.MODELS),
@@ -76,6 +81,7 @@ else:
         "example": "examples",
         "read_designs": "tables",
         "read_lifetimes": "tables",
+        "read_work_orders": "tables",
         "run_sweep": "sweep",
     }
 

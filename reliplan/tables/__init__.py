@@ -4,8 +4,12 @@ A file is read as people save it, and gives what the clean file would. What is s
 is told in `warnings`; what could be read in two ways is refused, with the option that decides it.
 
 `readers` takes what a Python caller gives. `text`, `workbook` and `frame` turn it into rows of
-cells, `header` finds the columns, `table` finds the rows of data, `numbers` and `flags` read the
-cells, and `designs` and `lifetimes` build the result.
+cells, `header` finds the columns, `table` finds the rows of data, `quantities`, `dates` and
+`status` read the cells, and `designs`, `lifetimes` and `work_orders` build the result.
+
+No column is dropped unseen. `contents` describes what an unused one holds, and `design_columns`,
+`lifetime_columns`, `ages` and `unit_columns` ask whether it could change the result. It is read if
+its meaning is plain, refused if it seems to matter, warned of if it might, and otherwise ignored.
 
 A fault's path is one of
 
@@ -17,19 +21,18 @@ A fault's path is one of
 or is empty for the file as a whole.
 """
 
-from reliplan.tables.readers import read_designs, read_lifetimes
-from reliplan.tables.types import (
-    DesignsTable,
-    DesignsTableOptions,
-    LifetimesTable,
-    LifetimesTableOptions,
-)
+from reliplan.tables.readers import read_designs, read_lifetimes, read_work_orders
+from reliplan.tables.results import DesignsTable, LifetimesTable, WorkOrdersTable
+from reliplan.tables.types import DesignsTableOptions, LifetimesTableOptions, WorkOrdersTableOptions
 
 __all__ = [
     "DesignsTable",
     "DesignsTableOptions",
     "LifetimesTable",
     "LifetimesTableOptions",
+    "WorkOrdersTable",
+    "WorkOrdersTableOptions",
     "read_designs",
     "read_lifetimes",
+    "read_work_orders",
 ]

@@ -10,8 +10,8 @@ from reliplan.errors import InputError
 MAX_FILE_BYTES = 16 * 2**20
 MAX_UNPACKED_BYTES = 100 * 2**20
 MAX_PARTS = 2000
-# Time and memory go by XML tags, not by bytes. Sheets and their text are streamed; the parts
-# that describe them are held whole.
+# Time and memory go by XML tags, not by bytes. Sheets and their text are only scanned; the parts
+# that describe them are built as trees.
 MAX_TAGS = 6_000_000
 MAX_DESCRIBING_TAGS = 400_000
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple, Protocol
 
 from reliplan.errors import InputError
@@ -34,8 +35,22 @@ class Unreadable:
     reason: str
 
 
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """A date, with its time of day, as a workbook or a data frame stores it."""
+
+    value: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Duration:
+    """A length of time or a time of day, as a workbook or a data frame stores it."""
+
+    value: timedelta
+
+
 # A blank cell is "".
-Cell = str | bool | float | Formatted | Unreadable
+Cell = str | bool | float | Formatted | Moment | Duration | Unreadable
 
 
 class Row(NamedTuple):
@@ -103,9 +118,18 @@ def as_text(cell: Cell) -> str:
             return f"{value:.{len(format) - 2}f}"
         case Formatted(value):
             return f"{value:.15g}"
+        case Moment(moment):
+            return str(moment).removesuffix(" 00:00:00")
+        case Duration(length):
+            return str(length)
         case Unreadable():
             return "?"
     return f"{cell:.15g}"
+
+
+def column_letter(index: int) -> str:
+    """Name a column as a spreadsheet does: A for 0, and AA for 26."""
+    return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
 def quoted(cell: Cell) -> str:

@@ -1,22 +1,26 @@
 """Components and their designs from a table."""
 
-import math
 import re
 import unicodedata
-from typing import Any
 
 from reliplan.control import UNWATCHED, Control
-from reliplan.design_selection import Component, Design
-from reliplan.design_selection.components import MAX_DESIGNS
+from reliplan.design_selection import Component
+from reliplan.design_selection.components import (
+    MAX_DESIGNS,
+)
 from reliplan.design_selection.types import MAX_COMPONENTS, MAX_MODES_IN_ALL
 from reliplan.errors import InputError
-from reliplan.schema import MAX_NAME_LENGTH, validated
-from reliplan.tables.cells import DataFrame, Row, Unreadable, as_text, quoted
+from reliplan.tables.cells import DataFrame, Row, as_text, quoted
+from reliplan.tables.components import Line, build_component
+from reliplan.tables.design_columns import SPREADS, review_unused
 from reliplan.tables.header import Layout
-from reliplan.tables.measurement_units import known_unit
-from reliplan.tables.numbers import Dimension, Quantity, parse, read_numbers
+from reliplan.tables.measurement_units import money_unit, seconds_in
+from reliplan.tables.quantities import Dimension, Numbers, Quantity, read_numbers
+from reliplan.tables.results import DesignsSummary, DesignsTable
 from reliplan.tables.table import TOTAL, Table
-from reliplan.tables.types import DesignsTable, DesignsTableOptions, UncertaintyFamily
+from reliplan.tables.types import DesignsTableOptions
+from reliplan.tables.unit_columns import find_unit_columns, refuse_mixed_currencies
+from reliplan.tables.vocabulary import spaced
 
 
 def _spreads(*names: str) -> list[str]:
@@ -26,6 +30,7 @@ def _spreads(*names: str) -> list[str]:
     return [form.format(name=name, word=word) for name in names for word in words for form in forms]
 
 
+_RATE = re.compile(r"afr|fits?|fpmh|annual(i[sz]ed)? failure rate|failures per \w+( \w+)?")
 LAYOUT = Layout(
     fields={
         "component": ("component name", "part", "part name"),
@@ -37,33 +42,35 @@ LAYOUT = Layout(
         "failure_rate_sd": _spreads("failure rate"),
         "repair_time": ("mttr", "mean repair time", "repair time mean", "mean time to repair"),
         "repair_time_sd": _spreads("repair time", "mttr"),
+        "quantity": ("qty", "quantity per system", "qty per system", "number per system"),
+        "mode": ("failure mode", "mode name"),
+        "development_cost": ("development costs", "nre", "nre cost", "non-recurring cost"),
+        "failure_rate_unit": ("rate unit",),
+        "mtbf_unit": (),
+        "repair_time_unit": ("mttr unit", "repair unit"),
     },
     required=[
         ("component",),
-        ("design",),
         ("acquisition_cost",),
         ("repair_cost",),
         ("failure_rate", "mtbf"),
         ("repair_time",),
     ],
+    guess=lambda header: "failure_rate" if _RATE.fullmatch(spaced(header)) else None,
 )
+_COSTS = ("acquisition_cost", "repair_cost", "development_cost")
 _QUANTITIES = {
-    "acquisition_cost": Quantity(Dimension.MONEY),
-    "repair_cost": Quantity(Dimension.MONEY),
+    **dict.fromkeys(_COSTS, Quantity(Dimension.MONEY)),
+    "quantity": Quantity(Dimension.COUNT),
     "failure_rate": Quantity(Dimension.RATE),
     "mtbf": Quantity(Dimension.TIME),
-    "failure_rate_sd": Quantity(Dimension.RATE, spread=True),
-    "repair_time": Quantity(Dimension.TIME),
-    "repair_time_sd": Quantity(Dimension.TIME, spread=True),
+    "failure_rate_sd": Quantity(Dimension.RATE, like="failure_rate", spread=True),
+    "repair_time": Quantity(Dimension.TIME, "repair_unit"),
+    "repair_time_sd": Quantity(Dimension.TIME, "repair_unit", like="repair_time", spread=True),
 }
-_SPREADS = ("failure_rate_sd", "repair_time_sd")
-_MAYBE_SPREAD = re.compile(
-    r"\b(sd|std|stdev|stddev|cv)\b|sigma|\u03c3|deviation|variance|uncertain"
-)
-# A failure rate may differ by this share from 1 / the MTBF beside it, since people round both.
-_MTBF_MISMATCH = 0.05
-
-Values = dict[str, float | None]
+_UNIT_SUBJECTS = {"failure_rate": "rate", "mtbf": "mt[bt]f", "repair_time": "repair|mttr"}
+# The name of a component's design in a table that has no designs.
+_ONLY_DESIGN = "standard"
 
 
 def read_designs(
@@ -71,11 +78,13 @@ def read_designs(
 ) -> DesignsTable:
     """Read a parts list into the `components` of design selection.
 
-    The file is CSV, TSV or XLSX, with a row for each design and the columns `component`, `design`,
-    `acquisition_cost`, `repair_cost`, `failure_rate` (or `mtbf`) and `repair_time`. With
-    `failure_rate_sd` or `repair_time_sd`, that value becomes a distribution. Other headers are
-    mapped with `column=field:Header`. `warnings` says what was skipped or assumed. What could be
-    read in two ways is refused, naming the row, the column and the parameter that decides it.
+    The file is CSV, TSV or XLSX, with the columns `component`, `acquisition_cost`, `repair_cost`,
+    `failure_rate` (or `mtbf`) and `repair_time`, and a row for each `design`, or for each `mode` of
+    one. It may have a `quantity` and a `development_cost`. With `failure_rate_sd` or
+    `repair_time_sd`, that value becomes a distribution. Other headers are mapped with
+    `column=field:Header`. `columns`, `summary` and `warnings` say how the file was read. What could
+    be read in two ways is refused, and so is an unused column that could change the components,
+    naming the row, the column and the parameter that decides it.
     """
     table = Table(data, LAYOUT, options, control)
     table.skip_totals(lambda row: _is_design(as_text(table.cell(row, "design"))), "design")
@@ -84,38 +93,46 @@ def read_designs(
     if (size := len(table.rows)) > MAX_MODES_IN_ALL:
         raise InputError(f"The table has {size:,} designs; the limit is {MAX_MODES_IN_ALL:,}")
     _check_spellings(table, component_of)
-    _review_unused(table)
+    names = _design_names(table, component_of)
+    # Beside one row for each design, a column such as "Failure mode" only describes it.
+    if "mode" in table.header.inferred and "design" in table.columns and len(set(names)) == size:
+        table.release("mode")
+    find_unit_columns(table, _UNIT_SUBJECTS)
+    refuse_mixed_currencies(table)
+    review_unused(table, list(component_of.values()))
     numbers = read_numbers(table, _QUANTITIES)
-    _review_units(table)
-    names = [_name(table, row, "design") for row in table.rows]
-    values = [{field: numbers[field][index] for field in numbers} for index in range(size)]
-    for row, stated in zip(table.rows, values, strict=True):
-        _check_blanks(table, row, stated)
+    _align_costs(table, numbers)
+    _review_mtbf(table, options)
     table.refuse_faults()
 
-    components: dict[str, list[Design]] = {}
-    seen: dict[tuple[str, str], int] = {}
-    for row, name, stated in zip(table.each_row(), names, values, strict=True):
-        component = component_of[row.number]
-        designs = components.setdefault(component, [])
-        if (first := seen.setdefault((component, name), row.number)) != row.number:
-            cause = f"{quoted(component)} already has the design {quoted(name)}, in row {first}"
-            table.fault(row, "design", cause)
-        elif len(designs) == MAX_DESIGNS:
+    lines: dict[str, dict[str, list[Line]]] = {}
+    for index, (row, (component, design)) in enumerate(zip(table.each_row(), names, strict=True)):
+        line = Line(row, {field: numbers[field][index] for field in numbers})
+        designs = lines.setdefault(component, {})
+        designs.setdefault(design, []).append(line)
+        if len(designs) > MAX_DESIGNS:
             table.fault(row, "design", f"a component may have at most {MAX_DESIGNS} designs")
-        elif len(components) > MAX_COMPONENTS:
+        elif len(lines) > MAX_COMPONENTS:
             table.fault(row, "component", f"there may be at most {MAX_COMPONENTS:,} components")
             break
-        elif design := _design(table, row, name, stated, options.family):
-            designs.append(design)
+    built = [
+        build_component(table, name, designs, options.family) for name, designs in lines.items()
+    ]
     table.refuse_faults()
+    components = [component for component in built if component]
 
-    for field in (field for field in _SPREADS if field in table.columns):
+    for field in (field for field in SPREADS if field in table.columns):
         blank = [r.number for r, v in zip(table.rows, numbers[field], strict=True) if v is None]
         table.warn_of_rows(blank, f"Without a {field}, the value was read as a constant")
+    if table.lacks("design"):
+        table.warnings.append(
+            f"There is no design column, so each part has the one design {_ONLY_DESIGN!r}, and all"
+            " of them are in the system."
+        )
+    columns = table.account()
+    summary = _summary(size, components)
     return DesignsTable(
-        components=[Component(name=name, designs=designs) for name, designs in components.items()],
-        warnings=table.warnings,
+        components=components, warnings=table.warnings, columns=columns, totals=summary
     )
 
 
@@ -148,7 +165,7 @@ def _components_by_row(table: Table) -> dict[int, str]:
         above = row if named else above
         if table.is_note(row) and table.cell(row, "design") == "":
             continue
-        component_of[row.number] = _name(table, above or row, "component")
+        component_of[row.number] = table.name(above or row, "component")
         if not named:
             inherited.append(row.number)
     table.skip(lambda row: row.number not in component_of, "holding a heading or a note")
@@ -156,103 +173,80 @@ def _components_by_row(table: Table) -> dict[int, str]:
     return component_of
 
 
-def _name(table: Table, row: Row, field: str) -> str:
-    cell = table.cell(row, field)
-    name = as_text(cell)
-    if isinstance(cell, Unreadable):
-        table.fault(row, field, cell.reason)
-    elif not name:
-        table.fault(row, field, "the cell is blank")
-    elif table.grid.garbled and not name.isascii():
-        table.fault(row, field, "the text is garbled")
-    elif len(name) > MAX_NAME_LENGTH:
-        table.fault(
-            row, field, f"the name has {len(name)} characters; the limit is {MAX_NAME_LENGTH}"
-        )
-    elif re.fullmatch(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!)", name):
-        table.fault(row, field, f"the cell holds the error {quoted(name)}")
-    return name
-
-
-def _review_unused(table: Table) -> None:
-    unused = table.unused()
-    for column in unused:
-        header = column.header.casefold().replace("_", " ")
-        if not _MAYBE_SPREAD.search(header) or re.search("cost|price", header):
-            continue
-        fields = [field for field in _SPREADS if table.lacks(field)]
-        if re.search("rate|fail|mtbf|mttf", header):
-            fields = [field for field in fields if field == "failure_rate_sd"]
-        elif re.search("repair|time|mttr", header):
-            fields = [field for field in fields if field == "repair_time_sd"]
-        if not (fields and any(map(parse, table.sample(column)))):
-            continue
-        if re.search(r"mtbf|mttf|variance|\bcv\b", header):
-            cause = (
-                f"only a {fields[0]} can be read, in the unit of its mean. Convert the column, or"
-                f" give column={fields[0]}: with no header to ignore it"
-            )
-            table.column_fault(fields[0], column, cause)
+def _design_names(table: Table, component_of: dict[int, str]) -> list[tuple[str, str]]:
+    """Give each row's component and design. A further mode may leave its design blank."""
+    names: list[tuple[str, str]] = []
+    for row in table.each_row():
+        component = component_of[row.number]
+        follows = bool(names) and names[-1][0] == component and table.cell(row, "mode") != ""
+        if "design" not in table.columns:
+            names.append((component, _ONLY_DESIGN))
+        elif follows and table.cell(row, "design") == "":
+            names.append(names[-1])
         else:
-            table.refuse_doubtful_column(column, fields[0])
-    table.warn_of_unused(unused)
+            names.append((component, table.name(row, "design")))
+    return names
 
 
-def _review_units(table: Table) -> None:
-    table.compare_units("acquisition_cost", "repair_cost")
-    table.compare_units("failure_rate", "failure_rate_sd")
-    table.compare_units("repair_time", "repair_time_sd")
+def _align_costs(table: Table, numbers: dict[str, Numbers]) -> None:
+    """Refuse costs in two currencies, and bring thousands and single units to one scale."""
+    stated = {field: table.units[field] for field in _COSTS if table.units.get(field)}
+    units = {field: money_unit(text) for field, text in stated.items()}
+    currencies = {currency: field for field, (currency, _) in units.items() if currency}
+    if len(currencies.keys() - ({"$"} if currencies.keys() & {"cad", "aud"} else set())) > 1:
+        (one, first), (other, second), *_ = currencies.items()
+        cause = (
+            f"the currencies disagree: this is in {other}, and column {table.columns[first]} is in"
+            f" {one}. Money is never converted, so put all costs in one currency"
+        )
+        table.column_fault(second, table.columns[second], cause)
+    plain = any(currency and scale == 1 for currency, scale in units.values())
+    mixed = len({scale for currency, scale in units.values() if currency or scale > 1}) > 1
+    for field, (currency, scale) in units.items():
+        column = table.columns[field]
+        if scale > 1 and (plain or mixed):
+            numbers[field] = [value and value * scale for value in numbers[field]]
+            table.warnings.append(
+                f"Column {column} was multiplied by {scale:,.0f}, to match the other costs."
+            )
+        elif scale > 1 or not currency:
+            table.warnings.append(
+                f"The values of column {column} were taken as they stand, not scaled by"
+                f" {quoted(stated[field])}. The other costs and the penalties must have that"
+                " unit too."
+            )
+
+
+def _review_mtbf(table: Table, options: DesignsTableOptions) -> None:
     if "mtbf" not in table.columns:
         return
-    unit = known_unit(table.units["mtbf"]) or table.units["mtbf"]
-    table.warnings.append(
-        f"Column {table.columns['mtbf']} gives failure rates as 1 / mtbf, so the contract's periods"
-        f" must be in {unit or 'its unit'}."
-    )
+    column, unit = table.columns["mtbf"], table.units["mtbf"]
     for field in ("failure_rate", "failure_rate_sd"):
-        table.compare_units("mtbf", field, prefix="per ")
-
-
-def _check_blanks(table: Table, row: Row, values: Values) -> None:
-    for group in LAYOUT.required[2:]:
-        if all(values[field] is None for field in group):
-            field = next(field for field in group if field in table.columns)
-            table.fault(row, field, "the cell is blank. Enter a number, even if it is 0")
-
-
-def _design(
-    table: Table, row: Row, name: str, values: Values, family: UncertaintyFamily
-) -> Design | None:
-    rate, mtbf = values["failure_rate"], values["mtbf"]
-    if mtbf is not None and not 0 < mtbf < math.inf:
-        table.fault(row, "mtbf", f"{quoted(table.cell(row, 'mtbf'))} is not a time above 0")
-        return None
-    if mtbf is not None and rate is not None and abs(rate * mtbf - 1) > _MTBF_MISMATCH:
-        table.fault(
-            row,
-            "mtbf",
-            f"1 / mtbf is {1 / mtbf:.4g}, but the failure rate is {rate:.4g}. To ignore one, give"
-            " column=mtbf: or column=failure_rate: with no header",
+        other = table.units.get(field, "")
+        alone = field == "failure_rate_sd" and "failure_rate" not in table.columns
+        if options.time_unit and alone and field in table.columns and unit and not other:
+            cause = f"state its unit, such as per year, since column {column} is converted"
+            table.column_fault(field, table.columns[field], cause)
+        elif not options.time_unit and unit and other and seconds_in(unit) != seconds_in(other):
+            cause = (
+                f"the units disagree: this has {quoted(other)}, and column {column} has"
+                f" {quoted(unit)}. Give time_unit to convert both"
+            )
+            table.column_fault(field, table.columns[field], cause)
+    if not options.time_unit:
+        table.warnings.append(
+            f"Column {column} gives failure rates as 1 / mtbf, so the contract's periods must be in"
+            f" {unit or 'its unit'}."
         )
-        return None
 
-    def uncertain(mean: float | None, sd: float | None) -> Any:
-        return mean if sd is None else {"type": family.value, "mean": mean, "sd": sd}
 
-    stated = {
-        "name": name,
-        "acquisition_cost": values["acquisition_cost"],
-        "repair_cost": values["repair_cost"],
-        "failure_rate": uncertain(
-            1 / mtbf if mtbf and rate is None else rate, values["failure_rate_sd"]
-        ),
-        "repair_time": uncertain(values["repair_time"], values["repair_time_sd"]),
-    }
-    try:
-        return validated(Design, stated)
-    except InputError as error:
-        for fault in error.faults:
-            field = f"{fault.path[0]}{'_sd' if fault.path[-1] == 'sd' else ''}"
-            field = "mtbf" if field == "failure_rate" and rate is None else field
-            table.reject(row, field, fault.detail)
-        return None
+def _summary(rows: int, components: list[Component]) -> DesignsSummary:
+    prices = [[c.quantity * design.acquisition_cost for design in c.designs] for c in components]
+    return DesignsSummary(
+        rows=rows,
+        components=len(components),
+        designs=sum(map(len, prices)),
+        parts=sum(component.quantity for component in components),
+        lowest_acquisition_cost=sum(map(min, prices)),
+        highest_acquisition_cost=sum(map(max, prices)),
+    )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,7 +10,17 @@ from typing import Any
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.plain_values import plain, with_named_index
-from reliplan.tables.cells import Cell, Grid, Row, RowSource, Unreadable, check_size, tidy
+from reliplan.tables.cells import (
+    Cell,
+    Duration,
+    Grid,
+    Moment,
+    Row,
+    RowSource,
+    Unreadable,
+    check_size,
+    tidy,
+)
 
 
 def frame_source(frame: Any, control: Control) -> RowSource:
@@ -38,6 +49,13 @@ def _header(name: object) -> str:
 
 
 def _cell(value: object) -> Cell:
+    if isinstance(value, datetime):
+        moment = datetime.combine(value.date(), value.timetz())
+        return Moment(moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return Duration(value)
     value = plain(value)
     if isinstance(value, str):
         return tidy(value)

@@ -2,15 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from openpyxl.utils import get_column_letter
-
 from reliplan.errors import Fault, InputError, refuse
-from reliplan.tables.cells import Row, as_text, listed, quoted, tidy
-from reliplan.tables.measurement_units import known_unit
+from reliplan.tables.cells import Row, as_text, column_letter, listed, quoted, tidy
+from reliplan.tables.measurement_units import implied_unit, known_unit, normalised
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LONGEST_HEADER = 300
@@ -24,11 +22,22 @@ class Layout:
     fields: Mapping[str, Sequence[str]]
     # One field of each group must have a column.
     required: Sequence[Sequence[str]]
+    # The field that some other header may mean. It is taken only where no header above is there.
+    guess: Callable[[str], str | None] = lambda header: None
+    # Fields that no header selects by itself.
+    on_request: Sequence[str] = ()
+    # A field, and those that stand in for it and so are not looked for beside it.
+    stand_ins: tuple[str, Sequence[str]] = ("", ())
+    # What a lone column of numbers without a header holds.
+    lone_field: str | None = None
 
     @cached_property
     def by_key(self) -> dict[str, str]:
         return {
-            key(name): field for field, others in self.fields.items() for name in (field, *others)
+            key(name): field
+            for field, others in self.fields.items()
+            for name in (field, *others)
+            if field not in self.on_request
         }
 
 
@@ -39,8 +48,18 @@ class Column:
     # What the header says beyond the name: usually a unit.
     unit: str = ""
 
+    @property
+    def name(self) -> str:
+        """What a parameter calls this column: its header, or without one its letter."""
+        return self.header or column_letter(self.index)
+
+    def with_unit(self) -> "Column":
+        """Return the column with the fullest unit that its header states."""
+        units = [unit for _, unit in header_keys(self.header)]
+        return Column(self.index, self.header, implied_unit(self.header, max(units, key=len)))
+
     def __str__(self) -> str:
-        letter = get_column_letter(self.index + 1)
+        letter = column_letter(self.index)
         return f"{letter} ({quoted(self.header)})" if self.header else letter
 
 
@@ -52,11 +71,11 @@ def key(header: str) -> str:
 @lru_cache(maxsize=4096)
 def header_keys(header: str) -> list[tuple[str, str]]:
     """List a header's possible keys, each with the unit that it leaves; the fullest first."""
-    text = unicodedata.normalize("NFKC", header)
+    text = normalised(header)
     unit = " ".join(part.strip() for part in _BRACKETS.findall(text))
     words = _BRACKETS.sub(" ", text).replace("_", " ").replace("/", " /").split()
     found = [(key(" ".join(words)), unit)]
-    for start in range(max(1, len(words) - 3), len(words)):
+    for start in range(max(1, len(words) - 5), len(words)):
         if known_unit(ending := " ".join(words[start:])):
             found.insert(0, (key(" ".join(words[:start])), f"{ending} {unit}".strip()))
     # Brackets may hold part of the name, as in "Failure rate (SD)".
@@ -87,32 +106,42 @@ def parse_mapping(pairs: Sequence[str], layout: Layout) -> dict[str, str]:
 class Header:
     """A row, read as if it were the header."""
 
-    def __init__(self, row: Row, layout: Layout, mapping: Mapping[str, str]) -> None:
+    def __init__(
+        self, row: Row, layout: Layout, mapping: Mapping[str, str], ignore: Sequence[str]
+    ) -> None:
         self.row = row
         self._layout = layout
         self._mapping = mapping
         self.all = [
             Column(index, as_text(cell)[:_LONGEST_HEADER]) for index, cell in enumerate(row.cells)
         ]
-        named = [column for column in self.all if column.header]
+        self._ignored = {name: _mapped(self.all, tidy(name)) for name in ignore}
+        self.ignored = {column.index for found in self._ignored.values() for column in found}
         self._matches = {
-            field: found for field in mapping if (found := _mapped(named, mapping[field]))
+            field: found for field in mapping if (found := _mapped(self.all, mapping[field]))
         }
-        taken = {column.index for found in self._matches.values() for column in found}
+        taken = self.ignored | {c.index for found in self._matches.values() for c in found}
         own: dict[str, list[Column]] = {}
         other: dict[str, list[Column]] = {}
-        for column in named:
+        guessed: dict[str, list[Column]] = {}
+        for column in (c for c in self.all if c.header and c.index not in taken):
             for name, unit in header_keys(column.header):
                 if field := layout.by_key.get(name):
-                    if field not in mapping and column.index not in taken:
-                        found_by = own if name == key(field) else other
-                        found_by.setdefault(field, []).append(
-                            Column(column.index, column.header, unit)
-                        )
+                    stated = Column(column.index, column.header, implied_unit(column.header, unit))
+                    (own if name == key(field) else other).setdefault(field, []).append(stated)
                     break
-        self._matches |= other | own
+            else:
+                if field := layout.guess(column.header):
+                    guessed.setdefault(field, []).append(column.with_unit())
+        found_alone = {f: c for f, c in (guessed | other | own).items() if f not in mapping}
+        main, stand_ins = layout.stand_ins
+        if any(mapping.get(field) for field in stand_ins):
+            found_alone.pop(main, None)
+        elif main in found_alone or main in self._matches:
+            found_alone = {f: c for f, c in found_alone.items() if f not in stand_ins}
+        self._matches |= found_alone
         self.columns = {field: found[0] for field, found in self._matches.items()}
-        self.inferred = [field for field in other if field not in own]
+        self.inferred = [field for field in found_alone if field not in own]
 
     @property
     def missing(self) -> list[Sequence[str]]:
@@ -144,6 +173,14 @@ class Header:
             for group in self.missing
             if not any(self._mapping.get(field) for field in group)
         ]
+        used = {column.index for column in self.columns.values()}
+        for name, found in self._ignored.items():
+            if not found:
+                detail = f"{where} has no header {quoted(tidy(name))} to ignore; it has {headers}"
+                faults.append(Fault(("query", "ignore"), detail))
+            elif any(column.index in used for column in found):
+                detail = f"The column parameter asks for column {found[0]}, which is to be ignored"
+                faults.append(Fault(("query", "ignore"), detail))
         holders: dict[int, str] = {}
         for field, found in self._matches.items():
             if len(found) > 1:
@@ -164,11 +201,8 @@ def _mapped(columns: list[Column], wanted: str) -> list[Column]:
         return []
     loose = key(wanted) or None
     found = (
-        [column for column in columns if column.header == wanted]
+        [column for column in columns if column.name == wanted]
         or [column for column in columns if key(column.header) == loose]
         or [column for column in columns if loose in dict(header_keys(column.header))]
     )
-    return [
-        Column(c.index, c.header, next((unit for _, unit in header_keys(c.header) if unit), ""))
-        for c in found
-    ]
+    return [column.with_unit() for column in found]

@@ -1,41 +1,62 @@
 """Lifetime records from a table."""
 
 import re
+from typing import Any
 
 from reliplan.control import UNWATCHED, Control
 from reliplan.errors import InputError
 from reliplan.estimation import LifetimeRecord
 from reliplan.estimation.types import MAX_RECORDS, MAX_UNITS
 from reliplan.schema import validated
-from reliplan.tables.cells import DataFrame, Row
-from reliplan.tables.flags import is_flag, is_outcome, read_failed, word
-from reliplan.tables.header import Column, Layout, key
-from reliplan.tables.numbers import Dimension, Quantity, parse, read_numbers
+from reliplan.tables import ages, lifetime_columns
+from reliplan.tables.cells import DataFrame, Row, quoted
+from reliplan.tables.header import Layout
+from reliplan.tables.lifetime_columns import COUNTS, STATUS_FIELDS
+from reliplan.tables.quantities import Dimension, Numbers, Quantity, read_numbers
+from reliplan.tables.results import LifetimesSummary, LifetimesTable
+from reliplan.tables.status import FAILED, RUNNING, find_stated_column, read_states
 from reliplan.tables.table import Table
-from reliplan.tables.types import LifetimesTable, LifetimesTableOptions
+from reliplan.tables.types import LifetimesTableOptions
+from reliplan.tables.unit_columns import find_unit_columns
+from reliplan.tables.vocabulary import ANSWERS, NOTHING, State, outcome, spaced, word
+
+
+def _dated(*events: str) -> list[str]:
+    forms = ("{} date", "date {}", "date of {}", "{} on")
+    return [form.format(event) for event in events for form in forms]
+
 
 LAYOUT = Layout(
     fields={
         "time": ("age", "lifetime", "duration", "time to failure", "ttf", "operating time"),
         "failed": ("failure", "event", "is failed", "has failed"),
-        "censored": ("is censored", "right censored", "suspended"),
+        "censored": ("is censored", "right censored", "suspended", "censored right"),
+        "left_censored": ("is left censored", "censored left"),
+        "failed_after": ("last seen working", "last known good"),
         "entry": ("entry age", "entry time", "age at entry"),
         "count": ("quantity", "qty", "number of units"),
+        "failed_count": (),
+        "running_count": (),
+        "time_unit": (),
+        "installed": (
+            "commissioned",
+            *_dated("installed", "install", "installation", "commissioning", "in service", "start"),
+        ),
+        "removed": _dated("removed", "removal", "failure", "failed", "end"),
+        "last_seen": (),
+        "asset": (),
     },
-    required=[("time",)],
+    required=[("time", "installed")],
+    guess=ages.guess_time,
+    on_request=(*COUNTS, "last_seen", "asset"),
+    stand_ins=("time", ("installed", "removed")),
+    lone_field="time",
 )
 _QUANTITIES = {
     "time": Quantity(Dimension.TIME),
-    "entry": Quantity(Dimension.TIME),
-    "count": Quantity(Dimension.COUNT),
-}
-# Headers that may stand for a field, though not surely enough to read them as it.
-_MAYBE_FAILED = re.compile(r"status|^state$|cens|suspen|surviv|outcome|^(event|fail(ed|ure))type$")
-_MAYBE = {
-    "entry": re.compile(r"entry|entered|start|trunc|initial"),
-    "count": re.compile(
-        r"^(n|units|number|numberinstate|weight|failures)$|counts?$|^freq|^n(o|umber)of"
-    ),
+    "entry": Quantity(Dimension.TIME, like="time"),
+    "failed_after": Quantity(Dimension.TIME, like="time"),
+    **dict.fromkeys(("count", *COUNTS), Quantity(Dimension.COUNT)),
 }
 
 
@@ -44,10 +65,11 @@ def read_lifetimes(
 ) -> LifetimesTable:
     """Read a log of failures and survivors into the `records` of a lifetime estimate.
 
-    The file is CSV, TSV or XLSX, with the columns `time` and, if needed, `failed` (or its opposite,
-    `censored`), `entry` and `count`. Other headers are mapped with `column=field:Header`.
-    `warnings` says what was skipped or assumed. What could be read in two ways is refused, naming
-    the row, the column and the parameter that decides it.
+    The file is CSV, TSV or XLSX, with the column `time`, or the dates `installed` and `removed`.
+    If needed it has `failed` (or its opposite, `censored`), `failed_after`, `entry` and `count`.
+    Other headers are mapped with `column=field:Header`. `columns`, `summary` and `warnings` say how
+    the file was read. What could be read in two ways is refused, and so is an unused column that
+    could change the records, naming the row, the column and the parameter that decides it.
     """
     table = Table(data, LAYOUT, options, control)
     table.skip(lambda row: table.is_note(row) and not _may_be_time(table, row), "holding a note")
@@ -58,87 +80,205 @@ def read_lifetimes(
             f"The table has {size:,} records; the limit is {MAX_RECORDS:,}. Join equal rows with a"
             " count column"
         )
-    _review_unused(table)
-    numbers = read_numbers(table, _QUANTITIES)
-    table.compare_units("time", "entry")
-    failed = read_failed(table, options.blank_failed)
-    for row, time in zip(table.rows, numbers["time"], strict=True):
-        if time is None:
-            table.fault(row, "time", "the cell is blank")
+    _check_options(table, options)
+    numbers, states = _read_fields(table, options)
+    times = [time or 0.0 for time in numbers["time"]]
+    failed = [state is not RUNNING for state in states]
+    keys = zip(times, failed, numbers["entry"], numbers["failed_after"], strict=True)
+    lifetime_columns.find_count(table, keys)
+    if table.lacks(*COUNTS):
+        ages.review_repeats(table, times, failed)
     table.refuse_faults()
-
-    for field, default in (("entry", 0), ("count", 1)):
-        if field in table.columns:
-            blank = [row.number for row in table.rows if table.cell(row, field) == ""]
-            table.warn_of_rows(blank, f"A blank {field} was read as {default}")
-    records, empty = [], []
-    for index, row in enumerate(table.each_row()):
-        stated = {field: v for field in numbers if (v := numbers[field][index]) is not None}
-        if stated.get("count") == 0:
-            empty.append(row.number)
-            continue
-        try:
-            records.append(validated(LifetimeRecord, {**stated, "failed": failed[index]}))
-        except InputError as error:
-            for fault in error.faults:
-                table.reject(row, str(fault.path[0]), fault.detail)
-    table.refuse_faults()
-    table.warn_of_rows(empty, "Skipped for a count of 0")
-    total = sum(record.count for record in records)
-    if not 0 < total <= MAX_UNITS:
-        detail = f"The counts add up to {total:,}, and must be from 1 to {MAX_UNITS:,}"
-        raise InputError(detail, "columns", "count")
-    return LifetimesTable(records=records, warnings=table.warnings)
+    if options.on_failure:
+        times, numbers["entry"] = ages.split_histories(table, options.on_failure, times, failed)
+        numbers["time"] = list(times)
+    records = _records(table, numbers, states)
+    columns = table.account()
+    return LifetimesTable(
+        records=records, warnings=table.warnings, columns=columns, totals=_summary(table, records)
+    )
 
 
 def _may_be_time(table: Table, row: Row) -> bool:
     """Tell a mistyped time from a note: words in the time column are a note only near the end."""
-    return (
-        table.cell(row, "time") != "" and row.number < table.rows[-min(5, len(table.rows))].number
-    )
+    filled = table.cell(row, "time") != "" or table.cell(row, "installed") != ""
+    return filled and row.number < table.rows[-min(5, len(table.rows))].number
 
 
 def _has_worded_flag(table: Table, row: Row) -> bool:
-    """A total can hold a sum of flags, but not a yes or a no."""
-    cells = (table.cell(row, "failed"), table.cell(row, "censored"))
-    return any(is_flag(cell) and not word(cell).isdigit() for cell in cells)
-
-
-def _review_unused(table: Table) -> None:
-    unused = table.unused()
-    if table.lacks("failed", "censored"):
-        candidates = [column for column in unused if _may_be_flags(table, column)]
-        if len(candidates) == 1 and _holds_outcomes(table, candidates[0]):
-            unused.remove(column := candidates.pop())
-            table.columns["failed"], table.units["failed"] = column, ""
-            table.warnings.append(f"Column {column} was read as failed.")
-        for column in candidates:
-            header = column.header or "Header"
-            table.column_fault(
-                "failed",
-                column,
-                f"this may say which units failed{'' if column.header else ', and needs a header'}."
-                f" Give column=failed:{header} if 1 or yes is a failure,"
-                f" column=censored:{header} if it is a survivor, or"
-                " column=failed: with no header if every row is a failure",
-            )
-    for field, pattern in _MAYBE.items():
-        for column in unused if table.lacks(field) else ():
-            if pattern.search(key(column.header)) and all(map(parse, table.sample(column))):
-                table.refuse_doubtful_column(column, field)
-    table.refuse_faults()
-    table.warn_of_unused(unused)
-
-
-def _may_be_flags(table: Table, column: Column) -> bool:
-    cells = table.sample(column)
-    return (
-        bool(_MAYBE_FAILED.search(key(column.header))) or sum(map(is_flag, cells)) > len(cells) / 2
+    """Tell data from a total, which can hold a sum of flags, but not a yes or a no."""
+    words = (word(table.cell(row, "failed")), word(table.cell(row, "censored")))
+    return any(
+        outcome(w) or w in ("f", "s", "c") or (w in ANSWERS and not w.isdigit()) for w in words
     )
 
 
-def _holds_outcomes(table: Table, column: Column) -> bool:
-    """Letters alone, such as C and F, may be grades, unless the header says otherwise."""
-    cells = table.sample(column)
-    named = _MAYBE_FAILED.search(key(column.header)) or any("fail" in word(c) for c in cells)
-    return bool(named and cells) and all(map(is_outcome, cells))
+def _check_options(table: Table, options: LifetimesTableOptions) -> None:
+    """Refuse columns and options that do not go together."""
+    has = table.columns.keys()
+    if options.as_of and "installed" not in has:
+        detail = "as_of is for ages from dates. Name those with column=installed:Header"
+        raise InputError(detail, "query", "as_of")
+    if bool(options.on_failure) != ("asset" in has):
+        detail = "Give both column=asset:Header and on_failure, or neither"
+        raise InputError(detail, "query", "on_failure")
+    clashes = {
+        "time": ("installed", "removed", "last_seen"),
+        "asset": ("installed", "entry", "failed_after", "left_censored", "count", *COUNTS),
+        **dict.fromkeys(COUNTS, tuple(table.mapping.keys() & {"count", "failed", "censored"})),
+    }
+    for field, others in clashes.items():
+        for other in others:
+            if field in has and other in has:
+                detail = f"A table cannot have both {field} and {other}; give column={other}:"
+                raise InputError(f"{detail} with no header to drop that one", "columns", other)
+    if "installed" in has and has & {"entry", "failed_after"} and not options.time_unit:
+        detail = "Give time_unit, so that the ages from dates and the other ages have one unit"
+        raise InputError(detail, "query", "time_unit")
+
+
+def _read_fields(
+    table: Table, options: LifetimesTableOptions
+) -> tuple[dict[str, Numbers], list[State]]:
+    lifetime_columns.refuse_clock(table)
+    find_unit_columns(table, {"time": "time|age"})
+    find_stated_column(table, options)
+    lifetime_columns.find_counts_by_state(table)
+    dated = "installed" in table.columns
+    from_dates, ended = ages.ages_from_dates(table, options) if dated else ([], _open_ends(table))
+    lifetime_columns.find_status(table, ended)
+    ages.review_other_ages(table)
+    table.refuse_faults()
+
+    numbers = read_numbers(table, _QUANTITIES)
+    if dated:
+        numbers["time"] = from_dates
+    states = read_states(table, options, [None if over else RUNNING for over in ended])
+    for index, row in enumerate(table.each_row()):
+        if not ended[index] and states[index] is not RUNNING:
+            cause = "the row is a failure, but has no date of removal or time at which it was found"
+            table.fault(row, "removed" if dated else "time", cause)
+        elif not (ended[index] or dated):
+            numbers["time"][index] = numbers["failed_after"][index]
+        if numbers["time"][index] is None:
+            table.fault(row, "time", "the cell is blank")
+    _mark_left_censored(table, states)
+    table.refuse_faults()
+    if table.lacks(*STATUS_FIELDS):
+        rows = "every row" if all(ended) else "every removal" if dated else "every row with a time"
+        table.warnings.append(
+            f"There is no failed column, so {rows} was read as a failure. If some units had not"
+            " failed, lives will seem too short."
+        )
+    return numbers, states
+
+
+def _open_ends(table: Table) -> list[bool]:
+    """Tell which rows have a time. An interval with no end is a unit that ran at its start."""
+    if "failed_after" not in table.columns:
+        return [True] * len(table.rows)
+    index = table.columns["time"].index
+    for row in table.each_row():
+        if word(row.at(index)) in (*NOTHING, "inf", "infinity", "∞"):
+            row.cells[index : index + 1] = [""] * (index < len(row.cells))
+    table.described.clear()
+    return [row.at(index) != "" for row in table.rows]
+
+
+def _mark_left_censored(table: Table, states: list[State]) -> None:
+    if "left_censored" not in table.columns:
+        return
+    for index, row in enumerate(table.each_row()):
+        cell = table.cell(row, "left_censored")
+        if (answer := ANSWERS.get(word(cell))) is None:
+            table.fault(row, "left_censored", f"{quoted(cell)} is neither yes nor no")
+        elif answer and states[index] is RUNNING:
+            table.fault(
+                row, "left_censored", "the unit failed before its time, but not by its status"
+            )
+        elif answer:
+            states[index] = State.BEFORE
+
+
+def _failed_after(table: Table, row: Row, state: State, stated: dict[str, Any]) -> float | None:
+    """Give the start of the interval in which a row's units failed; None for an exact time."""
+    start: float | None = stated.get("failed_after")
+    if state is RUNNING:
+        if start is not None and start > stated["time"]:
+            table.fault(row, "failed_after", "the age last seen working is above the time")
+        return None
+    if start is not None:
+        return None if start == stated["time"] else start
+    if state is State.BEFORE:
+        return float(stated.get("entry", 0))
+    column = table.columns.get("failed_after")
+    if state is State.BETWEEN or (column and not re.match("failed ?after", spaced(column.header))):
+        cause = (
+            "the interval has no start. Give failed_after as 0 if the unit was never seen working,"
+            " or as its time if that is exact"
+        )
+        table.fault(row, "failed_after", cause)
+    return None
+
+
+def _records(
+    table: Table, numbers: dict[str, Numbers], states: list[State]
+) -> list[LifetimeRecord]:
+    for field, default in (("entry", 0), ("count", 1), *((field, 0) for field in COUNTS)):
+        if field in table.columns:
+            blank = [row.number for row in table.rows if table.cell(row, field) == ""]
+            table.warn_of_rows(blank, f"A blank {field} was read as {default}")
+    present = {field: v for field, v in numbers.items() if v.count(None) < len(v)}
+    records, empty = [], []
+    known: dict[tuple[object, ...], list[LifetimeRecord]] = {}
+    for row, line in zip(
+        table.each_row(), zip(states, *present.values(), strict=True), strict=True
+    ):
+        if not (found := known.get(line)):
+            stated = {f: v for f, v in zip(present, line[1:], strict=True) if v is not None}
+            found = known[line] = _records_of_row(table, row, line[0], stated)
+        records += found
+        if not found:
+            empty.append(row.number)
+    table.refuse_faults()
+    table.warn_of_rows(empty, "Skipped for a count of 0")
+    return records
+
+
+def _records_of_row(
+    table: Table, row: Row, state: State, stated: dict[str, Any]
+) -> list[LifetimeRecord]:
+    groups = [("count", state, stated.pop("count", 1))]
+    if "failed_count" in table.columns or "running_count" in table.columns:
+        groups = [(f, s, stated.pop(f, 0)) for f, s in zip(COUNTS, (FAILED, RUNNING), strict=True)]
+    records = []
+    for source, state, count in groups:
+        if not count:
+            continue
+        start = _failed_after(table, row, state, stated)
+        record = stated | {"failed": state is not RUNNING, "count": count, "failed_after": start}
+        try:
+            records.append(validated(LifetimeRecord, record))
+        except InputError as error:
+            for fault in error.faults:
+                field = source if fault.path[0] == "count" else str(fault.path[0])
+                table.reject(row, field, fault.detail)
+    return records
+
+
+def _summary(table: Table, records: list[LifetimeRecord]) -> LifetimesSummary:
+    units = sum(record.count for record in records)
+    if not 0 < units <= MAX_UNITS:
+        detail = f"The counts add up to {units:,}, and must be from 1 to {MAX_UNITS:,}"
+        raise InputError(detail, "columns", "count")
+    failures = sum(record.count for record in records if record.failed)
+    return LifetimesSummary(
+        rows=len(table.rows),
+        units=units,
+        failures=failures,
+        running=units - failures,
+        in_intervals=sum(record.count for record in records if record.failed_after is not None),
+        total_time=sum(record.count * record.time for record in records),
+        shortest_time=min(record.time for record in records),
+        longest_time=max(record.time for record in records),
+    )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.tables.archive import is_workbook
-from reliplan.tables.cells import DataFrame, Grid, RowSource, listed, quoted
+from reliplan.tables.cells import DataFrame, Grid, Row, RowSource, as_text, listed, quoted
 from reliplan.tables.frame import frame_source
 from reliplan.tables.header import Header, Layout
 from reliplan.tables.text import ENCODING_ADVICE, text_sources
@@ -30,7 +30,9 @@ def locate(
         rows = grid.rows[:SEARCHED_ROWS]
         if options.header_row:
             rows = [row for row in grid.rows if row.number == options.header_row]
-        return max((Header(row, layout, mapping) for row in rows), key=_rank, default=None)
+        return max(
+            (Header(row, layout, mapping, options.ignore) for row in rows), key=_rank, default=None
+        )
 
     workbook = isinstance(data, bytes) and is_workbook(data)
     if isinstance(data, bytes):
@@ -52,6 +54,9 @@ def locate(
             source, _ = max(found, key=lambda pair: _rank_source(*pair))
 
     grid = source.read(None)
+    if layout.lone_field and not options.header_row and _is_list_of_numbers(grid):
+        grid.rows.insert(0, Row(0, [layout.lone_field]))
+        grid.warnings.append(f"The one column has no header, and was read as {layout.lone_field}.")
     header = header_of(grid)
     if header is None and options.header_row and grid.rows:
         detail = f"Row {options.header_row}, which header_row names, is blank"
@@ -65,6 +70,13 @@ def locate(
         advice = ". The delimiter must be a comma, a semicolon, a tab or a pipe"
     header.check(advice)
     return grid, header
+
+
+def _is_list_of_numbers(grid: Grid) -> bool:
+    return bool(grid.rows) and all(
+        len(row.cells) == 1 and re.fullmatch(r"[\d.,]+([eE][+-]?\d+)?", as_text(row.cells[0]))
+        for row in grid.rows
+    )
 
 
 def _rank_source(source: RowSource, header: Header) -> tuple[int, ...]:

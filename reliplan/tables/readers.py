@@ -10,14 +10,14 @@ from reliplan.control import UNWATCHED, Control
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.keywords import merged, with_keywords
 from reliplan.plain_values import is_data_frame
-from reliplan.tables import designs, lifetimes
+from reliplan.tables import designs, lifetimes, work_orders
 from reliplan.tables.cells import DataFrame
+from reliplan.tables.results import DesignsTable, LifetimesTable, WorkOrdersTable
 from reliplan.tables.types import (
-    DesignsTable,
     DesignsTableOptions,
-    LifetimesTable,
     LifetimesTableOptions,
     TableOptions,
+    WorkOrdersTableOptions,
 )
 
 TableData = str | PathLike[str] | bytes | IO[bytes] | IO[str] | DataFrame
@@ -33,9 +33,9 @@ def read_designs(
 ) -> DesignsTable:
     """Read a parts list into the `components` of design selection.
 
-    `data` is a path, bytes or an open file of CSV, TSV or XLSX, or a data frame. It has a row for
-    each design, and the columns `component`, `design`, `acquisition_cost`, `repair_cost`,
-    `failure_rate` (or `mtbf`), `repair_time` and, if needed, `failure_rate_sd` and
+    `data` is a path, bytes or an open file of CSV, TSV or XLSX, or a data frame. It has the columns
+    `component`, `acquisition_cost`, `repair_cost`, `failure_rate` (or `mtbf`) and `repair_time`
+    and, if needed, `design`, `mode`, `quantity`, `development_cost`, `failure_rate_sd` and
     `repair_time_sd`. Map other headers with `column={"field": "Header"}`.
     """
     return designs.read_designs(*_prepared(data, DesignsTableOptions, options, keywords), control)
@@ -51,11 +51,29 @@ def read_lifetimes(
     """Read a log of failures and survivors into the `records` of a lifetime estimate.
 
     `data` is a path, bytes or an open file of CSV, TSV or XLSX, or a data frame. It has the columns
-    `time` and, if needed, `failed` (or its opposite, `censored`), `entry` and `count`. Map other
-    headers with `column={"field": "Header"}`.
+    `time` (or the dates `installed` and `removed`) and, if needed, `failed` (or its opposite,
+    `censored`), `failed_after`, `entry` and `count`. Map other headers with
+    `column={"field": "Header"}`.
     """
     prepared = _prepared(data, LifetimesTableOptions, options, keywords)
     return lifetimes.read_lifetimes(*prepared, control)
+
+
+@with_keywords(WorkOrdersTableOptions)
+def read_work_orders(
+    data: TableData,
+    options: WorkOrdersTableOptions | Mapping[str, Any] | None = None,
+    control: Control = UNWATCHED,
+    **keywords: Any,
+) -> WorkOrdersTable:
+    """Read a maintenance log into failure counts, repair times and a contract's history.
+
+    `data` is a path, bytes or an open file of CSV, TSV or XLSX, or a data frame. It has a row for
+    each failure, with the columns `component`, `date`, `end` (or `downtime`) and, if known, `asset`
+    and `mode`. Map other headers with `column={"field": "Header"}`.
+    """
+    prepared = _prepared(data, WorkOrdersTableOptions, options, keywords)
+    return work_orders.read_work_orders(*prepared, control)
 
 
 def _prepared(

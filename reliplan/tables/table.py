@@ -2,22 +2,30 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain
+from typing import Any
 
 from reliplan.control import Control
 from reliplan.errors import MAX_FAULTS, Fault, InputError, refuse
+from reliplan.schema import MAX_NAME_LENGTH
 from reliplan.tables.cells import (
     Cell,
     DataFrame,
+    Duration,
+    Moment,
     Row,
     Unreadable,
     as_text,
+    column_letter,
     listed,
     quoted,
     rows_named,
 )
 from reliplan.tables.header import Column, Layout, parse_mapping
 from reliplan.tables.locate import locate
-from reliplan.tables.measurement_units import known_unit, same_unit
+from reliplan.tables.measurement_units import known_unit
+from reliplan.tables.results import TableColumn
 from reliplan.tables.text import ENCODING_ADVICE
 from reliplan.tables.types import TableOptions
 
@@ -27,6 +35,8 @@ TOTAL = re.compile(
 )
 _STATISTIC = re.compile(r"(average|mean|median|min(imum)?|max(imum)?):?", re.IGNORECASE)
 _HOLDS_NUMBER = re.compile(r"^\W{0,3}\d|[,;|]\W{0,2}\d[\d.]*([,;|]|$)|( [\d.,]+){2}")
+_MOST_NOTES = 50
+_BATCH = 4096
 
 
 class Table:
@@ -42,10 +52,14 @@ class Table:
         self.columns = self.header.columns
         self.units = {field: column.unit for field, column in self.columns.items()}
         self.warnings = list(self.grid.warnings)
+        # The text of the rows that were skipped, which may hold a legend.
+        self.notes: list[str] = []
+        # What `contents` has found out about columns, for as long as the rows stay the same.
+        self.described: dict[int, Any] = {}
         self._faults: list[Fault] = []
 
         top = self.header.row
-        self._left = next(column.index for column in self.header.all if column.header)
+        self._left = next((column.index for column in self.header.all if column.header), 0)
         self.rows = self.grid.rows
         self.skip(lambda row: row.number < top.number, "above the header")
         self.rows = self.rows[1:]
@@ -53,8 +67,36 @@ class Table:
         self.skip(_is_ruled_line, "holding only dashes or the like")
         self._read_units_row()
         self._check_widths()
-        for field in self.header.inferred:
-            self.warnings.append(f"Column {self.columns[field]} was read as {field}.")
+
+    def use(self, field: str, column: Column) -> None:
+        """Read a column as a field, because of what it holds."""
+        self.columns[field], self.units[field] = column, column.unit
+        self.header.inferred.append(field)
+
+    def release(self, field: str) -> Column:
+        """Take back the column that its header alone had given to a field."""
+        self.header.inferred = [each for each in self.header.inferred if each != field]
+        del self.units[field]
+        return self.columns.pop(field)
+
+    def name(self, row: Row, field: str) -> str:
+        """Read a cell that must hold a name."""
+        cell = self.cell(row, field)
+        name = as_text(cell)
+        if isinstance(cell, Unreadable):
+            self.fault(row, field, cell.reason)
+        elif isinstance(cell, Moment | Duration):
+            self.fault(row, field, "the cell is a date or a time of day. Enter the name as text")
+        elif not name:
+            self.fault(row, field, "the cell is blank")
+        elif self.grid.garbled and not name.isascii():
+            self.fault(row, field, "the text is garbled")
+        elif len(name) > MAX_NAME_LENGTH:
+            cause = f"the name has {len(name)} characters; the limit is {MAX_NAME_LENGTH}"
+            self.fault(row, field, cause)
+        elif re.fullmatch(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!)", name):
+            self.fault(row, field, f"the cell holds the error {quoted(name)}")
+        return name
 
     def cell(self, row: Row, field: str) -> Cell:
         """Return a field's cell, which is blank if the table has no such column."""
@@ -62,10 +104,11 @@ class Table:
         return row.at(column.index) if column else ""
 
     def each_row(self) -> Iterator[Row]:
-        for count, row in enumerate(self.rows):
-            if count % 4096 == 0:
-                self.control.check()
-            yield row
+        def batch(start: int) -> list[Row]:
+            self.control.check()
+            return self.rows[start : start + _BATCH]
+
+        return chain.from_iterable(map(batch, range(0, len(self.rows), _BATCH)))
 
     def fault(self, row: Row, field: str | None, cause: str) -> None:
         """Record what is wrong with a cell, or with a row if there is no `field`."""
@@ -98,20 +141,13 @@ class Table:
         if numbers:
             self.warnings.append(f"{what}: {rows_named(numbers)}.")
 
-    def compare_units(self, one: str, other: str, prefix: str = "") -> None:
-        """Warn unless the unit of `other` is that of `one`, with `prefix` before it."""
-        first, second = self.units.get(one), self.units.get(other)
-        if first and second and not same_unit(prefix + first, second):
-            self.warnings.append(
-                f"The units disagree: column {self.columns[one]} has {quoted(first)} and column"
-                f" {self.columns[other]} has {quoted(second)}. Nothing was converted, so the"
-                " result is wrong until they agree."
-            )
-
     def skip(self, unwanted: Callable[[Row], bool], why: str) -> None:
         skipped = {row.number: row for row in self.each_row() if unwanted(row)}
         if skipped:
             self.rows = [row for row in self.rows if row.number not in skipped]
+            self.described.clear()
+            first_rows = list(skipped.values())[:_MOST_NOTES]
+            self.notes += [", ".join(map(as_text, row.cells))[:300] for row in first_rows]
             example = quoted(_first(next(iter(skipped.values()))))
             self.warnings.append(f"Skipped {rows_named(list(skipped))}, {why} ({example}).")
 
@@ -143,6 +179,8 @@ class Table:
 
         def is_total(row: Row) -> bool:
             first = _first(row)
+            if not (isinstance(first, str) or label or row is last):
+                return False
             total = row is last or says(TOTAL, first) or says(TOTAL, self.cell(row, label))
             statistic = first not in above_foot and says(_STATISTIC, first)
             return (total or statistic) and not is_data(row)
@@ -151,43 +189,67 @@ class Table:
 
     def is_note(self, row: Row) -> bool:
         """Tell whether a row is a note: one cell of words, in the first column or an unused one."""
-        text = _first(row)
         if len(self.header.all) == 1 or row.cells.count("") != len(row.cells) - 1:
             return False
+        text = _first(row)
         index = row.cells.index(text)
         free = index <= self._left or all(index != c.index for c in self.columns.values())
         return free and isinstance(text, str) and not _HOLDS_NUMBER.search(text[:1000])
 
-    def unused(self) -> list[Column]:
-        """List the columns that hold something and belong to no field."""
-        used = {column.index for column in self.columns.values()}
-        filled = {
-            index for row in self.each_row() for index, cell in enumerate(row.cells) if cell != ""
-        }
+    @cached_property
+    def _filled(self) -> list[Column]:
         named = self.header.all
-        return [named[i] if i < len(named) else Column(i, "") for i in sorted(filled - used)]
+        width = max(len(row.cells) for row in self.rows)
+        blank = set(range(width))
+        for row in self.each_row():
+            if not blank:
+                break
+            blank -= {index for index in blank if row.at(index) != ""}
+        return [
+            named[i] if i < len(named) else Column(i, "") for i in range(width) if i not in blank
+        ]
 
-    def sample(self, column: Column) -> list[Cell]:
-        """Return the first values of a column."""
-        return [cell for row in self.rows[:1000] if (cell := row.at(column.index)) != ""]
+    def unused(self) -> list[Column]:
+        """List the columns that hold something, and that neither a field nor `ignore` claims."""
+        claimed = self.header.ignored | {column.index for column in self.columns.values()}
+        return [column for column in self._filled if column.index not in claimed]
 
     def lacks(self, *fields: str) -> bool:
         """Tell whether these fields have no column, and the options do not confirm that."""
         return not any(field in self.columns or field in self.mapping for field in fields)
 
-    def refuse_doubtful_column(self, column: Column, field: str) -> None:
+    def refuse_doubtful_column(self, column: Column, field: str, what: str) -> None:
         """Refuse to ignore a column that may hold a field, since the result would change."""
         self.column_fault(
             field,
             column,
-            f"this may be the table's {field}. If so, give column={field}:{column.header}; if the"
-            f" table has none, give column={field}: with no header",
+            f"this may be {what}. If so, give column={field}:{column.name}; if it has no"
+            f" bearing on the result, give ignore={column.name}",
         )
 
-    def warn_of_unused(self, columns: list[Column]) -> None:
-        if columns:
-            names = listed([str(column) for column in columns], 20)
-            self.warnings.append(f"Ignored the column{'s' * (len(columns) > 1)} {names}.")
+    def warn_of_doubt(self, column: Column, consequence: str) -> None:
+        self.warnings.append(f"Column {column} was ignored. {consequence}.")
+
+    def account(self) -> list[TableColumn]:
+        """Say what became of each column, and warn of those that were inferred or ignored."""
+        fields = {column.index: field for field, column in self.columns.items()}
+        self.warnings += [
+            f"Column {self.columns[field]} was read as {field}." for field in self.header.inferred
+        ]
+        if unused := self.unused():
+            names = listed([str(column) for column in unused], 20)
+            self.warnings.append(f"Ignored the column{'s' * (len(unused) > 1)} {names}.")
+        shown = {c.index: c for c in (*self._filled, *self.header.all) if c.header or c in unused}
+        shown |= {column.index: column for column in self.columns.values()}
+        return [
+            TableColumn(
+                letter=column_letter(index),
+                header=shown[index].header if self.header.row.number else "",
+                field=fields.get(index),
+                unit=known_unit(self.units.get(fields.get(index, ""), "")),
+            )
+            for index in sorted(shown)
+        ]
 
     def _read_units_row(self) -> None:
         """A row of units below the header counts as part of it."""
@@ -199,7 +261,7 @@ class Table:
         units = {field: text.strip("()[] ") for field, text in texts.items()}
         stated = {f: unit for f, unit in units.items() if known_unit(unit) or unit != texts[f]}
         numeric = any(re.fullmatch(r"\W*\d[\d.,\W]*", text) for text in texts.values())
-        broken = any(isinstance(cell, Unreadable) for cell in cells.values())
+        broken = any(isinstance(cell, Unreadable | Moment | Duration) for cell in cells.values())
         if len(stated) > len(texts) / 2 and not (numeric or broken):
             self.units |= {field: unit for field, unit in units.items() if not self.units[field]}
             self.skip(lambda each: each is row, "holding units")
@@ -228,7 +290,10 @@ class Table:
 
 
 def _is_ruled_line(row: Row) -> bool:
-    return all(isinstance(cell, str) and not cell.strip("-=_`~: ") for cell in row.cells)
+    for cell in row.cells:  # noqa: SIM110 (a generator costs more than the test)
+        if not isinstance(cell, str) or cell.strip("-=_`~: "):
+            return False
+    return True
 
 
 def _first(row: Row) -> Cell:

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from reliplan import tables
 from reliplan.schema import Schema
-from reliplan.tables import designs, lifetimes
+from reliplan.tables import designs, lifetimes, work_orders
 from service.context import context_of
 from service.offload import HEAVY, THREADED
 from service.problems import documented
@@ -30,8 +30,8 @@ def _described(name: str, reader: Reader) -> dict[str, Any]:
     content = {"application/octet-stream": {"schema": file, "example": example}}
     about = "A CSV, TSV or XLSX file. Its bytes tell which, whatever the content type."
     return {
-        "operation_id": f"read_{name}_table",
-        "summary": f"Read a table of {name}",
+        "operation_id": f"read_{name.replace('-', '_')}_table",
+        "summary": f"Read a table of {name.replace('-', ' ')}",
         "description": inspect.getdoc(reader),
         "responses": documented(413, 429),
         "openapi_extra": {
@@ -72,3 +72,14 @@ async def read_lifetimes(
     request: Request, options: Annotated[tables.LifetimesTableOptions, Query()]
 ) -> Response:
     return await _read(request, lifetimes.read_lifetimes, options)
+
+
+@router.post(
+    "/work-orders",
+    response_model=tables.WorkOrdersTable,
+    **_described("work-orders", work_orders.read_work_orders),
+)
+async def read_work_orders(
+    request: Request, options: Annotated[tables.WorkOrdersTableOptions, Query()]
+) -> Response:
+    return await _read(request, work_orders.read_work_orders, options)

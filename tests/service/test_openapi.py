@@ -41,7 +41,9 @@ def test_the_example_runs_and_its_answer_has_the_documented_type(client, path):
     content = WITH_BODY[path]["requestBody"]["content"]
     example = next(media["example"] for media in content.values() if "example" in media)
     body = example if isinstance(example, str) else json.dumps(example)
-    answer = client.post(path, content=body, headers={"Prefer": "wait=60"})
+    required = (each for each in WITH_BODY[path].get("parameters", []) if each.get("required"))
+    query = {each["name"]: each["schema"]["examples"][0] for each in required}
+    answer = client.post(path, content=body, params=query, headers={"Prefer": "wait=60"})
     assert answer.is_success, answer.text
     conforms(answer, WITH_BODY[path])
     if answer.status_code == 202:

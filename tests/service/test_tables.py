@@ -41,3 +41,14 @@ def test_a_broken_workbook_is_refused(client):
     assert list(faults(client.post("/v1/tables/designs", content=b"PK\x03\x04 and no more"))) == [
         ""
     ]
+
+
+def test_a_log_of_work_orders_passes_into_the_estimate(client):
+    log = "Part,Date,Downtime (min),Code\nfan,2024-05-10,90,R\nfan,2024-06-10,30,P\n"
+    query = {"start": "2024-01-01", "end": "2024-12-31", "fleet_size": 4, "failed_value": "R"}
+    read = client.post("/v1/tables/work-orders", content=log, params=query).json()
+    assert read["groups"] == [{"name": "fan", "failures": 1, "exposure": 4}]
+    assert read["summary"]["downtime"] == 1.5
+    assert client.post("/v1/estimate/failure-rate", json={"groups": read["groups"]}).is_success
+    early = client.post("/v1/tables/work-orders", content=log, params=query | {"end": "2023-01-01"})
+    assert list(faults(early)) == ["/query/end"]

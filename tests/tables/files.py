@@ -7,7 +7,13 @@ import pytest
 from openpyxl import Workbook
 
 from reliplan.errors import InputError
-from reliplan.tables import DesignsTableOptions, LifetimesTableOptions, read_designs, read_lifetimes
+from reliplan.tables import (
+    DesignsTableOptions,
+    LifetimesTableOptions,
+    read_designs,
+    read_lifetimes,
+    read_work_orders,
+)
 
 SHEET = "xl/worksheets/sheet1.xml"
 
@@ -22,6 +28,11 @@ def designs(data, **options):
 
 def lifetimes(data, **options):
     return read_lifetimes(_bytes(data), LifetimesTableOptions(**options))
+
+
+def work_orders(data, **options):
+    span = {"start": "2024-01-01", "end": "2026-01-01", "fleet_size": 10}
+    return read_work_orders(_bytes(data), span | options)
 
 
 def times(data, **options):

@@ -1,9 +1,11 @@
 import unicodedata
 from importlib.resources import files
 
+import pandas as pd
 import pytest
 
-from reliplan.design_selection import MODEL
+from reliplan.design_selection import MODEL, Design
+from reliplan.design_selection.components import MultiModeDesign
 from tests.support import run
 from tests.tables.files import designs, refused, warned, workbook
 
@@ -129,10 +131,12 @@ def test_mtbf_stands_for_the_failure_rate():
     assert first(both, column=["mtbf:"]).failure_rate == 2.19
 
 
-def test_units_that_disagree_are_told():
-    header = HEADER.replace("rate,", "rate (per year),").replace("_sd", "_sd (1/h)")
-    assert warned(designs(header + BODY), "'per year' and column F ('failure_rate_sd (1/h)')")
-    assert warned(designs(one("$5,4 EUR,1,1,1")), "disagree")
+def test_units_that_disagree_are_refused():
+    header = HEADER.replace("rate,", "rate (per year),").replace("_sd", "_sd (1/d)")
+    assert "time_unit" in refused(designs, header + BODY)["/columns/failure_rate_sd"]
+    rate = first(header + BODY, time_unit="year").failure_rate
+    assert (rate.mean, rate.sd) == (0.47, pytest.approx(0.17 * 365))
+    assert "currencies disagree" in refused(designs, one("$5,4 EUR,1,1,1"))["/columns/repair_cost"]
     assert warned(designs(CLEAN.replace("n_cost", "n_cost (k$)")), "not scaled by 'k$'")
 
 
@@ -189,3 +193,67 @@ def test_refusals_name_the_row_and_the_cause(rows, pointer, words):
     detail = refused(designs, HEADER + rows)[pointer]
     assert detail.startswith(f"Row {pointer.split('/')[2]}")
     assert words in detail
+
+
+PARTS = "Part,Design,Acquisition cost,Repair cost,Failure rate,MTTR"
+
+
+def test_modes_quantities_and_development_costs():
+    result = designs(
+        f"{PARTS},Mode,Qty,NRE\npump,a,100,5,0.1,4,seal,3,\n,,,9,0.2,8,motor,,\n"
+        ",b,150,5,0.05,4,,3,7000\n,c,120,5,0.07,4,,,0\n"
+    )
+    (pump,) = result.components
+    assert [type(design) for design in pump.designs] == [MultiModeDesign, MultiModeDesign, Design]
+    modes = [(m.name, m.repair_cost, m.failure_rate, m.repair_time) for m in pump.designs[0].modes]
+    assert modes == [("seal", 5, 0.1, 4), ("motor", 9, 0.2, 8)]
+    assert (pump.quantity, pump.designs[1].development_cost) == (3, 7000)
+    assert (result.totals.lowest_acquisition_cost, result.totals.designs) == (300, 3)
+    again = designs(pd.DataFrame(result.table()), family="gamma").table()
+    assert again == result.table()
+
+
+def test_a_failure_mode_that_only_describes_a_design_leaves_it_plain():
+    assert type(first(f"{PARTS},Failure mode\npump,a,1,1,1,1,seal\n")) is Design
+
+
+@pytest.mark.parametrize(
+    ("extra", "rows", "words"),
+    [
+        ("Qty", "p,a,1,1,1,1,2\np,b,1,1,1,1,3", "one quantity"),
+        ("Qty", "p,a,1,1,1,1,2.5", "whole number"),
+        ("Mode", "p,a,1,1,1,1,x\np,a,2,1,1,1,y", "one acquisition_cost"),
+        ("Mode", "p,a,1,1,1,1,x\np,a,1,1,1,1,x", "already has the mode"),
+        ("Cause", "p,a,1,1,1,1,x\np,a,1,1,1,1,y", "column=mode:Header"),
+        ("Valuta", "p,a,1,1,1,1,HUF\np,b,1,1,1,1,RON", "different currencies"),
+        ("Tooling", "p,a,1,1,1,1,900", "column=development_cost:Tooling"),
+        ("Weibull shape", "p,a,1,1,1,1,2.5", "ignore=Weibull shape"),
+        ("Redundancy", "p,a,1,1,1,1,2oo3", "ignore=Redundancy"),
+        ("Unit", "p,a,1,1,1,1,days\np,b,1,1,1,1,hours", "column=repair_time_unit:Unit"),
+    ],
+)
+def test_columns_that_would_change_the_optimum_are_not_dropped(extra, rows, words):
+    assert words in " ".join(refused(designs, f"{PARTS},{extra}\n{rows}\n").values())
+
+
+def test_columns_of_units_and_scales_of_money():
+    data = (
+        "Part,Acquisition cost (k€),Repair cost (EUR),Failure rate,Unit,MTTR,Unit\n"
+        "pump,1.5,20,1000,FIT,2,days\nfan,2,30,0.5,per year,90,min\n"
+    )
+    pump, fan = (
+        c.designs[0] for c in designs(data, time_unit="year", repair_unit="hour").components
+    )
+    assert (pump.acquisition_cost, pump.repair_cost, pump.repair_time) == (1500, 20, 48)
+    assert (pump.failure_rate, fan.failure_rate, fan.repair_time) == (
+        pytest.approx(0.00876),
+        0.5,
+        1.5,
+    )
+    assert "time_unit" in refused(designs, data)["/rows/3/failure_rate"]
+
+
+def test_a_further_cost_or_delay_is_told():
+    result = designs(f"{PARTS},Installation cost,Lead time (days)\npump,a,1,1,1,1,50,14\n")
+    assert warned(result, "seem too cheap")
+    assert warned(result, "repair times, those are too low")

@@ -44,7 +44,7 @@ def test_flags(header, failure, survivor):
     assert failed(f"time,{header}\n5,{failure}\n7,{survivor}\n") == [True, False]
 
 
-@pytest.mark.parametrize("header", ["status", "ok", "Failed (1=censored)", "Event (0 = failure)"])
+@pytest.mark.parametrize("header", ["status", "ok", "Tila"])
 def test_flags_that_could_mean_either_are_refused_until_mapped(header):
     data = f"time,{header}\n5,0\n7,1\n"
     assert f"column=censored:{header}" in refused(lifetimes, data)["/columns/failed"]
@@ -80,7 +80,6 @@ def test_defaults_are_told():
     assert [(r.time, r.entry, r.count) for r in result.records] == [(5, 0, 2), (7, 3, 1)]
     for words in ("every row was read as a failure", "0: row 2", "1: row 3", "of 0: row 4"):
         assert warned(result, words), words
-    assert warned(lifetimes("time (h),entry (days)\n5,2\n"), "disagree")
 
 
 @pytest.mark.parametrize(
@@ -171,7 +170,7 @@ def test_a_code_page_does_not_matter_in_a_column_that_is_ignored():
         ("", "", "empty"),
         ("time\n", "/rows/1", "no rows"),
         ("5,1\n7,0\n", "/columns/time", "column=time:Header"),
-        ("Hours;Status\n1,234;1\n", "/columns/time", "it has 'Hours', 'Status'"),
+        ("Span;Status\n1,234;1\n", "/columns/time", "it has 'Span', 'Status'"),
         ("time,Time (h)\n5,5\n", "/columns/time", "could each be"),
         ("time\n2024-03-01\n", "/rows/2/time", "date"),
         ("unit,time,failed\nA,,yes\n", "/rows/2/time", "blank"),

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import struct
 import zipfile
 
@@ -7,7 +8,7 @@ import pytest
 
 from reliplan.control import Canceled, Control
 from reliplan.tables import LifetimesTableOptions, read_lifetimes
-from tests.tables.files import edited, lifetimes, refused, times, warned, workbook
+from tests.tables.files import SHEET, edited, lifetimes, refused, times, warned, workbook
 
 ROWS = [["time", "failed"], [1.234, True], [7, False]]
 PLAIN = workbook(ROWS)
@@ -128,3 +129,23 @@ def test_reading_can_be_canceled():
 
     with pytest.raises(Canceled):
         read_lifetimes(PLAIN, LifetimesTableOptions(), Stopped())
+
+
+def test_other_spellings_of_the_xml_give_the_same_cells():
+    data = workbook([["note", "time", "failed"], [None, 5, "yes"], ["R&D", 7, "no"]])
+    for old, new in [
+        (b'<c r="B2" t="n">', b"<c t='n' r = 'B2'>"),
+        (b'<c r="B3" t="n"><v>7</v>', b"<c>\n<!-- <v>9</v> --><v><![CDATA[7]]></v>"),
+        (b'<row r="3">', b"<row>"),
+    ]:
+        assert times(edited(data, old, new)) == [5, 7]
+    sheet = zipfile.ZipFile(io.BytesIO(data)).read(SHEET)
+    prefixed = re.sub(rb"<(/?)(?=\w)", rb"<\1x:", sheet).replace(b"xmlns=", b"xmlns:x=")
+    assert times(edited(data, sheet, prefixed)) == [5, 7]
+
+
+def test_a_text_in_several_runs_is_joined_without_its_pronunciation():
+    runs = b"<r><t>ti</t></r><r><rPr/><t xml:space='preserve'>&#109;e</t></r><rPh><t>x</t></rPh>"
+    sheet = zipfile.ZipFile(io.BytesIO(PLAIN)).read(SHEET)
+    part = SHEET if b"<t>time</t>" in sheet else "xl/sharedStrings.xml"
+    assert times(edited(PLAIN, b"<t>time</t>", runs, part)) == [1.234, 7]
