@@ -125,6 +125,7 @@ def _two_parameters(
         # Coarsely condensed intervals can lead to an edge, so that is believed only now.
         condensed.check_interior(best)
         log_likelihood += sample.censored.log_width_sum
+    condensed.check_scale(best.log_likelihood - drop)
     shape = math.exp(best.log_shape)
     estimates = {
         name: float(np.exp(log_scale + best.location + offset))

@@ -156,7 +156,7 @@ class Likelihood:
             if self._censored:
                 # With intervals, a valley can part that level from a higher maximum.
                 scan = np.linspace(self._logs.min() - 3 * form.width(shape), 0, 12).tolist()
-                start = max([lowest, start, *scan], key=lambda at: self.at(at, log_shape))
+                start = max([max(lowest, start), *scan], key=lambda at: self.at(at, log_shape))
                 if self.at(start, log_shape) < self.at(lowest, log_shape) + LIKELIHOOD_TIE:
                     start = lowest
             if (start == lowest or not self._censored) and self._slope(lowest, shape) <= 0:
@@ -189,15 +189,18 @@ class Likelihood:
         if best.log_shape < self._least + 0.01:
             raise NoFitError(_TOO_WIDE)
 
-    def region(self, best: Point, drop: float) -> Region:
-        """Return the region where the log-likelihood is within `drop` of its maximum."""
-        level = best.log_likelihood - drop
+    def check_scale(self, level: float) -> None:
+        """Refuse records whose log-likelihood stays above `level` as the scale falls to 0."""
         if self._has_pareto_limit and self._pareto_limit() >= level:
             seen = " that was seen working" if self._censored else ""
             raise NoFitError(
                 f"Every unit{seen} came under observation late, and the records fit its far tail so"
                 " well that they set no lower limit on its scale"
             )
+
+    def region(self, best: Point, drop: float) -> Region:
+        """Return the region where the log-likelihood is within `drop` of its maximum."""
+        level = best.log_likelihood - drop
         first, last = (self._end(best, level, direction) for direction in (-1, 1))
         # On a ridge that runs level to an edge, the search stops wherever rounding has it stop.
         if not first and self._profile(self._least) > best.log_likelihood - LIKELIHOOD_TIE:

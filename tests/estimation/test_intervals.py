@@ -138,6 +138,11 @@ def test_a_ridge_or_an_edge_gives_a_reason_and_no_fit(records, words):
     assert [words in each.reason for each in result.unfitted] == [True] * 4
 
 
+def test_a_log_logistic_that_runs_into_its_pareto_limit_says_so():
+    (unfitted,) = estimate(varied(64), families=["loglogistic", "exponential"]).unfitted
+    assert "no lower limit on its scale" in unfitted.reason
+
+
 def test_two_inspections_are_matched_by_every_family_and_say_so():
     result = estimate([between(0, 2), working(2, 3), between(0, 5, 3), working(5)])
     for fit in result.fits[1:]:
