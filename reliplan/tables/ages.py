@@ -21,12 +21,12 @@ from reliplan.tables.types import LifetimesTableOptions
 
 _AGE = re.compile(r"\b(ttf|tbf|life|lifetime|to fail\w*|at fail\w*|operating|running|service)\b")
 _NO_AGE = re.compile(
-    r"repair|down|outage|mttr|ttr|lead|wait|delay|labou?r|design|rated|expect|warra"
+    r"code|repair|down|outage|mttr|ttr|lead|wait|delay|labou?r|design|rated|expect|warra"
 )
 _ABOUT_AGE = re.compile(
     r"\b(operating|operation|op|run|running|service|in|to|at|of|on|until|failure|fail|event|age"
     r"|time|life|mileage|distance|power|flight|engine|survival|removal|since|new)\b"
-    r"|\b(betriebs|lauf|bedrijfs|draai)"
+    r"|\bor (suspension|censoring|end of test)|\b(betriebs|lauf|bedrijfs|draai)"
 )
 _CALENDAR = re.compile(
     "min|hour|day|week|month|year|tag|woche|monat|jahr|heure|jour|mois|annee|h?ora|dia|mes|ann?o"

@@ -49,7 +49,10 @@ class Contents:
         """Whether the header names something that has no bearing, such as a site or a serial."""
         # "Units per site" and "Number of parts" are about the units and the number.
         subject = re.split(r"\b(?:per|pro|par|por|je)\b", self.title)[0]
-        if _COUNTING.search(subject) and not re.search("stock|order|cycle|start", subject):
+        counting = _COUNTING.search(subject) or re.match(
+            r"(parts|items|components)( per |$)", self.title
+        )
+        if counting and not re.search("stock|order|cycle|start", subject):
             return False
         physical = re.search(r"°|[(\[](k?[VWN]|m?A|bar|[MkG]?Pa|psi|Hz|mm|kg)[)\]]", self.name)
         kinds = vocabulary.UNRELATED, vocabulary.REMARK, vocabulary.MONEY
@@ -111,6 +114,12 @@ class Contents:
         padded = any(re.match(r"0\d", as_text(cell)) for cell in list(self._distinct)[:100])
         whole = all(value >= 0 and value.is_integer() for value in set(self.values))
         return bool(self.values) and whole and not padded
+
+    @property
+    def is_worded_count(self) -> bool:
+        """Whether the header says that it counts, over cells such as "3x" or "2 pcs"."""
+        worded = not self.values and self.mentions(re.compile(r"^(x )?\d+( [^\W\d]+)?$"))
+        return worded and bool(_COUNTING.search(self.title)) and not self.is_unrelated
 
     @property
     def is_numbering(self) -> bool:

@@ -17,12 +17,13 @@ _ONE_OFF = re.compile(
 _TERMS = {
     r"redundan|\bk (out )?of n\b|\bvoting\b": (1, "redundancy"),
     r"\b(shape|beta)\b|\u03b2": (1, "a lifetime"),
-    r"duty (cycle|factor)|utili[sz]ation|\bfactor\b|multiplier|(mode|failure) (ratio|share)": (
+    r"duty (cycle|factor)|utili[sz]ation|(rate|usage) factor|(mode|failure) (ratio|share)": (
         1,
         "a rate_factor",
     ),
     r"outage|derat|(output|production|capacity) loss": (1, "an outage_share"),
 }
+_QUANTITY = "the number of such parts in each system"
 # A system seldom has more of one part, whereas part numbers are larger.
 _LIKELY_QUANTITY = 500
 
@@ -30,6 +31,8 @@ _LIKELY_QUANTITY = 500
 def review_unused(table: Table, components: list[str]) -> None:
     """Refuse the unused columns that seem to matter, and warn of those that might."""
     for each in unused_contents(table):
+        if each.is_worded_count and table.lacks("quantity"):
+            table.refuse_doubtful_column(each.column, "quantity", _QUANTITY)
         if _is_term(table, each) or not each.values:
             continue
         money = each.says(vocabulary.MONEY, _ONE_OFF) or is_currency(each.unit)
@@ -110,11 +113,13 @@ def _review_quantity(table: Table, contents: Contents, components: list[str]) ->
     # A quantity is the same for all of a component's designs, and so is its position in the list.
     by_component = len(pairs) == len(dict(pairs))
     listed = [number for _, number in pairs]
-    numbering = len(pairs) > 1 and listed == list(range(1, len(pairs) + 1))
+    steps = (1, 10) if len(pairs) > 2 else (1,)
+    numbering = len(pairs) > 1 and any(
+        listed == list(range(s, s * len(pairs) + 1, s)) for s in steps
+    )
     small = min(contents.values) >= 1 and max(contents.values) <= _LIKELY_QUANTITY
     if named or (small and by_component and not numbering and not contents.is_numbering):
-        what = "the number of such parts in each system"
-        table.refuse_doubtful_column(contents.column, "quantity", what)
+        table.refuse_doubtful_column(contents.column, "quantity", _QUANTITY)
     elif small and by_component:
         consequence = (
             "If it is the number of such parts in each system, costs and failures are too low; then"

@@ -23,6 +23,7 @@ _SMALL_COUNT = 12
 # Larger whole numbers are more often years or serial numbers.
 _LARGE_COUNT = 1900
 _COUNT_WORDS = re.compile(rf"{vocabulary.COUNT.pattern}|\b(of|total|cum\w*)\b")
+_WORK = re.compile("remov|repair|replac|damage")
 _NOT_PER_ROW = re.compile(r"\b(cum\w*|risk|remaining|left|start|end|previous|prior)\b")
 
 
@@ -126,11 +127,16 @@ def find_status(table: Table, ended: list[bool]) -> None:
 def _names_states(contents: Contents) -> bool:
     """Tell whether the cells are flags, or speak of units that did not fail."""
     flags = sum(n for text, n in contents.tally.items() if text in ANSWERS or text == "f")
-    if 2 * flags > contents.tally.total() and not contents.is_unrelated:
-        return not contents.is_whole or max(contents.values) <= 2
+    if contents.tally.keys() <= {"f", "s", *ANSWERS} and len(contents.tally) > 1:
+        return True
+    counts = contents.is_whole and max(contents.values) > 2
+    if 2 * flags >= contents.tally.total() > 0 and not (contents.is_unrelated or counts):
+        return True
     if contents.is_unrelated and not contents.says(vocabulary.REMARK):
         return any(map(outcome, contents.tally)) and contents.mentions(FAILING)
-    return contents.mentions(SURVIVING) or contents.mentions(vocabulary.PLANNED)
+    if contents.says(vocabulary.MODE) and contents.tally.keys() & {"s", "c", "0"}:
+        return not {"a", "b"} <= contents.tally.keys() or "c" not in contents.tally
+    return any(map(contents.mentions, (SURVIVING, vocabulary.PLANNED, vocabulary.RETIRED)))
 
 
 def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
@@ -138,10 +144,10 @@ def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
         return True
     words = [text for text, over in zip(contents.words, ended, strict=True) if over]
     some_blank = "" in words and any(words)
-    about_failure = contents.says(FAILING, vocabulary.MODE) or "remov" in contents.title
+    about_failure = contents.says(FAILING, vocabulary.MODE) or bool(_WORK.search(contents.title))
     if contents.is_dates or (contents.values and not contents.is_few_words):
         survivors_ages = contents.says(SURVIVING) and not contents.is_dates
-        return survivors_ages or (some_blank and (about_failure or "repair" in contents.title))
+        return survivors_ages or (some_blank and about_failure)
     if contents.says(FAILING) and not contents.says(vocabulary.MODE, vocabulary.REMARK):
         return True
     if contents.says(vocabulary.STATUS, SURVIVING) and not contents.says(FAILING):
@@ -232,6 +238,8 @@ def find_count(table: Table, keys: Iterable[tuple[object, ...]]) -> None:
     grouped = len(set(keys)) == len(table.rows)
     for each in unused_contents(table):
         counted = each.says(vocabulary.COUNT) or re.search(r"\b(failures|events)\b", each.title)
+        if each.is_worded_count:
+            table.refuse_doubtful_column(each.column, "count", "the number of units in each row")
         if not each.values or each.unit or each.is_unrelated or set(each.values) == {1}:
             continue
         if not each.is_whole:

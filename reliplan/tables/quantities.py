@@ -81,7 +81,6 @@ class _NumberColumn:
         self._target: TimeUnit | None = getattr(table.options, quantity.option) if timed else None
         # The first row that proves each decimal mark.
         self.rows_by_mark: dict[DecimalMark, Row] = {}
-        self._seen: dict[Cell, Reading] = {}
         self._readings = [self._read(row) for row in table.each_row()]
         # Each row's unit, or "" where the table states none.
         self._units: list[str] = self._read_units()
@@ -94,13 +93,9 @@ class _NumberColumn:
         cell = row.at(self._index)
         if cell == "":
             return None
-        # True would be found under the number 1.
-        if cell in self._seen and not isinstance(cell, bool):
-            return self._seen[cell]
         if reading := parse(cell):
             if mark := reading.mark:
                 self.rows_by_mark.setdefault(mark, row)
-            self._seen[cell] = reading
             return reading
         if self._quantity.clocked and (hours := hours_in(cell)) is not None:
             return Reading(hours, hours, "hours")
@@ -194,8 +189,9 @@ class _NumberColumn:
         for row, reading, unit in zip(table.rows, self._readings, self._units, strict=True):
             if reading and (reading.point or reading.comma) and reading is not _FAULTY:
                 first_rows.setdefault(unit, row)
-                by_sign.setdefault(reading.unit == PERCENT, row)
-        if True in by_sign and kind is Dimension.RATE:
+                if kind is Dimension.RATE:
+                    by_sign.setdefault(reading.unit == PERCENT, row)
+        if True in by_sign:
             table.warnings.append(f"Column {self._column} has percentages; 5% was read as 0.05.")
             if False in by_sign and not any(PERCENT in unit for unit in first_rows):
                 cause = f"is a percentage, and row {by_sign[False].number} has none. Use one form"

@@ -68,7 +68,7 @@ def refuse_mixed_currencies(table: Table) -> None:
             continue
         units = [known_unit(text) or text for text in contents.tally]
         known = sum(map(is_currency, units))
-        if len(set(units)) > 1 and (contents.says(vocabulary.CURRENCY) or 2 * known >= len(units)):
+        if len(set(units)) > 1 and (contents.says(vocabulary.CURRENCY) or 2 * known > len(units)):
             cause = (
                 f"the rows have different currencies ({contents.examples}), and money is never"
                 f" converted. Put all costs in one currency; if they are, give"

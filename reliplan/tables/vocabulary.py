@@ -100,6 +100,7 @@ SURVIVING = _words(
     " in_betrieb lauft en_servic(e|io) in_servizio in_bedrijf",
     "cens[ou]r zensi suspen surviv unfail withdr[ae]w funcion fonctionn funzion работа",
 )
+RETIRED = _words("sold retired scrapped decommissioned obsolete lost removed")
 PLANNED = _words(
     "pm ppm planned scheduled routine inspection upgrade retrofit overhaul calibration",
     r"prevent praventiv predictiv \bgeplant wartung inspektion cancel duplicate reject storn",
@@ -143,6 +144,7 @@ UNRELATED = _words(
     " part component design variant drawing order ticket serial id tag phase priority severity"
     " temp temperature voltage volt current load stress pressure speed rpm humidity power capacity"
     " rating mass kg length width height diameter latitude longitude warranty stock moq page level"
+    " pos item$ rack slot shelf channel cell floor hall circuit feeder chamber rig cavity"
     " sample specimen year_of model_year"
     " werk ort standort kunde hersteller lieferant modell charge linie lieu"
     " usine fournisseur fabricant modele sitio planta ubicacion proveedor fabricante modelo lote"

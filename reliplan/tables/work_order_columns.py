@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 
 from reliplan.tables import vocabulary
 from reliplan.tables.cells import Cell, Duration, as_text, quoted
-from reliplan.tables.contents import Contents, unused_contents
+from reliplan.tables.contents import Contents, contents_of, unused_contents
 from reliplan.tables.dates import Dates, time_of_day
 from reliplan.tables.status import RUNNING, advice, plain_meanings
 from reliplan.tables.table import Table
@@ -40,10 +40,16 @@ def _clock(cell: Cell) -> timedelta | None:
     return found[1] if found and not found[0] else None
 
 
+def _holds_clocks(contents: Contents) -> bool:
+    return bool(contents.tally) and all(_clock(c) is not None for c in set(contents.cells) - {""})
+
+
 def review_unused(table: Table) -> None:
     """Read, refuse or warn of each unused column, by what it holds."""
+    if "end" in table.columns and _holds_clocks(contents_of(table, table.columns["end"])):
+        table.use("end_time", table.release("end"))
     for each in unused_contents(table):
-        if all(_clock(cell) is not None for cell in set(each.cells) - {""}):
+        if _holds_clocks(each):
             _review_clock(table, each)
         elif each.is_dates:
             consequence = "If failures began or ended on these dates, the repair times are wrong"
@@ -63,7 +69,7 @@ def _review_clock(table: Table, contents: Contents) -> None:
         if beside and table.lacks(f"{field}_time"):
             table.use(f"{field}_time", contents.column)
             return
-    if "end" in table.columns and not lasting:
+    if table.columns.keys() & {"end", "end_time"} and not lasting:
         name = contents.name
         cause = (
             f"these may be times of day. Give column=date_time:{name} if failures began at them,"
@@ -108,9 +114,11 @@ def _review_kinds(table: Table, contents: Contents) -> None:
     )
     if plain and planned and table.lacks("failed"):
         table.use("failed", contents.column)
-    elif not table.lacks("failed"):
+    elif not table.lacks("failed") or (
+        contents.says(vocabulary.REMARK) and not contents.is_few_words
+    ):
         if planned:
-            consequence = "If it marks further rows that were no failures, the rates are too high"
+            consequence = "If it marks rows that were no failures, the rates are too high"
             table.warn_of_doubt(contents.column, consequence)
     elif planned or flagged or (kinds and not corrective):
         cause = (
@@ -143,6 +151,23 @@ def with_time_of_day(table: Table, field: str, dates: Dates) -> Dates:
             table.fault(row, own, f"the {field} has a time of day already")
         moments.append(date + clock if date and clock else date)
     return moments
+
+
+def ends_by_time_of_day(table: Table, began: Dates) -> Dates:
+    """Give the ends of repairs for which the log has a time of day, but no date."""
+    if "date_time" not in table.columns and all(not m or m.time() == time() for m in began):
+        cause = "repairs end at a time of day, but begin at none. Give column=date_time:Header"
+        table.column_fault("end_time", table.columns["end_time"], cause)
+    filled = (table.cell(row, "end_time") != "" for row in table.rows)
+    days = [
+        datetime.combine(moment, time()) if moment and known else None
+        for moment, known in zip(began, filled, strict=True)
+    ]
+    table.warnings.append("The ends have no date, so each repair was taken to last under a day.")
+    return [
+        end + timedelta(days=end < start) if start and end else None
+        for start, end in zip(began, with_time_of_day(table, "end", days), strict=True)
+    ]
 
 
 def review_duplicates(table: Table, began: list[datetime]) -> None:

@@ -138,7 +138,10 @@ def _failures(
     """Read the failures that began within the log's span, and narrow the table to their rows."""
     began, ended = read_dates(table, options.date_order, "date", "end")
     began = work_order_columns.with_time_of_day(table, "date", began)
-    ended = work_order_columns.with_time_of_day(table, "end", ended)
+    if "end_time" in table.columns and "end" not in table.columns:
+        ended = work_order_columns.ends_by_time_of_day(table, began)
+    else:
+        ended = work_order_columns.with_time_of_day(table, "end", ended)
     downtimes = _downtimes(table, began, ended, options.repair_unit)
     failures = []
     for row, moment, downtime in zip(table.each_row(), began, downtimes, strict=True):

@@ -226,6 +226,8 @@ def test_a_failure_mode_that_only_describes_a_design_leaves_it_plain():
         ("Mode", "p,a,1,1,1,1,x\np,a,1,1,1,1,x", "already has the mode"),
         ("Cause", "p,a,1,1,1,1,x\np,a,1,1,1,1,y", "column=mode:Header"),
         ("Valuta", "p,a,1,1,1,1,HUF\np,b,1,1,1,1,RON", "different currencies"),
+        ("Parts per site", "p,a,1,1,1,1,3", "column=quantity:Parts per site"),
+        ("Qty each", "p,a,1,1,1,1,3x", "column=quantity:Qty each"),
         ("Tooling", "p,a,1,1,1,1,900", "column=development_cost:Tooling"),
         ("Weibull shape", "p,a,1,1,1,1,2.5", "ignore=Weibull shape"),
         ("Redundancy", "p,a,1,1,1,1,2oo3", "ignore=Redundancy"),

@@ -49,6 +49,7 @@ def test_a_legend_outranks_the_name(header):
     [
         ("time,event|5,1|7,0|Note: 0 = failure; 1 = suspension", "5S 7F"),
         ("time,failed|5,S|7,N", "5F 7S"),
+        ("Time to failure or suspension,F or S|5,F|7,S", "5F 7S"),
         ("time,Result|5,Fail|7,Pass", "5F 7S"),
         ("Betriebsstunden;Zustand|5;ausgefallen|7;in Betrieb", "5F 7S"),
         ("time,Status,Failure mode|5,Failed,seal|7,Active,", "5F 7S"),
@@ -75,6 +76,10 @@ def test_a_plain_meaning_is_read(table, records):
         ("time,Cause|5,a|7,", "column=failed:Cause failed_value=* blank_failed=false", "5F 7S"),
         ("time,Event (0=rikki 1=ehjä)|5,0|7,1", "failed_value=0", "5F 7S"),
         ("time,Event (suspension)|5,0|7,1", "failed_value=0", "5F 7S"),
+        ("time,Mode|5,seal|7,S", "column=failed:Mode running_value=S", "5F 7S"),
+        ("time,Cause|5,3|7,0", "column=failed:Cause running_value=0", "5F 7S"),
+        ("time,Class|5,1|7,0", "column=failed:Class", "5F 7S"),
+        ("time,Damage|5,crack|7,", "column=failed:Damage failed_value=* blank_failed=0", "5F 7S"),
         ("time,State|5,C|7,S", "failed_value=C", "5F 7S"),
         ("time,event,Why|5,1,Failure|7,1,Preventive", "column=failed:Why", "5F 7S"),
         ("time,failed,Määrä|5,1,3|7,0,14", "column=count:Määrä", "5Fx3 7Sx14"),

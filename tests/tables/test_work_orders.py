@@ -62,6 +62,7 @@ def test_the_result_pastes_into_the_estimate_and_a_history():
         "Part,Date,Downtime,Unit\npitch,2024-05-10,6,hours\npitch,2025-03-01,0.5,days\n",
         "Part;Start date;Start time;End date;End time\npitch;13.05.2024;22:00;14.05.2024;04:00\n"
         "pitch;01.03.2025;00:00;01.03.2025;12:00\n",
+        "Part,Date,Start time,End time\npitch,2024-05-10,22:00,4:00\npitch,2025-03-01,0:00,12:00\n",
         HEADER + TWO + "T3,pitch,2023-12-31 23:00,2024-01-01 09:00\nT3,pitch,2026-01-01,\n",
         "Component,Date,Downtime,Type\npitch,2024-05-10,6,Corrective\n"
         "pitch,2024-06-10,3,Preventive\npitch,2025-03-01,12,Corrective\n",
@@ -77,7 +78,7 @@ def test_the_result_pastes_into_the_estimate_and_a_history():
             + [["pitch", date(2024, 5, hours), timedelta(hours=hours)] for hours in (6, 12)]
         ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_other_layouts_of_one_log(data):
     log = work_orders(data)
