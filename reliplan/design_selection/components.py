@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from reliplan.distributions import Distribution, missing_moment, moments
+from reliplan.distributions import Distribution, missing_moment
 from reliplan.errors import Fault, InputError, Step, refuse
 from reliplan.schema import (
     WHOLE,
@@ -34,7 +34,7 @@ MAX_UNITS = 100
 
 
 def _has_variance(distribution: Distribution) -> Distribution:
-    if moments(distribution)[1] == math.inf:
+    if not isinstance(distribution, float) and distribution.moments()[1] == math.inf:
         refuse(missing_moment(distribution, "variance", "The downtime's standard deviation"))
     return distribution
 
@@ -132,6 +132,7 @@ class _Failing(Schema):
     def _check_kind_of_failure(self) -> Self:
         if self.lifetime is None and self.failure_rate is None:
             raise InputError("Field required, unless lifetime is given", "failure_rate")
+        # The fields that belong to the other kind of mode must keep their defaults.
         idle: Sequence[str]
         if self.lifetime is None:
             idle, needed = ("on_failure", "age", "replacement_age", "replacement_cost"), "lifetime"
@@ -173,6 +174,7 @@ _BEYOND_DESIGN = SingleModeDesign.model_fields.keys() - Design.model_fields.keys
 
 
 def _shape(value: object) -> str:
+    """Tell which class a design is, so that its faults are reported against that class alone."""
     if isinstance(value, dict):
         if "modes" in value:
             return "<multi>"
@@ -224,7 +226,7 @@ def mode_path(components: Sequence[Component], i: int, j: int, k: int) -> tuple[
 
 
 def lifetime_warnings(components: Sequence[Component]) -> list[str]:
-    """Warn of failure rates that look like lifetimes, in any design: it may be rejected for it."""
+    """Warn of failure rates that look like lifetimes, even in a design that lost because of it."""
     suspects = [
         ((i, j, k), rate)
         for i, component in enumerate(components)

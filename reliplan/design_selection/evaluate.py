@@ -128,7 +128,7 @@ class Selection:
             ]
             convolved = partial(exact_downtime, length=group.length, control=control, curve=curve)
             to_come = convolved(sources, thresholds=corners, quantiles=quantiles, accuracy=accuracy)
-            mixed = partial(_mixed, convolved, sources, group)
+            mixed = partial(_of_random_system, convolved, sources, group)
         else:
             mean, variance = self.moments[:, index].sum(axis=1).tolist()
             to_come = fitted_downtime(mean, variance, corners, curve=curve)
@@ -169,7 +169,10 @@ class Selection:
         periods = [
             period_result(p, downtime) for group, downtime in downtimes for p in group.periods
         ]
-        warnings = [*self._doubts(), *(text for _, each in downtimes for text in each.warnings)]
+        warnings = [
+            *self._model_warnings(),
+            *(text for _, each in downtimes for text in each.warnings),
+        ]
         exact = self._method is DowntimeMethod.EXACT
         accuracy = WEAR_OUT_ACCURACY if self._wearing else ACCURACY
         if exact and (by_wear := self._wear_probability_error()) > accuracy:
@@ -192,7 +195,7 @@ class Selection:
             beliefs=self._pricer.learning.beliefs(),
         )
 
-    def _doubts(self) -> Iterator[str]:
+    def _model_warnings(self) -> Iterator[str]:
         """Yield warnings of the inputs and of the model, as opposed to its numerics."""
         components, contract = self._catalogue.components, self._catalogue.contract
         yield from lifetime_warnings(components)
@@ -252,7 +255,7 @@ class Selection:
         )
 
 
-def _mixed(
+def _of_random_system(
     convolved: Callable[..., Downtime], sources: list[Source], group: PeriodGroup
 ) -> Downtime:
     """Return the downtime of a random system, with its downtime so far as one more repair."""

@@ -47,7 +47,8 @@ class ContractHistory(Schema):
     system_downtimes: (
         Annotated[list[NonNegative], Field(max_length=MAX_SYSTEM_DOWNTIMES)] | None
     ) = None
-    """In place of `downtime`, that of each system: for a fleet that is measured `per_system`."""
+    """In place of `downtime`, that of each system. A fleet that is measured `per_system` needs
+    these; under `fleet_average` their mean counts."""
 
 
 def mode_names(design: AnyDesign) -> list[str | None]:
@@ -93,6 +94,7 @@ def history_faults(
     path = "history", "installed"
     faults = list(selection_faults(components, history.installed, "installed", *path))
     yield from faults
+    # Failures can be matched to their modes only if all names are valid and unique.
     unique = len({(c.name, d.name) for c in components for d in c.designs})
     if faults or unique < sum(len(component.designs) for component in components):
         return

@@ -62,6 +62,7 @@ class PeriodGroup:
         return Downtime(to_come.mean + mean, sd, at, shape.quantiles, shape.curve, warnings)
 
     def _against(self, to_come: Downtime, corner: float) -> AtThreshold:
+        """Return the whole downtime against a corner, averaged over the systems."""
         rooms = [room(corner, spent) for spent, _ in self.so_far]
         each = [to_come.at[x] if x >= 0 else AtThreshold(to_come.mean - x, 0.0, 1.0) for x in rooms]
         shares = [share for _, share in self.so_far]
@@ -75,21 +76,24 @@ def room(corner: float, spent: float) -> float:
 
 
 class Horizon:
+    """The periods that remain, and what money paid over them is worth now."""
+
     def __init__(self, catalogue: Catalogue) -> None:
         contract, history = catalogue.contract, catalogue.history
         self.schedule = contract.remaining(history.elapsed) if history else contract.schedule()
-        # For each downtime that is measured, or one for all.
+        # The current period's downtime so far: each system's, or one value that holds for all.
         self.so_far = [0.0] if history is None else history.system_downtimes or [history.downtime]
         if contract.pooled_systems(catalogue.fleet_size) > 1:
             self.so_far = [math.fsum(self.so_far) / len(self.so_far)]
         fleet_size = catalogue.fleet_size
+        # The time that remains, added up over the systems.
         self.system_time = fleet_size * sum(period.length for period in self.schedule)
         # The present values of one unit of money per system and unit of time, for the whole fleet.
         self.paid_evenly = fleet_size * sum(p.length * p.mean_discount for p in self.schedule)
         self.paid_at_ends = fleet_size * sum(p.length * p.end_discount for p in self.schedule)
 
     def groups(self, wearing: bool) -> list[PeriodGroup]:
-        """Periods of one length are alike, unless something wears out or they have begun."""
+        """Group the periods by length. One that has begun stands alone, as all do with wear-out."""
         begun, members = any(self.so_far), dict[object, list[int]]()
         for position, period in enumerate(self.schedule):
             alone = wearing or (begun and not position)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from reliplan.control import UNWATCHED
 from reliplan.design_selection.catalogue import DesignPricer
-from reliplan.design_selection.components import modes_of
+from reliplan.design_selection.components import AnyDesign, modes_of
 from reliplan.design_selection.evaluate import needs_moments_only
 from reliplan.design_selection.types import (
     Catalogue,
@@ -18,6 +18,8 @@ from reliplan.downtime import exact_seconds
 from reliplan.downtime.measured import measured_source
 from reliplan.downtime.renewal import wear_out_seconds
 
+_FRONTIER_SIMULATION_SECONDS = 3
+
 
 def evaluate_seconds(request: DesignSelectionEvaluateRequest) -> float:
     if needs_moments_only(request):
@@ -26,10 +28,18 @@ def evaluate_seconds(request: DesignSelectionEvaluateRequest) -> float:
 
 
 def optimize_seconds(request: DesignSelectionOptimizeRequest) -> float:
-    firsts = [0] * len(request.components)
-    per_component = sum(len(c.designs) for c in request.components) / len(firsts)
+    components = request.components
+    # A lifetime gives each period a lattice of its own, so the designs with the most stand for all.
+    hardest = [max(range(len(c.designs)), key=lambda j: _size(c.designs[j])) for c in components]
+    per_component = sum(len(c.designs) for c in components) / len(components)
     repeats = 1 + 3 * per_component if request.method is DowntimeMethod.EXACT else 1
-    return repeats * selection_seconds(request, firsts, DowntimeMethod.EXACT) + 3 * request.frontier
+    seconds = repeats * selection_seconds(request, hardest, DowntimeMethod.EXACT)
+    return seconds + _FRONTIER_SIMULATION_SECONDS * request.frontier
+
+
+def _size(design: AnyDesign) -> tuple[int, int]:
+    modes = modes_of(design)
+    return sum(mode.lifetime is not None for mode in modes), len(modes)
 
 
 def _bookkeeping_seconds(catalogue: Catalogue, groups: int) -> float:

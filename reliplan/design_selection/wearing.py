@@ -64,6 +64,8 @@ def part_of(mode: AnyMode, catalogue: Catalogue, horizon: Horizon) -> Part:
 
 
 class WearingModes:
+    """Gives the figures of a catalogue's wearing modes."""
+
     def __init__(self, catalogue: Catalogue, horizon: Horizon, control: Control) -> None:
         self._catalogue, self._horizon, self._control = catalogue, horizon, control
         # Designs often differ only in what the renewal equation does not see.
@@ -90,6 +92,7 @@ class WearingModes:
         outage = outage.scaled(mode.outage_share / pooled) if mode.outage_share else law_of(0.0)
         # One failure's downtime, which is 0 unless it counts.
         mean, square = counted * outage.mean, counted * (outage.mean**2 + outage.variance)
+        # The variance of a random sum: E N Var B + Var N (E B)².
         variances = failures * (square - mean**2) + np.maximum(squares - failures**2, 0) * mean**2
         money = mode.repair_cost * solved.discounted_failures
         money += mode.replacement_cost * solved.discounted_replacements

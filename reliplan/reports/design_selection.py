@@ -134,7 +134,7 @@ def _infeasible(
         designs = enumerate(len(component.designs) for component in request.components)
         least = sum(min(pricer.acquisition(i, j) for j in range(count)) for i, count in designs)
     rows: list[tuple[str, Cell]] = [("Budget", budget), ("Cheapest selection", least)]
-    # Only a search under a limit on the risk ends with a proof, or with the reason for none.
+    # Where the budget alone rules everything out, `optimal` is false and there are no warnings.
     if result.optimal or result.warnings:
         most = request.max_penalty_probability if request else None
         limit = "within the limit" if most is None else f"at or below {percent(most)}"

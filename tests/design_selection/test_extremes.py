@@ -163,6 +163,17 @@ def test_a_frontier_of_a_fleet_too_large_to_simulate():
     assert best.plot("What less risk costs")
 
 
+def test_the_estimate_of_time_sees_wear_out_in_any_design():
+    document = wearing(5, 5, 2, 120)
+    steady = design("steady", 0.3, 10)
+
+    def seconds(arrange):
+        components = [{**c, "designs": arrange(c["designs"])} for c in document["components"]]
+        return MODEL.optimize.seconds(MODEL.optimize.parse({**document, "components": components}))
+
+    assert seconds(lambda worn: [steady, *worn]) == close(seconds(lambda worn: [*worn, steady]))
+
+
 def test_the_limit_on_failures_follows_a_rising_hazard():
     """Each unit fails 7,321 times in the last year, though its mean life is 1.9 years."""
     document = wearing(1, 1, 1, 10)

@@ -44,7 +44,7 @@ class _Group:
         highest = max([*cost.corners, *risk.corners, 0.0])
         end = tail_end(flat, periods.length, highest, control) if flat else -1.0
         self.cost, self.risk = cost.up_to(end), risk.up_to(end)
-        # The error of a probability.
+        # The rounding error of a probability, for a selection's share of all the designs' sources.
         self.rounding = rounding_error(flat, periods.length) / options.exists.shape[1] + 2 * moved
 
 
@@ -56,22 +56,26 @@ class ExactObjective(Objective):
         groups = [
             _Group(options, index, with_risks, control) for index in range(len(options.groups))
         ]
-        cornered = [group for group in groups if len(group.cost.corners) or len(group.risk.corners)]
+        with_corners = [
+            group for group in groups if len(group.cost.corners) or len(group.risk.corners)
+        ]
         self.is_convex = all(group.cost.is_convex and group.risk.is_convex for group in groups)
         purpose = Purpose.CUTS if self.is_convex else Purpose.RELAXATION
         self.lattices = [
             DesignLattice(
-                options, g.sources, g.index, g.cost, g.risk, purpose, 1 / len(cornered), control
+                options, g.sources, g.index, g.cost, g.risk, purpose, 1 / len(with_corners), control
             )
-            for g in cornered
+            for g in with_corners
         ]
         intercepts, slopes = np.array([group.cost.asymptote() for group in groups]).T
         by_slope = np.tensordot(slopes, options.means, 1)
         self.linear = with_constant(options.own_cost + by_slope, intercepts.sum())
+        # By group, the risk's asymptote: 1, or less where some thresholds are out of reach.
         self._highest_risks = np.array([group.risk.asymptote()[0] for group in groups])
         self._gather_lattices()
         self.risk_error = max(group.rounding for group in groups)
         self.risk_error += 3 * UNCOVERED_NOISE * any(not x.is_exact for x in self.lattices)
+        # The money that an error in the probabilities multiplies.
         stake = sum(np.abs(g.cost.kinks) @ g.cost.corners + g.cost.jumps.sum() for g in groups)
         in_sums = SUM_ROUNDING * least(np.abs(self.linear), options.exists).sum()
         self.rounding_error = float(self.risk_error * stake + in_sums)

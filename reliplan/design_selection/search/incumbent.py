@@ -31,6 +31,7 @@ class Incumbent:
     ) -> None:
         self._objective, self._archive, self._control = objective, archive, control
         self._target, self._start = (fine, *risks), start
+        # The most that the fine adds to the total of a selection in the range.
         self._most_fined = fine * min(risks[1], archive.risk_limit)
         self._least_discarded, allowed = math.inf, objective.options.allowed
         # A good selection by the objective.
@@ -66,6 +67,7 @@ class Incumbent:
                 self.choice = self._archive.members[-1].choice
 
     def seed(self) -> None:
+        """Offer the local optima that descents reach from a few starting points."""
         starts = starting_points(self._objective) if self._start is None else [self._start]
         self.choice = starts[int(self._objective.totals(np.array(starts)).argmin())]
         self.offer(np.array([descended(self._objective, start, self._control) for start in starts]))

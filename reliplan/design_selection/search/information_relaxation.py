@@ -50,7 +50,8 @@ class InformationRelaxation:
         self._objective, self._control = objective, control
         options = self._options = objective.options
         self._allowed = options.affordable(options.allowed)
-        # A component without a choice sees nothing, so those come last, where none sees them.
+        # Components without a choice gain nothing by foresight. They come last, so that no other
+        # gains by seeing their downtime.
         decided = self._allowed.sum(axis=1) == 1
         keys = self._variance_over_flexibility(reference)
         self._order, self._follows = options.in_order(np.flatnonzero(~decided), keys)
@@ -99,8 +100,8 @@ class InformationRelaxation:
     ) -> tuple[list[Floats], list[Complexes], Floats]:
         """Solve the programme for each table of costs, from the last component to the first.
 
-        Returns for each level what follows it, as V at infinity and the weights of the remainder,
-        and then V_0(0).
+        V is held as `far`, its constant value beyond the lattice, plus a `remainder` on it. Returns
+        for each level the next one's `far`, the weights of its remainder, and lastly V_0(0).
         """
         fft, last = lattice.fft, self.decided_choice[self._decided]
         far = costs[:, self._decided, last].sum(axis=1)

@@ -74,9 +74,10 @@ class _Tree:
         self.visited, self._passed_over = 0, math.inf
 
     def search(self, threshold: float, *, backtrack: bool = True) -> float:
-        """Offer each selection that no bound puts at the threshold, and return the least that does.
+        """Offer each selection whose bounds stay below the threshold.
 
-        Without backtracking this is a beam search, which follows the best batch alone.
+        Return the least bound that was passed over. Without backtracking this is a beam search,
+        which follows the best batch alone.
         """
         self._passed_over = math.inf
         count = self._levels[0].weights.shape[-1] if self._levels else 0

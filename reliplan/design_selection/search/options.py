@@ -140,13 +140,13 @@ class Options:
                 allowed[i, j] = not any(
                     self.mean[i, k] == self.mean[i, j]
                     and self.acquisition[i, k] <= self.acquisition[i, j]
-                    and self._failures(i, k) == self._failures(i, j)
+                    and self._downtime_key(i, k) == self._downtime_key(i, j)
                     for k in kept
                 )
                 kept += [j] * bool(allowed[i, j])
         return allowed
 
-    def _failures(self, i: int, j: int) -> list[object]:
+    def _downtime_key(self, i: int, j: int) -> list[object]:
         """Return all that a design's downtime depends on."""
         design, learning = self.request.components[i].designs[j], self.pricer.learning
         return [
@@ -159,6 +159,7 @@ class Options:
         ]
 
     def _find_identical(self) -> list[Integers]:
+        """Compare the figures first, which is quick, and then the designs as they are stated."""
         alike: dict[bytes, list[int]] = defaultdict(list)
         for i in range(len(self.exists)):
             figures = self.exists[i], self.own_cost[i], self.acquisition[i], self.mean[i]
@@ -166,8 +167,9 @@ class Options:
         groups: dict[tuple[bytes, str], list[int]] = defaultdict(list)
         for figures_key, members in alike.items():
             for i in members if len(members) > 1 else ():
-                failures = [self._failures(i, j) for j in np.flatnonzero(self.exists[i]).tolist()]
-                groups[figures_key, repr((self.request.components[i].quantity, failures))].append(i)
+                designs = np.flatnonzero(self.exists[i]).tolist()
+                keys = [self._downtime_key(i, j) for j in designs]
+                groups[figures_key, repr((self.request.components[i].quantity, keys))].append(i)
         return [np.array(group) for group in groups.values() if len(group) > 1]
 
     def breaking_symmetry(self, allowed: Flags) -> Flags:

@@ -22,7 +22,7 @@ from reliplan.design_selection.search.local_search import descended, starting_po
 from reliplan.design_selection.search.objective import Objective
 from reliplan.numerics.tolerances import RISK_RESOLUTION
 
-# As shares of the range of the totals.
+# The fines that trace the hull, as multiples of the range of the totals.
 _FINES = np.geomspace(1e-3, 1e6, 46)
 _MOST_EDGES = 24
 # Beyond the safest selection known, the fine is so high that nearly only the risk counts.
@@ -47,6 +47,7 @@ def fined_searches(
     safest, cheapest = hull[0], hull[-1]
     span = objective.options.highest_total() - cheapest.total
     least_risk = max(min(safest.risk, archive.risk_limit), RISK_RESOLUTION)
+    # An edge is its lowest and highest risk, its fine, and the point from which its search starts.
     edges = [(0.0, safest.risk, _OVERRIDING * span / least_risk, safest)]
     for safer, cheaper in itertools.pairwise(hull):
         slope = (safer.total - cheaper.total) / (cheaper.risk - safer.risk)
