@@ -7,6 +7,7 @@ and heavy tails cost nothing.
 
 Read from the top: `exact` refines a `distribution` until every figure is accurate. That is the sum
 of exact `atoms` and a rest, which `extrapolation` reads from the lattices of a `convolution`.
+Where discrete repair times have too many atoms to list, `meet_in_the_middle` may still be exact.
 """
 
 from reliplan.downtime.exact import exact_downtime

@@ -16,30 +16,30 @@ from reliplan.downtime.convolution import MARGIN, Convolution, counts_below, exa
 from reliplan.downtime.source import Source, failure_exponents
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, NEGLIGIBLE_TERM, ROUNDING
 
-_NO_DOWNTIME = PointMasses(np.zeros(1), np.ones(1))
+NO_DOWNTIME = PointMasses(np.zeros(1), np.ones(1))
 # The most atoms that are kept when they cannot all be.
 _FEW_ATOMS = 2048
 _MAX_PAIRS = 600_000
 _MAX_WORK = 3_000_000
 
 
-class _TooManyError(Exception):
+class TooManyAtomsError(Exception):
     """Direct convolution would pass its budget."""
 
 
-class _DirectConvolution:
+class DirectConvolution:
     """Adds discrete laws pair by pair, up to `top` and within a budget."""
 
-    def __init__(self, top: float) -> None:
-        self._top, self._work = top, 0
+    def __init__(self, top: float, budget: int = _MAX_WORK) -> None:
+        self._top, self._budget = top, budget
 
     def add(self, first: PointMasses, second: PointMasses | Atoms) -> PointMasses:
         # Sorting the pairs that lie below the top is most of the work.
         pairs = int(first.values.searchsorted(self._top - second.values, side="right").sum())
         pairs += len(first.values) * len(second.values) // 8
-        self._work += pairs + 500
-        if pairs > _MAX_PAIRS or self._work > _MAX_WORK:
-            raise _TooManyError
+        self._budget -= pairs + 500
+        if pairs > _MAX_PAIRS or self._budget < 0:
+            raise TooManyAtomsError
         return first.plus(second, self._top, NEGLIGIBLE_TERM)
 
     def of_source(self, source: Source, counts: Floats) -> PointMasses:
@@ -47,7 +47,7 @@ class _DirectConvolution:
             possible = np.flatnonzero(counts > NEGLIGIBLE_TERM)
             return PointMasses(possible * source.repair.mean, counts[possible])
         assert isinstance(source.repair, Atoms)
-        repairs, values, probabilities = _NO_DOWNTIME, [], []
+        repairs, values, probabilities = NO_DOWNTIME, [], []
         for probability in counts:
             values.append(repairs.values)
             probabilities.append(probability * repairs.probabilities)
@@ -66,7 +66,7 @@ def separate_atoms(
     discrete = [source for source in sources if isinstance(source.repair, Atoms)]
     others = [source for source in sources if not isinstance(source.repair, Atoms)]
     if not discrete:
-        return _NO_DOWNTIME, others
+        return NO_DOWNTIME, others
     # A continuous repair that is sure to come blurs the atoms, and many are not worth their cost.
     blurred = bool(others) and failure_exponents(others, length).sum() > -math.log(ROUNDING)
     step = exact_step(discrete, top, length)
@@ -109,8 +109,12 @@ def _enumerate(
     few_only: bool,
     control: Control,
 ) -> tuple[PointMasses, int]:
-    """Return the downtime of all the sources, or else of up to `wanted`, and how many those are."""
-    convolution, total = _DirectConvolution(top * MARGIN), _NO_DOWNTIME
+    """Return the downtime of the first sources, and how many those are.
+
+    They are all the sources if that is affordable, and otherwise at most `wanted` with few atoms.
+    With `few_only`, no more than `_FEW_ATOMS` are ever listed.
+    """
+    convolution, total = DirectConvolution(top * MARGIN), NO_DOWNTIME
     few = total, 0
     # Two sources with thousands of likely counts each are already too many.
     spans = sorted(
@@ -124,7 +128,7 @@ def _enumerate(
         try:
             own = convolution.of_source(source, counts_below([source], length, top, control)[0])
             total = convolution.add(total, own)
-        except _TooManyError:
+        except TooManyAtomsError:
             return few
         if (size := len(total.values)) <= _FEW_ATOMS:
             few = (total, count) if count <= wanted else few

@@ -22,9 +22,9 @@ from reliplan.downtime.source import Source
 
 # The most probabilities of repair times that lattices hold at one time.
 _MAX_ENTRIES = 12_000_000
-# A mean repair time that no penalty rate makes count, and whose products would underflow.
+# A shorter mean repair time is taken as 0: no rate makes it cost anything, and it would underflow.
 _INSTANT = 1e-100
-# Of more discrete repair times than this, the shorter ones are pooled into one source.
+# Discrete repair times are separate sources up to this many; the shorter rest are pooled.
 _MOST_SOURCES = 16
 
 
@@ -61,12 +61,12 @@ class PoissonLattice:
 
 
 class RepairTimes:
-    """Distinct repair times. Methods take a known rate for each."""
+    """A list of distinct repair times. Its methods take a known failure rate for each."""
 
     def __init__(self, laws: Sequence[Law]) -> None:
         self._stated = [law if law.mean > _INSTANT else constant(0.0) for law in laws]
-        self._unit_sources = snapped([Source(constant(1.0), law) for law in self._stated])[0]
-        self.laws = [source.repair for source in self._unit_sources]
+        on_step, _ = snapped([Source(constant(1.0), law) for law in self._stated])
+        self.laws = [source.repair for source in on_step]
         self.means = np.array([law.mean for law in self.laws])
         self._squares = self.means**2 + np.array([law.variance for law in self.laws])
         self.discrete = np.array([isinstance(law, Atoms) for law in self.laws])
@@ -115,7 +115,7 @@ class RepairTimes:
         return exact_step([Source(constant(1.0), Atoms(values, np.ones(len(values))))], top)
 
     def most_points(self, lattices: int = 1) -> int:
-        """Return the size that each of so many lattices may have."""
+        """Return the most points that a lattice may have, if this many must fit in memory."""
         return min(max(_MAX_ENTRIES // (lattices * self.continuous_count + 1), 512), MAX_POINTS)
 
     def step_for(self, top: float, wanted: float, most_points: int) -> float:

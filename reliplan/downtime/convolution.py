@@ -41,7 +41,7 @@ def costly_sources(sources: Sequence[Source], length: float) -> int:
 def exact_step(sources: Sequence[Source], top: float, length: float = 0.0) -> float | None:
     """Return the step that the discrete repair times up to `top` share, if it is affordable.
 
-    Without the period's length, no frequency is counted on to drop out.
+    The period's length tells how soon frequencies drop out, which makes a finer step affordable.
     """
     values = listed_repair_times(sources)
     points = min(max(_EXACT_WORK // costly_sources(sources, length), 1 << 16), MAX_POINTS)
@@ -54,6 +54,7 @@ def exact_step(sources: Sequence[Source], top: float, length: float = 0.0) -> fl
 
 
 def _repairs_that_fit(source: Source, top: float) -> float:
+    """Return a number of repairs whose sum is all but sure to pass `top`."""
     top *= MARGIN
     if source.has_fixed_repair:
         return top / source.repair.mean + 1
@@ -130,6 +131,7 @@ class Convolution:
         return pool
 
     def _count(self, sources: Sequence[Source]) -> list[_Term]:
+        """Return a term for each source, and take them into `chance_of_no_failure`."""
         most = [_repairs_that_fit(source, self.top) for source in sources]
         for k, source in enumerate(sources if not self._exact else ()):
             many = source.count is None and most[k] > _MOST_COUNTS
@@ -148,7 +150,7 @@ class Convolution:
 
     @cached_property
     def roundings(self) -> float:
-        """A generous count of the terms of the sum that are each rounded to the lattice."""
+        """A high estimate of how many of the sum's terms are rounded to the lattice."""
         # The multiple of a constant repair time is rounded once.
         each = [t.source for t in self._terms if t.matches_moments or not t.source.has_fixed_repair]
         mean = self._expected + expected_failures(each, self.length)

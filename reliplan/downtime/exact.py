@@ -19,6 +19,7 @@ from reliplan.downtime.convolution import MAX_POINTS
 from reliplan.downtime.discretisation import snapped
 from reliplan.downtime.distribution import DowntimeDistribution
 from reliplan.downtime.extrapolation import CHEAP_POINTS
+from reliplan.downtime.meet_in_the_middle import TwoHalves, in_two_halves
 from reliplan.downtime.resolution import first_top, rounding_error
 from reliplan.downtime.source import (
     Source,
@@ -40,12 +41,20 @@ from reliplan.numerics.tolerances import (
 from reliplan.schema import QUANTILE_LEVELS
 
 _FAR_TAIL_WORK = 3e9
-# With fewer expected failures, constant repair times get `HIGH_ACCURACY` unasked.
+# With fewer expected failures, constant repair times get `HIGH_ACCURACY` whatever is asked.
 _MANY_FAILURES = 1e4
-# A probability settles slowly where the density jumps, and among blurred atoms. Once it is within
+# A probability converges slowly where the density jumps, and among blurred atoms. Once it is within
 # `ACCURACY`, larger lattices than these are not spent on it.
-_PATIENT_POINTS = 1 << 17
-_PATIENT_POINTS_AMONG_ATOMS = 1 << 14
+_MOST_POINTS_FOR_PROBABILITY = 1 << 17
+_MOST_POINTS_AMONG_ATOMS = 1 << 14
+# Meeting in the middle gets the first budget before any lattice is tried, and the second once the
+# cheap lattices have not sufficed.
+_QUICK_WORK = 600_000
+_SLOW_WORK = 3_000_000
+# With more expected failures every atom is light, so lattices come first and may be larger.
+_FAILURES_OF_LIGHT_ATOMS = 12
+
+_Distribution = DowntimeDistribution | TwoHalves
 
 
 def exact_downtime(
@@ -107,32 +116,50 @@ class _Refinement:
         self._thresholds = [d for d in thresholds if d <= 1.1 * self._end]
         top = max([*self._thresholds, 1.15 * first_top(sources, length) * with_quantiles])
         # From the lowest top to the highest. A lower top may afford more exact atoms.
-        self._distributions: list[DowntimeDistribution] = []
+        self._distributions: list[_Distribution] = []
+        # The lowest top at which the atoms were too many to meet in the middle.
+        self._too_many_from = math.inf
+        self._light_atoms = expected_failures(sources, length) > _FAILURES_OF_LIGHT_ATOMS
         if top or self._thresholds:
             self._add(top or self._mean / 1000)
         self.warnings: list[str] = []
 
     def _add(self, top: float) -> None:
         threshold = max((d for d in self._thresholds if 0 < d <= top), default=top)
-        added = DowntimeDistribution(self._sources, self._length, top, threshold, self._control)
+        added = self._halves(top, 0 if self._light_atoms else _QUICK_WORK) or DowntimeDistribution(
+            self._sources, self._length, top, threshold, self._control
+        )
         self._distributions = sorted([*self._distributions, added], key=lambda each: each.top)
 
-    def _covering(self, x: float) -> DowntimeDistribution:
+    def _halves(self, top: float, budget: int) -> TwoHalves | None:
+        return in_two_halves(self._sources, self._length, top, budget, self._control)
+
+    def _covering(self, x: float) -> _Distribution:
         return next((d for d in self._distributions if d.top >= x), self._distributions[-1])
 
     def _improve(self, x: float, allowed: Floats, most_points: int = MAX_POINTS) -> bool:
+        """Make the figures at x more accurate, if that can be done."""
         distribution = self._covering(x)
+        if isinstance(distribution, TwoHalves):
+            return False
         if distribution.has_blurred_atoms and 0 < 1.6 * x < distribution.top:
-            if distribution.refine(x, allowed, CHEAP_POINTS):
-                return True
-            self._add(1.1 * x)
+            if not distribution.refine(x, allowed, CHEAP_POINTS):
+                self._add(1.1 * x)
             return True
+        if distribution.has_blurred_atoms and distribution.top < self._too_many_from:
+            if distribution.refine(x, allowed, CHEAP_POINTS * (8 if self._light_atoms else 2)):
+                return True
+            if halves := self._halves(distribution.top, _SLOW_WORK):
+                self._distributions[self._distributions.index(distribution)] = halves
+                return True
+            self._too_many_from = distribution.top
         return distribution.refine(x, allowed, most_points)
 
     def at_threshold(self, threshold: float, accuracy: float, moved: float) -> AtThreshold:
         """Read the figures at a threshold. Repair times were moved by a share `moved` at most."""
         d, mean = threshold, self._mean
         if d not in self._thresholds:
+            # It lies beyond the tail's end. The second bound holds for any law with these moments.
             error = min(2 * self._rounding * self._end, self._variance / (4 * (d - mean)))
             return AtThreshold(0.0, d - mean, 0.0, error, 10 * self._rounding)
         fixed = all(source.has_fixed_repair for source in self._sources)
@@ -152,7 +179,7 @@ class _Refinement:
             most = MAX_POINTS
             if errors[0] < ACCURACY / 4 and errors[1] <= allowed[1]:
                 blurred = distribution.has_blurred_atoms
-                most = _PATIENT_POINTS_AMONG_ATOMS if blurred else _PATIENT_POINTS
+                most = _MOST_POINTS_AMONG_ATOMS if blurred else _MOST_POINTS_FOR_PROBABILITY
             if not self._improve(d, allowed, most):
                 break
         if errors[1] > ACCURACY * size + noise[1]:
@@ -185,14 +212,15 @@ class _Refinement:
     def _cdf(self, x: float) -> float:
         return float(self._covering(x).read(x)[0])
 
-    def _widen_to(self, level: float) -> DowntimeDistribution:
+    def _widen_to(self, level: float) -> _Distribution:
         """Return a distribution that reaches the level, with room to spare."""
         while self._cdf((widest := self._distributions[-1]).top / 1.02) < level:
             self._add(2 * widest.top)
         return widest
 
     def quantiles(self) -> list[float]:
-        if (widest := self._widen_to(QUANTILE_LEVELS[-1])).is_exact:
+        widest = self._widen_to(QUANTILE_LEVELS[-1])
+        if isinstance(widest, DowntimeDistribution) and widest.is_exact:
             totals = np.maximum.accumulate(widest.atoms.probabilities.cumsum())
             reached = totals.searchsorted(np.array(QUANTILE_LEVELS) * (1 - BOUNDARY_TOLERANCE))
             return list(map(float, widest.atoms.values[reached]))
@@ -205,6 +233,9 @@ class _Refinement:
         if self._cdf(0.0) >= target:
             return 0.0
         while True:
+            for each in self._distributions:
+                if isinstance(each, TwoHalves) and each.highest_level >= target:
+                    return each.quantile(target)
             value = max(self._solve(target), floor)
             for side in (-1, 1) if value > floor else (1,):
                 x = value * (1 + side * 0.9 * ACCURACY)
@@ -232,6 +263,8 @@ class _Refinement:
         )
         # A root that is a jump has an exact place.
         distribution = self._covering(root)
+        if isinstance(distribution, TwoHalves):
+            return float(root)
         first, last = distribution.atoms.values.searchsorted(
             root * (1 + np.array([-2, 2]) * tolerance)
         )

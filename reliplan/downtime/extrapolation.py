@@ -24,7 +24,7 @@ from reliplan.downtime.resolution import first_points, most_points
 
 # Up to this size, halving the step costs less than a fresh start on a shorter range.
 CHEAP_POINTS = 4096
-# Beside an atom, extrapolated values change by no less than a sixth of their error on it.
+# Near an atom, the error of an extrapolated value is at most this many times its last change.
 _SAFETY = 6.0
 _STENCIL = np.arange(-1, 3)[:, None]
 _CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
@@ -101,6 +101,7 @@ class Extrapolation:
         firsts = np.flatnonzero(np.diff(points, prepend=-1))
         points, weights = points[firsts], np.add.reduceat(weights, firsts)
         around = np.maximum(points + self._offsets, 0)
+        # The last two changes of the extrapolated values, and the last change of the plain ones.
         last, earlier, plain = np.abs(self._changes[..., around] @ weights).max(axis=-1)
         # Where the distribution is smooth, each change is a sixteenth of the one before.
         errors = _SAFETY * np.maximum(last, earlier / 16)

@@ -28,7 +28,7 @@ def first_points(sources: Sequence[Source], top: float) -> int:
 
 
 def most_points(sources: Sequence[Source]) -> int:
-    """Return the size of the finest lattice that so many sources can afford."""
+    """Return the size of the finest lattice that is affordable with these sources."""
     transforms = 1 + sum(0.05 if source.has_known_rate else 1.0 for source in sources)
     return int(min(max(_REFINEMENT_WORK / transforms, 1 << 17), MAX_POINTS / 2))
 

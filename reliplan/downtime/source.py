@@ -70,10 +70,15 @@ class Source:
             return replace(self, rate=self.rate.scaled(share))
         kept, binomial = np.arange(self.count.high + 1), np.zeros(int(self.count.high) + 1)
         for count, chance in zip(self.count.values, self.count.probabilities, strict=True):
-            k = kept[: int(count) + 1]
+            # Bernstein's inequality leaves only a band of counts around the mean.
+            reach = math.sqrt(4 * DEPTH * count * share) + 2 * DEPTH
+            band = slice(
+                int(max(count * share - reach, 0)), int(min(count * share + reach, count)) + 1
+            )
+            k = kept[band]
             logs = special.xlogy(k, share) + special.xlog1py(count - k, -share)
             terms = np.exp(logs - special.betaln(k + 1, count - k + 1))
-            binomial[: len(k)] += chance * terms / terms.sum()
+            binomial[band] += chance * terms / terms.sum()
         return replace(self, count=Atoms(kept, binomial))
 
 

@@ -24,7 +24,7 @@ class Downtime:
 
 
 def curve_end(highest_quantile: float, thresholds: Sequence[float]) -> float:
-    """How far a plot of the distribution should go: past the threshold, if that is in sight."""
+    """Return how far a plot of the distribution should go: past the threshold, if that is near."""
     if highest_quantile == 0:
         return 1.1 * max(thresholds)
     return max(1.1 * highest_quantile, min(1.1 * max(thresholds), 2 * highest_quantile))

@@ -44,7 +44,10 @@ def tail_end(sources: Sequence[Source], length: float, limit: float, control: Co
 def far_tail(
     sources: Sequence[Source], length: float, threshold: float, work: float, control: Control
 ) -> AtThreshold | None:
-    """Return None unless the repair times are constants, and `work` multiplications suffice."""
+    """Return the figures at a threshold, by direct convolution.
+
+    That needs constant repair times, and at most `work` multiplications. Otherwise return None.
+    """
     if not all(source.has_fixed_repair for source in sources):
         return None
     step = exact_step(sources, max(threshold, *(source.repair.mean for source in sources)))

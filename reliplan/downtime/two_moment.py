@@ -170,11 +170,6 @@ def fitted_downtime(
     points = None
     if curve:
         x = np.linspace(0, curve_end(quantiles[-1], thresholds), CURVE_POINTS)
-        points = list(
-            zip(
-                x.tolist(),
-                (1 - fitted_tail(np.array(mean), np.array(cv2), x)[1]).tolist(),
-                strict=True,
-            )
-        )
+        totals = 1 - fitted_tail(np.array(mean), np.array(cv2), x)[1]
+        points = list(zip(x.tolist(), totals.tolist(), strict=True))
     return Downtime(mean, math.sqrt(variance), at, quantiles, points)

@@ -9,7 +9,7 @@ from reliplan.failure_mode_removal.types import (
     FailureModeRemovalEvaluateRequest,
     FailureModeRemovalEvaluation,
 )
-from reliplan.numerics.tolerances import ROUNDING
+from reliplan.numerics.tolerances import ACCURACY, ROUNDING
 
 
 def evaluate(
@@ -23,6 +23,8 @@ def evaluate(
     removed = planned_removals(problem, request.plan or [])
     spent = float(problem.prices[removed].sum())
     gross, error, warnings = problem.cost_of_keeping(~np.logical_or.accumulate(removed), control)
+    if error > ACCURACY * (spent + gross + problem.full_bonus):
+        warnings.append(f"The penalty could not be resolved to better than {error:.2g} in money.")
     return FailureModeRemovalEvaluation(
         beliefs=problem.beliefs,
         expected_cost=spent + gross - problem.full_bonus,

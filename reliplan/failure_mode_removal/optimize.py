@@ -31,6 +31,7 @@ from reliplan.failure_mode_removal.types import (
     RemovalMethod,
     RemovalThreshold,
 )
+from reliplan.numerics.tolerances import ROUNDING
 
 _FEW_MODES = 6
 _NO_MAPS = "The action maps are left out: the two modes have too many failures to combine"
@@ -48,11 +49,11 @@ def optimize(
     limit, problem = TimeLimit(request.time_limit, control), Problem(request)
     # With many modes the thresholds are a by-product, and must leave time for the policy.
     few = len(problem.names) <= _FEW_MODES
-    allowed = limit if few else TimeLimit(max(request.time_limit / 4, 1e-9), limit)
-    thresholds = stand_alone_thresholds(problem, allowed)
-    sure = thresholds if problem.is_convex else sure_thresholds(problem, allowed)
+    threshold_limit = limit if few else TimeLimit(max(request.time_limit / 4, 1e-9), limit)
+    thresholds = stand_alone_thresholds(problem, threshold_limit)
+    sure = thresholds if problem.is_convex else sure_thresholds(problem, threshold_limit)
     solved, cut_short = None, []
-    if allowed.expired:
+    if threshold_limit.expired:
         cut_short.append("refining the thresholds")
     else:
         with _step("solving the grid", 0.1, 0.9, limit, cut_short):
@@ -62,13 +63,14 @@ def optimize(
     policy: Policy
     standard_error = error_bound = None
     if solved and solved.error is not None:
-        policy, cost, error_bound = solved, solved.cost, solved.error
+        policy, cost = solved, solved.cost
+        error_bound = solved.error + ROUNDING * problem.full_bonus
         bound = cost - error_bound
         if not solved.proven:
             bound = _best_bound(problem, quick_bounds(problem, limit), limit, cut_short)
     else:
         policy, cost, standard_error, bound = _decompose(problem, solved, limit, cut_short)
-    # A simulated cost can fall below a tight bound by chance, and a lower bound may be lowered.
+    # A simulated cost can fall below a tight bound by chance. Lowering the bound keeps it valid.
     bound = min(bound, cost)
 
     no_removal_cost, _, warnings = problem.cost_of_keeping(np.array(True), limit)

@@ -117,6 +117,7 @@ class Problem:
         )
 
     def _least(self, stage: Stage, mode: int) -> Stage:
+        """Return the stage with the least cost that a mode adds, whatever the others do."""
         cost = stage.count_cost
         if not self.homogeneous:
             # Other modes can leave the downtime anywhere, and not only at this one's multiples.
@@ -152,7 +153,7 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        """What can hardly be meant, beside the downtime that today's beliefs expect."""
+        """The inputs that can hardly be meant, judged by the downtime that is expected today."""
         if self.units is None:
             return []
         means = self.lengths[:, 0] * (self.shapes / self.rates[0] @ self.period_costs[0].counted)
@@ -173,9 +174,9 @@ class Problem:
 
     @cached_property
     def static_choice(self) -> tuple[Flags, float]:
-        """A good set to remove now with nothing later, and its gross cost if it is homogeneous.
+        """A good set to remove now with nothing later, and its gross cost.
 
-        Otherwise that cost is approximate.
+        That cost is exact for a homogeneous problem, and approximate otherwise.
         """
         if not self.homogeneous:
             return static_set(self.period_costs, self.shapes, self.rates[0], self.prices[0])

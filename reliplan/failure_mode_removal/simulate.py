@@ -61,10 +61,12 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
         self._analytic: float | None
         if request.plan is None:
             self._policy, self._analytic, self._error = _best_policy(self._problem, control)
+            self._warnings = self._problem.warnings
         else:
             self._policy = Plan(planned_removals(self._problem, request.plan))
             evaluation = evaluate(request, Silenced(control))
             self._analytic, self._error = evaluation.expected_cost, evaluation.error_bound or 0.0
+            self._warnings = evaluation.warnings
         # Only one period's draws are held at a time, and a small chunk would be mostly overhead.
         draws = _draws_per_sample(request, self._problem)
         self.chunk_size = max(chunk_size_for(draws), 1024)
@@ -74,7 +76,8 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
         shapes = np.repeat(problem.shapes[:, None], size, axis=1)
         rates = rng.standard_gamma(shapes) / problem.rates[0, :, None]
         # Failures that are repaired alike are settled as one count.
-        rows = slice(1 if problem.homogeneous else None)
+        alike = problem.homogeneous and len(problem.names) > 1
+        rows = slice(1 if alike else None)
         repairs = request.contract.incident, problem.repair_times[rows], problem.repair_costs[rows]
         present, cost = np.ones(shapes.shape, dtype=bool), np.zeros(size)
         for index, period in enumerate(problem.periods):
@@ -85,9 +88,7 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
             present &= ~removed
             by_mode = rng.poisson(rates * present * period.length)
             cost += np.einsum("m,ms->s", problem.prices[index], removed)
-            failures = (
-                by_mode.sum(axis=0, keepdims=True) if len(by_mode) > len(repairs[1]) else by_mode
-            )
+            failures = by_mode.sum(axis=0, keepdims=True) if alike else by_mode
             cost += cost_of_failures(period, *repairs, failures, rng)
             shapes += by_mode
         return {"total_cost": cost}
@@ -108,6 +109,7 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
             ),
             cost_quantiles=tally.cost_quantiles(),
             cost_cvar_95=tally.cost_cvar_95(),
+            warnings=self._warnings,
         )
 
 

@@ -2,7 +2,7 @@
 
 A convex gross cost is 0 without failures, so a mode adds at least as much beside others as it
 costs alone. Past its threshold it is then removed whatever the others do. Under a cap it may add
-nothing, so a second threshold is found for the least that it can add, and only that one is sure.
+nothing, so a second threshold is found for the least that it can add, called its *sure* one.
 """
 
 import math
@@ -59,6 +59,7 @@ def sure_thresholds(problem: Problem, limit: TimeLimit) -> Floats:
 
 
 def _solve(stages: list[Stage], all_prices: Floats, limit: TimeLimit) -> Floats:
+    """Return the threshold shapes by period (rows) and mode (columns), given their prices."""
     # The threshold does not depend on today's belief, so modes with one price share it.
     _, firsts, columns = np.unique(all_prices[0], return_index=True, return_inverse=True)
     prices = np.maximum(all_prices[:, firsts], TINY_COST)

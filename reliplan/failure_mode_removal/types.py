@@ -115,7 +115,7 @@ class RemovalCase(Schema):
 def _removal_faults(
     names: Sequence[str], known: set[str], removed: set[str], *path: Step
 ) -> Iterator[Fault]:
-    """Adds the names to `removed`."""
+    """Yield a fault for each name that is unknown or already in `removed`, and add it there."""
     for index, name in enumerate(names):
         if name not in known:
             yield Fault((*path, index), f"There is no mode {name!r}")
@@ -276,3 +276,5 @@ class FailureModeRemovalSimulation(CostSimulationResult):
 
     measures: FailureModeRemovalMeasures
     """The estimates, beside the computed values."""
+    warnings: list[str] = Field(default=[])
+    """Inputs that can hardly be meant, and why the computed cost is in doubt; usually empty."""

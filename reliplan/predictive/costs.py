@@ -67,6 +67,7 @@ def sources_of(shapes: Floats, rates: Floats, downtimes: Floats) -> list[Source]
 
 
 def full_bonus(periods: Sequence[ScheduledPeriod]) -> float:
+    """Return the discounted bonus that these periods earn without any failure."""
     return -sum(period.end_discount * period.settlement.at_zero for period in periods)
 
 
@@ -121,7 +122,7 @@ class Horizon:
 
 
 def tail_exponent(at_stake: float, cost: float) -> float:
-    """Say how far to follow tails, as -ln(probability), to get a cost this small right."""
+    """Return how far to follow tails, as -ln(probability): further, the smaller the cost is."""
     if cost <= TINY_COST:
         return TAIL_EXPONENT
     return TAIL_EXPONENT + min(math.log(max(at_stake / cost, 1.0)), 100)

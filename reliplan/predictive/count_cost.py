@@ -25,7 +25,7 @@ class CountCost:
     """The cost is 0 without failures, and never falls. Each failure costs at least `slope`."""
 
     slope: float
-    # From each of these rising counts to the next, a failure costs its entry of `extras` more.
+    # From knots[i] failures up to the next knot, each failure costs extras[i] more than `slope`.
     knots: tuple[float, ...] = ()
     extras: tuple[float, ...] = ()
 
@@ -88,7 +88,7 @@ def settlement_by_count(settlement: Settlement, downtime: float) -> CountCost:
     # The downtime at the counts beside each corner. A count on a corner has not passed it.
     downtimes = {0.0: 0.0, _HIGHEST_COUNT: _HIGHEST_COUNT * downtime}
     for corner in settlement.corners:
-        if corner < _HIGHEST_COUNT / 10 * downtime:
+        if corner < _HIGHEST_COUNT * downtime:
             count = float(round(corner / downtime))
             if abs(count * downtime - corner) <= BOUNDARY_TOLERANCE * corner:
                 downtimes[count] = corner
@@ -111,6 +111,7 @@ def settlement_without_steps(settlement: Settlement, downtime: float) -> CountCo
 
 
 def _from_slopes(starts: Floats, slopes: Floats) -> CountCost:
+    """Return the cost that has each of these slopes from its start on."""
     slopes = np.maximum(slopes, 0.0)
     least = float(slopes.min())
     before = np.append(least, slopes[:-1])

@@ -81,8 +81,8 @@ def quadrature(
     """Return a row of at most `size` counts for each positive shape, and their weights.
 
     Where the range of counts fits in a row, these are the counts and their probabilities. Otherwise
-    the sum over counts is taken as an integral. Its steps are even under a bell. Where the range
-    starts at 0, small counts matter one by one, so the steps start at 1 and grow as a cosh.
+    the sum over counts is taken as an integral. Its steps are even if the law is bell-shaped. If
+    the range starts at 0, small counts matter one by one, so steps start at 1 and grow as a cosh.
     """
     low, high = count_range(shapes, odds, tail_exponent)
     size = int(min(size, (high - low).max() + 1))
@@ -107,7 +107,7 @@ def quadrature(
 
 
 def quadrature_size(odds: float, base: int) -> int:
-    """Add nodes for a vague belief, whose counts spread widely beside the bends of later costs."""
+    """Return the number of nodes: `base`, and more for a vague belief, whose counts spread far."""
     return int(base * min(1 + math.sqrt(odds), 32))
 
 

@@ -41,7 +41,10 @@ class Solution:
 
 
 class BackwardPass:
-    """`scale` is a rough size of the answer, which sets what is negligible."""
+    """One pass of the induction. Each step of `fineness` halves the spacing of its grids and sums.
+
+    `scale` is a rough size of the answer, which sets what is negligible.
+    """
 
     def __init__(self, problem: Problem, fineness: int, scale: float, control: Control) -> None:
         self._problem, self._fineness, self._control = problem, fineness, control
@@ -86,9 +89,10 @@ class BackwardPass:
     def _to_go(
         self, own: Cost, odds: float, later: Cost | None, shapes: Floats, node_factor: int = 1
     ) -> Floats:
+        """Return W at these shapes, from a step's own cost and the cost to go after the step."""
         costs = own(shapes)
         if later:
-            size, tail = node_factor * 20 << self._fineness, self._tail_exponent
+            size, tail = 20 * node_factor * 2**self._fineness, self._tail_exponent
             add_cost_to_go(costs, later, shapes, shapes > 0, odds, tail, size, self._control)
         return costs
 
@@ -111,6 +115,7 @@ class BackwardPass:
         """Return an expected failure rate well above what is reachable, and every threshold."""
         problem = self._problem
         effect = problem.effect(1.0)
+        # `bend` is the rate beyond which the costs of this period and all later ones are linear.
         rate = bend = slope = at_stake = 0.0
         for count, stage in enumerate(reversed(problem.stages), start=1):
             cost, length = stage.count_cost, stage.period.length
@@ -151,7 +156,7 @@ def solve_to_accuracy(
 ) -> Solution:
     """Run ever finer passes until two agree. The first runs whatever the time limit.
 
-    A pass's cost is `at_most` that given, and leaves out what a plan has `spent` on redesigns.
+    `at_most` bounds a pass's cost, which leaves out what a plan has `spent` on redesigns.
     """
     periods = len(problem.stages)
     at_stake = min(problem.price, problem.horizon.max_slope * problem.shape)

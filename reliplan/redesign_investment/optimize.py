@@ -58,7 +58,7 @@ def optimize(
         one_shot=OneShotRedesign(level=once_level, expected_cost=once_cost - bonus),
         saving=(once_cost - solution.cost) / (once_cost - bonus) if once_cost > bonus else None,
         no_redesign_cost=float(problem.horizon.cost(shape)[0]) - bonus,
-        error_bound=solution.error,
+        error_bound=None if solution.error is None else solution.error + ROUNDING * bonus,
         converged=solution.converged,
         warnings=problem.warnings + ([] if solution.converged else [warning]),
         units=problem.units,
@@ -71,7 +71,7 @@ def optimize_seconds(request: RedesignCase) -> float:
 
 
 def best_policy(problem: Problem, once_cost: float, limit: TimeLimit) -> Solution:
-    """`once_cost` is the gross cost of the best single redesign, which no policy need exceed."""
+    """Return the best policy, given the gross cost of the best single redesign."""
     scale = once_cost or problem.price or problem.horizon.max_slope
     solution = solve_to_accuracy(problem, BackwardPass.policy, scale, 0.0, limit)
     # A cost too small to resolve must not show its error as a saving.
@@ -113,6 +113,7 @@ def _brackets(cost: Callable[[Floats], Floats], most: float) -> list[tuple[float
 
 
 def _first_least(costs: Floats) -> int:
+    """Return the place of the first cost that ties with the least."""
     return int(np.argmax(costs <= costs.min() * (1 + ROUNDING)))
 
 

@@ -50,6 +50,8 @@ class Effect:
 
 
 class Problem:
+    """The belief after the history, and the periods that remain."""
+
     def __init__(self, case: RedesignCase) -> None:
         self._redesign = case.redesign
         self.price = case.redesign.cost

@@ -23,6 +23,8 @@ _EXTENTS = {0: RedesignExtent.NONE, 1: RedesignExtent.FULL}
 
 @dataclass(frozen=True)
 class Rule:
+    """A period's best level of redesign, as a function of the belief's shape."""
+
     effect: Effect
     price: float
     to_go: PiecewiseCubic
@@ -124,6 +126,7 @@ def _distinct(
     """Merge neighbouring targets, unless the cost between them rises by more than its noise."""
 
     def net(shapes: Floats) -> Floats:
+        """Return W plus the price of the redesign that leads to each shape, up to a constant."""
         along = np.log(np.maximum(shapes, 1e-290)) if effect.multiplicative else shapes
         return to_go(shapes) - price / effect.size * along
 

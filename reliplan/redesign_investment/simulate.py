@@ -7,7 +7,7 @@ import numpy as np
 from reliplan.control import UNWATCHED, Control, Silenced, TimeLimit
 from reliplan.numerics.tolerances import ROUNDING
 from reliplan.predictive.sampling import cost_of_failures, draws_for_failure_times, unsampled_cost
-from reliplan.redesign_investment.evaluate import evaluate_plan, evaluate_seconds
+from reliplan.redesign_investment.evaluate import NOT_CONFIRMED, evaluate_plan, evaluate_seconds
 from reliplan.redesign_investment.optimize import (
     best_policy,
     best_single_redesign,
@@ -58,10 +58,8 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
         request, redesign = self._request, self._request.redesign
         shapes, rate = np.full(size, self._problem.shape), self._problem.belief.rate
-        cost, repair = (
-            np.zeros(size),
-            (np.array([request.repair_time]), np.array([request.repair_cost])),
-        )
+        repair = np.array([request.repair_time]), np.array([request.repair_cost])
+        cost = np.zeros(size)
         for index, stage in enumerate(self._problem.stages):
             control.check()
             period = stage.period
@@ -90,11 +88,12 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
         if self._policy:
             cost, error = self._policy.cost - problem.full_bonus, self._policy.error or 0.0
             certain = problem.price * float(self._policy.rules[0].levels(shape)[0])
+            warnings = problem.warnings + ([] if self._policy.converged else [NOT_CONFIRMED])
         else:
             plan = self._request.plan or []
             evaluation = evaluate_plan(problem, plan, Silenced(control))
             cost, error = evaluation.expected_cost, evaluation.error_bound
-            certain = evaluation.redesign_cost
+            certain, warnings = evaluation.redesign_cost, evaluation.warnings
         at_risk = max(cost + problem.full_bonus - certain, 0.0)
         steepest = max(stage.count_cost.max_slope for stage in problem.stages)
         error += unsampled_cost(steepest + problem.horizon.max_slope, at_risk, tally.count)
@@ -106,4 +105,5 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
             ),
             cost_quantiles=tally.cost_quantiles(),
             cost_cvar_95=tally.cost_cvar_95(),
+            warnings=warnings,
         )

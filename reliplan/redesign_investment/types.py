@@ -203,3 +203,5 @@ class RedesignInvestmentSimulation(CostSimulationResult):
 
     measures: RedesignInvestmentMeasures
     """The estimates, beside the computed values."""
+    warnings: list[str] = Field(default=[])
+    """Inputs that can hardly be meant, and why the computed cost is in doubt; usually empty."""

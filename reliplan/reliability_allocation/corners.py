@@ -66,10 +66,8 @@ def _shared_corners(
     schedule: Sequence[ScheduledPeriod], weights: Floats
 ) -> list[tuple[float, float, float, float]]:
     """Return the length, downtime, kink and jump of each corner, in order."""
-    kinks, jumps = (
-        defaultdict[tuple[float, float], float](float),
-        dict[tuple[float, float], float](),
-    )
+    kinks: dict[tuple[float, float], float] = defaultdict(float)
+    jumps = kinks.copy()
     for period, weight in zip(schedule, weights.tolist(), strict=True):
         settlement, carried = period.settlement, 0.0
         for corner, following in zip(
@@ -77,9 +75,10 @@ def _shared_corners(
         ):
             kink, carried = carried + settlement.kinks.get(corner, 0.0), 0.0
             jump = settlement.jumps.get(corner, 0.0)
+            # A steep, narrow layer becomes a jump, and its kink is merged with the next one.
             if following - corner < NARROW_LAYER * corner:
                 jump, kink, carried = jump + kink * (following - corner), 0.0, kink
             place = period.length, corner
             kinks[place] += weight * kink
-            jumps[place] = jumps.get(place, 0.0) + weight * jump
+            jumps[place] += weight * jump
     return [(*place, kinks[place], jumps[place]) for place in sorted(kinks)]

@@ -63,10 +63,13 @@ class ExactCost:
         return repairs.per_component(corners.price * repairs.means + rises)
 
     def corrected(
-        self, landscape: Landscape, rates: Floats, thresholds: Floats
+        self, landscape: Landscape, cost: float, rates: Floats, thresholds: Floats
     ) -> tuple[float, Floats, bool]:
-        """Return the cost and rates of the exact minimum nearby, and whether it was reached."""
-        cost, point = self.at(rates, thresholds), landscape.at(rates, thresholds)
+        """Return the cost and rates of the exact minimum nearby, and whether it was reached.
+
+        `cost` is the exact cost of the given decision.
+        """
+        point = landscape.at(rates, thresholds)
         if abs(cost - point.cost) <= TOLERATED_DEFECT * cost:
             return cost, rates, True
         for _ in range(_MAX_CORRECTIONS):

@@ -41,7 +41,7 @@ class LinearTerm:
 
 
 class Landscape:
-    """The cost over the box of allowed rates. It remembers the lowest point that it was asked."""
+    """The cost over the box of allowed rates. It keeps the cheapest point evaluated so far."""
 
     def __init__(self, curves: CostCurves, penalty: Penalty, lowest_rates: Floats) -> None:
         self.curves, self.penalty, self.lowest_rates = curves, penalty, lowest_rates
@@ -69,20 +69,20 @@ class Landscape:
         """Return the point at these rates. Without thresholds, it gets the best allowed."""
         if thresholds is None and not self.penalty.corners.divisible:
             thresholds = self.penalty.corners.thresholds
-        fined, prices, thresholds = self.penalty.at(rates, thresholds)
+        settlement, prices, thresholds = self.penalty.at(rates, thresholds)
         if added := self._added:
-            fined += added.cost + float(added.prices @ (rates - added.rates))
+            settlement += added.cost + float(added.prices @ (rates - added.rates))
             prices = prices + added.prices
         slopes, curvatures = self.curves.derivatives(rates)
         rise = prices * (rates - self.curves.floor)
-        cost = float(self.curves.variable(rates).sum()) + fined
+        cost = float(self.curves.variable(rates).sum()) + settlement
         point = Point(rates, thresholds, cost, slopes + rise, curvatures + np.abs(rise), prices)
         if self.best is None or point.cost < self.best.cost:
             self.best = point
         return point
 
-    def promise(self, point: Point) -> float:
-        """Estimate what a descent may gain, if only the components' own curvature held it back."""
+    def predicted_gain(self, point: Point) -> float:
+        """Estimate what a descent may gain, from a Newton step with a diagonal Hessian."""
         here = self.positions(point.rates)
         curvatures = np.maximum(point.curvatures, _TINY)
         moves = (-point.slopes / curvatures).clip(self.low - here, self.high - here)
@@ -91,7 +91,7 @@ class Landscape:
     def descend(self, point: Point, thresholds: Floats | None) -> tuple[Point, bool]:
         """Return the local minimum below a point, and whether it was reached."""
         for _ in range(_MAX_ROUNDS):
-            if self.promise(point) <= DESCENT_TOLERANCE * point.cost or point.cost <= _TINY:
+            if self.predicted_gain(point) <= DESCENT_TOLERANCE * point.cost or point.cost <= _TINY:
                 return point, True
             before, point = point, self._round(point, thresholds)
             if point.cost >= before.cost * (1 - DESCENT_TOLERANCE):

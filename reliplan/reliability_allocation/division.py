@@ -19,7 +19,7 @@ from reliplan.numerics.tolerances import ROUNDING
 from reliplan.schema import SMALLEST
 
 _PRICES_PER_PASS = 64
-# Prices this many floating-point numbers apart, 2e-13 of their size at most, are tied.
+# Prices are tied if at most this many floats lie between them: a relative 2e-13.
 _TIE = 1 << 10
 
 
@@ -63,12 +63,12 @@ class Survival:
 
 
 def with_threshold(period: ScheduledPeriod, threshold: float) -> ScheduledPeriod:
-    """Return a period with its share of the total. Tiers with terms are refused, so any go."""
+    """Return a period with its share of the total, and without its tiers, which state no terms."""
     return replace(period, threshold=threshold, tiers=())
 
 
-def divide(total: float, curves: Sequence[Survival], fines: Floats, forgone: Floats) -> Floats:
-    """Return the thresholds that minimise Σ fine E(D - d)+ + forgone d, and add up to `total`.
+def divide(total: float, curves: Sequence[Survival], kinks: Floats, forgone: Floats) -> Floats:
+    """Return the thresholds that minimise Σ kink E(D - d)+ + forgone d, and add up to `total`.
 
     The least of `forgone` is 0. Periods that tie share alike. A period that reaches the end of
     its curve may deserve more than it gets.
@@ -79,16 +79,17 @@ def divide(total: float, curves: Sequence[Survival], fines: Floats, forgone: Flo
     groups = [(curve, np.array(members)) for curve, members in sharing.items()]
 
     def demands(prices: Floats) -> Floats:
+        """Return the threshold that each period (rows) takes at each price (columns)."""
         needed = forgone[:, None] + prices
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            levels = np.where(needed < fines[:, None], -needed / fines[:, None], -2.0)
+            levels = np.where(needed < kinks[:, None], -needed / kinks[:, None], -2.0)
         wanted = np.empty_like(needed)
         for curve, members in groups:
             wanted[members] = np.interp(levels[members], curve.negated, curve.downtimes)
         return np.where(needed == 0, total, wanted)
 
     # Positive floats are ordered as their bits are, so this narrows a price of any magnitude.
-    low, high = 0, int(np.array(max(fines.max(), SMALLEST)).view(np.int64))
+    low, high = 0, int(np.array(max(kinks.max(), SMALLEST)).view(np.int64))
     while True:
         stride = -(-(high - low) // _PRICES_PER_PASS)
         bits = np.minimum(low + stride * np.arange(_PRICES_PER_PASS + 1), high)

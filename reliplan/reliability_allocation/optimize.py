@@ -24,6 +24,8 @@ from reliplan.reliability_allocation.types import (
     ReliabilityAllocationOptimum,
 )
 
+_MANY_FAILURES = 500
+
 
 def optimize(
     request: ReliabilityAllocationOptimizeRequest, control: Control = UNWATCHED
@@ -44,7 +46,7 @@ def optimize(
             limit.report(0.0, "Dividing the threshold")
             if corners.divisible:
                 penalty = Penalty(corners, repairs, FINE, (rates, thresholds), rates, limit)
-                _, thresholds = penalty.closely(rates)
+                _, thresholds = penalty.with_exact_atoms(rates)
         else:
             search = Search(CostCurves(request), repairs, corners, limit)
             penalty = search.run(rates if request.failure_rates else None)
@@ -60,7 +62,7 @@ def optimize(
     downtimes = downtimes_of(request, repairs, rates, schedule, Silenced(control))
     evaluation = evaluation_of(request, repairs, rates, schedule, downtimes)
     cost = evaluation.cost
-    if search and not search.settled and not warnings:
+    if search and not search.converged and not warnings:
         warnings.append("The cost was still falling when the search reached its most steps.")
     noise = max(
         penalty.noise(rates, thresholds, downtimes) if penalty else 0, evaluation.error_bound
@@ -86,7 +88,13 @@ def optimize_seconds(request: ReliabilityAllocationOptimizeRequest) -> float:
     searching = min(0.15 + 30 * evaluation, STAGE_WORK)
     convex = all(period.settlement.is_convex for period in request.contract.schedule())
     stages = 1 if convex and request.decide is AllocationDecision.RATES else 2
-    return 2 * evaluation + searching * stages
+    seconds = 2 * evaluation + searching * stages
+    pooled = request.contract.pooled_systems(request.fleet_size)
+    failures = pooled * middle.sum() * max(period.length for period in request.contract.periods)
+    if request.decide is AllocationDecision.BOTH and failures > _MANY_FAILURES:
+        # The downtime then hardly varies, so its cost is all but kinked and descents are slow.
+        seconds += 3 * STAGE_WORK
+    return seconds
 
 
 def check_optimize_limits(request: ReliabilityAllocationOptimizeRequest) -> None:

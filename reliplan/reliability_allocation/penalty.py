@@ -65,12 +65,14 @@ class Penalty:
         self.work = 0.0
         rates, thresholds = around
         self._typical = repairs.typical(repairs.pooled(rates))
+        # The downtime beyond which only rounding error lies; 0 if there is no downtime.
         self._end = 0.0
         if repairs.means.any():
             limit = corners.total if corners.divisible else corners.thresholds.max()
             sources = repairs.sources(repairs.pooled(highest_rates))
             self._end = tail_end(sources, corners.lengths.max(), 1.001 * limit, control)
         self._reach = min(corners.total, self._end)
+        # For each corner, the downtime up to which its lattice goes.
         self._tops = [0.0] * len(thresholds)
         if self._end:
             least = repairs.means[repairs.means > 0].min() / 16
@@ -96,15 +98,15 @@ class Penalty:
         # Atoms that fall between lattice points leave an error of the first order.
         if not repairs.continuous_count:
             wanted /= 4
-        if self._matches(top):
+        if self._matches_moments(top):
             most = min(most, _MATCHED_POINTS)
         return repairs.step_for(top, wanted, most)
 
-    def _matches(self, top: float) -> bool:
+    def _matches_moments(self, top: float) -> bool:
         return top > _MANY_REPAIRS * self._typical
 
     def _lattice(self, top: float) -> PoissonLattice:
-        matched = self._matches(top) and not self._is_exact(top)
+        matched = self._matches_moments(top) and not self._is_exact(top)
         return self._repairs.lattice(self._step_for(top), top, matched, self._control)
 
     def _is_exact(self, top: float) -> bool:
@@ -121,7 +123,7 @@ class Penalty:
     @property
     def needs_correction(self) -> bool:
         """Whether the lattices may be off by enough to move a minimum, even at their finest."""
-        rough = not self.corners.is_convex or any(map(self._matches, self._steps))
+        rough = not self.corners.is_convex or any(map(self._matches_moments, self._steps))
         return rough and not self.is_exact
 
     def noise(
@@ -150,8 +152,8 @@ class Penalty:
             for m in short:
                 tops[m] = self._repairs.top_for(min(max(2 * tops[m], thresholds[m]), self._reach))
 
-    def _top_for(self, period: int, threshold: float) -> float:
-        top = self._tops[period]
+    def _top_for(self, corner: int, threshold: float) -> float:
+        top = self._tops[corner]
         needed = min(threshold, self._reach)
         return top if needed <= top else self._repairs.top_for(needed)
 
@@ -188,10 +190,10 @@ class Penalty:
             thresholds, tops = self._divide(curve)
         else:
             thresholds, tops = self._without_downtime(), self._tops
-        cost, gradient = self._settle(pooled, thresholds, tops, totals)
+        cost, gradient = self._expected_cost(pooled, thresholds, tops, totals)
         return cost, repairs.per_component(np.maximum(gradient, 0.0)), thresholds
 
-    def _settle(
+    def _expected_cost(
         self,
         rates: Floats,
         thresholds: Floats,
@@ -205,15 +207,16 @@ class Penalty:
         gradient = corners.price * repairs.means
         if not repairs.means.any():
             return cost, gradient
-        # By top, the cost's terms from below the corners, after one more repair of each length.
+        # For each top: what the shortfalls and jumps would cost after one more repair, by that
+        # repair's length in steps. Its mean over a repair time gives the gradient.
         after_repair: dict[float, Floats] = {}
-        per_mean = 0.0
+        kinks_in_reach = 0.0
         self.work += 2e-5 * len(tops)
         rows = zip(corners.kinks, corners.jumps, corners.lengths, thresholds, tops, strict=True)
         for kink, jump, length, d, top in rows:
             if not (kink or jump) or d >= self._end > 0:
                 continue
-            per_mean += kink * length
+            kinks_in_reach += kink * length
             if d == 0:
                 # Any repair that takes time passes a corner at 0, even one rounded to nothing.
                 unfined = math.exp(-length * rates @ repairs.lasting)
@@ -230,7 +233,7 @@ class Penalty:
                 within = _within_down_from(d / step, below, self._is_exact(top))
                 cost += jump * (1 - within[0])
                 after_repair[top][: len(within)] -= jump * length * within
-        gradient = gradient + per_mean * repairs.means
+        gradient = gradient + kinks_in_reach * repairs.means
         for top, weighted in after_repair.items():
             gradient += self._lattice(top).masses @ weighted - weighted[0]
         return max(float(cost), 0.0), gradient
@@ -239,10 +242,10 @@ class Penalty:
         best_paid = self.corners.forgone == 0
         return np.asarray(self.corners.total * best_paid / best_paid.sum())
 
-    def closely(self, rates: Floats) -> tuple[float, Floats]:
-        """Return the cost and the thresholds, the best if they are divisible, with exact atoms.
+    def with_exact_atoms(self, rates: Floats) -> tuple[float, Floats]:
+        """Return the cost and the thresholds as `at` does, but with the atoms in their true places.
 
-        Other than convex settlements are left to defect correction.
+        A non-convex settlement is left as it is on the lattice, for defect correction to mend.
         """
         corners, repairs = self.corners, self._repairs
         cost, _, thresholds = self.at(rates, None if corners.divisible else corners.thresholds)
@@ -270,6 +273,7 @@ class Penalty:
         """Return the downtime's survival function, with its atoms in place up to `exact_to`."""
         self._control.check()
         repairs, lattice = self._repairs, self._lattice(top)
+        self.work += 5e-7 * lattice.size
         whole = lattice.probabilities(lattice.exponent(rates), length)
         none = math.exp(-length * rates[repairs.means > 0].sum())
         rest = np.append(whole[0] - none, whole[1:])
@@ -282,6 +286,7 @@ class Penalty:
         if share < ROUNDING or not sources:
             return blurred
         atoms, left_out = separate_atoms(sources, length, exact_to, exact_to, self._control)
+        self.work += 5e-7 * len(atoms.values)
         if left_out:
             return blurred
         rest = whole - share * lattice.probabilities(

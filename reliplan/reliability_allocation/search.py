@@ -26,7 +26,7 @@ from reliplan.reliability_allocation.penalty import COARSE, FINE, Penalty
 from reliplan.reliability_allocation.starts import Starts
 
 _LEAST_STARTS = 4
-# The work, as `Penalty` counts it, after which a stage makes only its least effort.
+# The work, as `Penalty` counts it, after which a stage tries no further candidates.
 STAGE_WORK = 1.5
 _PROBE_SIZES = (0.01, 0.03, 0.08, 0.2, 0.5)
 _MOST_DIRECTIONS = 6
@@ -40,12 +40,8 @@ class Search:
     def __init__(
         self, curves: CostCurves, repairs: ComponentRepairs, corners: Corners, control: Control
     ) -> None:
-        self._curves, self._repairs, self._corners, self._control = (
-            curves,
-            repairs,
-            corners,
-            control,
-        )
+        self._curves, self._repairs, self._corners = curves, repairs, corners
+        self._control = control
         self._rng = np.random.default_rng(0)
         self._lowest = curves.lowest_rates(np.inf)
         self._landscape: Landscape | None = None
@@ -53,8 +49,8 @@ class Search:
         self._final: tuple[float, Floats, Floats] | None = None
         self._starts = Starts(curves, repairs, corners, self._lowest)
         self.starts = 0
-        # False once a loop that matters to the answer has ended at its cap.
-        self.settled = True
+        # False if a loop that led to the answer ran out of iterations.
+        self.converged = True
 
     @property
     def decision(self) -> tuple[Floats, Floats]:
@@ -102,7 +98,7 @@ class Search:
     def _descend(self, landscape: Landscape, start: Point) -> None:
         point, reached = landscape.descend(start, None)
         if point is landscape.best:
-            self.settled = reached
+            self.converged = reached
         self._minima.append(point)
 
     @property
@@ -110,7 +106,7 @@ class Search:
         return min(self._minima, key=lambda point: point.cost)
 
     def _jump(self, landscape: Landscape, budget: float) -> bool:
-        """Move one rate to another valley of its own cost. True if that paid.
+        """Move one rate to another valley of its own cost, and say whether that paid.
 
         A convex settlement is convex in each single rate, so its tangent rules out most jumps.
         """
@@ -125,20 +121,20 @@ class Search:
         places, components = np.nonzero(valleys)
         for k in changes[places, components].argsort():
             place, component = places[k], components[k]
-            spare = landscape.penalty.work < budget
-            if not spare and changes[place, component] > -LEAST_GAIN * best.cost:
+            within_budget = landscape.penalty.work < budget
+            if not within_budget and changes[place, component] > -LEAST_GAIN * best.cost:
                 break
             rates = best.rates.copy()
             rates[component] = grid[place, component]
             start = landscape.at(rates, None)
-            if spare or start.cost < best.cost:
+            if within_budget or start.cost < best.cost:
                 self._descend(landscape, start)
                 if self._best.cost < best.cost * (1 - LEAST_GAIN):
                     return True
         return False
 
     def _redivide(self, landscape: Landscape, tried: set[bytes], budget: float) -> bool:
-        """Hold each division that nearby rates choose, and fit the rates to it. True if it paid."""
+        """Fit the rates to each division that nearby rates choose, and say whether that paid."""
         if not self._corners.divisible or landscape.penalty.work > budget:
             return False
         best = self._best
@@ -150,7 +146,7 @@ class Search:
             if key in tried:
                 continue
             start = landscape.at(best.rates, thresholds)
-            if start.cost - 3 * landscape.promise(start) < best.cost:
+            if start.cost - 3 * landscape.predicted_gain(start) < best.cost:
                 tried.add(key)
                 fitted, _ = landscape.descend(start, thresholds)
                 self._minima.append(fitted)
@@ -160,8 +156,9 @@ class Search:
         return False
 
     def _probes(self, landscape: Landscape, best: Point) -> Iterator[Floats]:
+        """Yield rates around the best, at several distances along a few directions."""
         origin = landscape.positions(best.rates)
-        # First the way that the rates would go if all downtime cost less or more.
+        # The first direction is where the rates would move if all downtime cost less or more.
         direction = best.prices * (best.rates - self._curves.floor) / (best.curvatures + 1e-290)
         for _ in range(_MOST_DIRECTIONS):
             direction = direction / (np.abs(direction).max() or 1.0)
@@ -208,28 +205,35 @@ class Search:
             doubt = abs(costs[k] - points[k].cost) + COARSE_RANKING * costs[k]
             if self._final is None:
                 self._final = costs[k], points[k].rates, points[k].thresholds
+            elif self._corners.divisible and fine.penalty.work > STAGE_WORK / 2:
+                # Where failures are this many, the minima of different divisions run together.
+                break
             if costs[k] - doubt <= self._final[0]:
-                _, rates, thresholds, settled = self._alternate(fine, points[k].rates)
-                if exact.at(rates, thresholds) > costs[k]:
-                    rates, thresholds = points[k].rates, points[k].thresholds
-                cost, rates, reached = exact.corrected(fine, rates, thresholds)
-                self._keep(cost, rates, thresholds, settled and reached)
+                _, rates, thresholds, converged = self._alternate(fine, points[k].rates)
+                if (cost := exact.at(rates, thresholds)) > costs[k]:
+                    cost, rates, thresholds = costs[k], points[k].rates, points[k].thresholds
+                cost, rates, reached = exact.corrected(fine, cost, rates, thresholds)
+                self._keep(cost, rates, thresholds, converged and reached)
 
-    def _keep(self, cost: float, rates: Floats, thresholds: Floats, settled: bool) -> None:
+    def _keep(self, cost: float, rates: Floats, thresholds: Floats, converged: bool) -> None:
         if self._final is None or cost <= self._final[0]:
-            self._final, self.settled = (cost, rates, thresholds), settled
+            self._final, self.converged = (cost, rates, thresholds), converged
 
     def _alternate(self, fine: Landscape, rates: Floats) -> tuple[float, Floats, Floats, bool]:
-        """Fit the thresholds and the rates to each other in turn. Return what `_keep` takes."""
-        _, thresholds = fine.penalty.closely(rates)
+        """Fit the thresholds and the rates to each other in turn.
+
+        Return the cost, the rates, the thresholds, and whether they stopped changing.
+        """
+        settlement, thresholds = fine.penalty.with_exact_atoms(rates)
         for _ in range(_MAX_ALTERNATIONS):
             start = fine.at(rates, thresholds)
             self._landscape = fine
-            point, settled = fine.descend(start, thresholds)
-            rates = point.rates
-            fined, thresholds = fine.penalty.closely(rates)
+            point, converged = fine.descend(start, thresholds)
+            if point is not start:
+                rates = point.rates
+                settlement, thresholds = fine.penalty.with_exact_atoms(rates)
             if not self._corners.divisible or point.cost >= start.cost * (1 - 10 * LEAST_GAIN):
                 break
         else:
-            settled = False
-        return float(self._curves.variable(rates).sum()) + fined, rates, thresholds, settled
+            converged = False
+        return float(self._curves.variable(rates).sum()) + settlement, rates, thresholds, converged

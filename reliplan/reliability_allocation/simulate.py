@@ -63,7 +63,7 @@ def _measured_systems(request: ReliabilityAllocationSimulateRequest, units: list
 
 
 def _prices(component: AllocationComponent, rate: float) -> tuple[float, float]:
-    """Return the cost of a unit and of the design, in digits enough not to cancel."""
+    """Return the cost of a unit and of the design, in enough digits that differences are exact."""
     production, design = component.production, component.design
     with localcontext(Context(prec=60)):
         chosen, highest = Decimal(rate), Decimal(component.max_rate)

@@ -34,10 +34,8 @@ class Starts:
         # over the downtime below it, or over one repair.
         widths = np.maximum(corners.thresholds, repairs.means.max() or 1.0)
         rises = corners.lengths @ (np.maximum(corners.kinks, 0) + corners.jumps / widths)
-        self._least_price, self._most_price = (
-            corners.price * corners.is_convex,
-            corners.price + rises,
-        )
+        self._least_price = corners.price if corners.is_convex else 0.0
+        self._most_price = corners.price + rises
 
     def _at_price(self, price: float | Floats) -> Floats:
         costs = self.grid_costs + price * self._repairs.downtime_per_rate * self.grid
@@ -85,10 +83,8 @@ class Starts:
         # A large fleet's downtime hardly varies, so its valleys are a few standard deviations wide.
         money = corners.jumps + np.abs(corners.kinks) * corners.thresholds
         heaviest = np.argsort(-money)[:_MOST_CORNERS]
-        lengths, centres = (
-            corners.lengths[heaviest],
-            (corners.thresholds / corners.lengths)[heaviest],
-        )
+        lengths = corners.lengths[heaviest]
+        centres = corners.thresholds[heaviest] / lengths
         sds = np.interp(centres, means, typical * np.sqrt(failures)) / np.sqrt(lengths)
         near = (centres - np.arange(4)[:, None] * sds).ravel().clip(means[0], means[-1])
         targets = np.unique(np.append(means, near))

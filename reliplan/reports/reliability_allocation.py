@@ -43,8 +43,8 @@ HEADLINES = {
 
 def _outcome(result: ReliabilityAllocationEvaluation) -> str:
     return (
-        f"The fleet costs {number(result.cost.total)} in expectation, and a system owes no penalty"
-        f" at all with chance {percent(result.service_level)}."
+        f"The fleet costs {number(result.cost.total)} in expectation, and the measured downtime"
+        f" stays within every threshold with chance {percent(result.service_level)}."
     )
 
 

@@ -58,3 +58,11 @@ def test_failures_that_just_fill_a_tier_owe_no_fine(repair_time, level):
 def test_a_cap_far_below_the_mean_is_paid_to_the_last_digit():
     (stage,) = stages([{"downtime_threshold": 25, "penalty_rate": 70, "penalty_cap": 9000}], 10)
     assert stage.cost(np.array([1e6, 1e12])).tolist() == close([9000, 9000], rel=1e-13)
+
+
+@pytest.mark.parametrize("never", [1e14, 1e15, 3e15, 1e30])
+def test_a_tier_that_is_never_reached_costs_nothing(never):
+    """Below the last tier, the cost is the fine times the chance of more than two failures."""
+    tiers = [{"downtime": 10, "fine": 100}, {"downtime": never, "penalty_rate": 50}]
+    (stage,) = stages([{"downtime_threshold": 10, "tiers": tiers}], 4)
+    assert stage.cost(np.array([3.0]))[0] == close(100 * stats.nbinom.sf(2, 3, 0.5), rel=1e-9)

@@ -136,3 +136,32 @@ def test_instant_repairs_thin_a_given_count_binomially():
     chances = [at.probability for at in found.at.values()]
     assert chances == close(stats.binom.sf([0, 2, 7], 8, 0.25), abs=1e-12)
     assert found.sd == close(10 * np.sqrt(8 * 0.25 * 0.75), rel=1e-12)
+
+
+def test_a_large_given_count_is_thinned_binomially():
+    thinned = Source.with_counts(np.eye(1, 200_001, 200_000)[0], law(1)).thinned(0.3).count
+    assert thinned.probabilities == close(stats.binom.pmf(thinned.values, 200_000, 0.3), abs=1e-11)
+    assert len(thinned.values) < 10_000
+
+
+@pytest.mark.parametrize("digits", [3, 12])
+@pytest.mark.parametrize("seed", range(3))
+def test_constant_repairs_without_a_coarse_step_are_exact(seed, digits):
+    """The expected values list every combination of the six counts. The threshold is on an atom."""
+    rng = np.random.default_rng(seed)
+    times, rates = rng.uniform(20, 40, 6).round(digits), rng.uniform(0.2, 0.9, 6)
+    threshold = float(times[1:4].sum())
+    found = found_for(zip(rates.tolist(), times.tolist(), strict=True), threshold)
+    values, chances = np.zeros(1), np.ones(1)
+    for rate, time in zip(rates, times, strict=True):
+        values = np.add.outer(values, time * np.arange(20)).ravel()
+        chances = np.outer(chances, stats.poisson.pmf(np.arange(20), rate)).ravel()
+        values, chances = values[values < 380], chances[values < 380]
+    at, order = found.at[threshold], values.argsort()
+    within = chances[values <= threshold * (1 + 1e-9)].sum()
+    assert at.probability_error < 1e-12
+    assert not found.warnings
+    assert at.probability == close(1 - within, abs=at.probability_error)
+    assert at.shortfall == close(np.maximum(threshold - values, 0) @ chances, abs=at.error)
+    reached = chances[order].cumsum().searchsorted(QUANTILE_LEVELS)
+    assert found.quantiles == close(values[order][reached], rel=1e-11)

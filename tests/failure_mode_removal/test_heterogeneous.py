@@ -210,3 +210,25 @@ def test_limits():
     vague = three_modes()
     vague["modes"][2].update(prior_shape=1e-9, prior_rate=1e-9)
     assert "10,000,000" in refusal(MODEL.evaluate, vague)["/modes/2/prior_rate"]
+
+
+def test_a_penalty_lost_in_rounding_gets_a_warning():
+    """The threshold is all but never passed, so a steep rate magnifies only rounding errors."""
+    terms = {"downtime_threshold": 39_000, "penalty_rate": 1e20}
+    found = run(MODEL.evaluate, stated(terms, (4500, 3, 7.3, 1, 10), (700, 6, 4, 1, 10)))
+    assert found.error_bound > 1e-4 * found.expected_cost
+    assert "could not be resolved" in found.warnings[-1]
+
+
+def test_a_huge_bonus_counts_in_the_error_bound():
+    """No bound can be finer than the spacing of floats at the cost."""
+    found = best(three_modes(repeat=1, downtime_threshold=1e20, bonus_rate=100))
+    assert found.error_bound >= np.spacing(abs(found.expected_cost))
+
+
+@pytest.mark.parametrize("plan", [None, [[]]])
+def test_a_simulation_warns_of_a_wrong_unit(plan):
+    document = three_modes(repeat=1, downtime_threshold=0.01)
+    document["contract"]["units"] = {"time": "year", "repair_time": "hour"}
+    found = run(MODEL.simulate, {**document, "plan": plan, "samples": 100, "seed": 0})
+    assert "far above the threshold" in found.warnings[0]

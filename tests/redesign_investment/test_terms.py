@@ -150,3 +150,19 @@ def test_the_report_shows_where_redesign_stops_paying():
     result = best(capped(multiplicative(0.4, 1500)))
     stop = {"Period": 1, "Above": result.policy[0].ranges[-1].above, "What to do": "No redesign"}
     assert result.table()[3] == stop
+
+
+def test_a_huge_bonus_counts_in_the_error_bound():
+    """No bound can be finer than the spacing of floats at the cost."""
+    terms = {"length": 1, "downtime_threshold": 1e20, "penalty_rate": 100, "bonus_rate": 100}
+    found = best(request([terms], 6, 2, multiplicative(0.4, 1500)))
+    assert found.error_bound >= np.spacing(abs(found.expected_cost))
+
+
+@pytest.mark.parametrize("plan", [None, [0]])
+def test_a_simulation_warns_of_a_wrong_unit(plan):
+    terms = {"length": 1, "downtime_threshold": 0.01, "penalty_rate": 100}
+    document = request([terms], 6, 2, multiplicative(0.4, 1500))
+    document["contract"]["units"] = {"time": "year", "repair_time": "hour"}
+    found = run(MODEL.simulate, {**document, "plan": plan, "samples": 100, "seed": 0})
+    assert "far above the threshold" in found.warnings[0]

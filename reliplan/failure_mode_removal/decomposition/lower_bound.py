@@ -69,8 +69,9 @@ def confident_mean(samples: Floats) -> float:
 def hindsight_removals(margins: Floats, added: Floats) -> tuple[Floats, Flags]:
     """Stop each mode at its best on each known path. Arrays go by period, mode and path.
 
-    Keeping a mode costs a positive margin and `added`, and removing it a negative margin. Return
-    each path's least cost, and where the modes are kept.
+    A margin is what keeping costs more than removing. So keeping has the regret max(margin, 0) and
+    also costs `added`, and removing has the regret max(-margin, 0). Return each path's least cost,
+    and where the modes are kept.
     """
     ahead, stays = np.zeros(margins.shape[1:]), np.empty(margins.shape, dtype=bool)
     for index in reversed(range(len(margins))):
@@ -93,7 +94,7 @@ class Relaxation:
             self._minorants.append(minorants_of(self._problem, index, model.curve))
 
     def bounds(self, totals: Floats, rounds: int, paths: list[Floats]) -> Iterator[float]:
-        """Yield bounds, from lines that start at these total shapes. Paths may be left out."""
+        """Yield bounds, from lines first drawn at these total shapes; with paths, a sampled one."""
         best, best_totals = -math.inf, totals
         for round_ in range(rounds):
             intercepts, slopes = self._common_lines(totals)
@@ -101,9 +102,8 @@ class Relaxation:
             yield (bound := values + float(intercepts.sum()))
             if bound > best:
                 best, best_totals = bound, totals
-            totals = totals + (self._stopping.kept_shapes(slopes, costs_to_go) - totals) / (
-                round_ + 4
-            )
+            kept = self._stopping.kept_shapes(slopes, costs_to_go)
+            totals = totals + (kept - totals) / (round_ + 4)
         if paths:
             yield best + confident_mean(self._surpluses(best_totals, paths))
 

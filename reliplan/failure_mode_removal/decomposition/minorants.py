@@ -102,9 +102,8 @@ class _Envelopes:
         left = self._hull_ancestors[0][right]
         rises = self._costs[right] - self._costs[left]
         slopes = rises / (self._nodes[right] - self._nodes[left])
-        return self._costs[left] - slopes * self._nodes[left] - self._beyond(
-            slopes, ceilings
-        ), slopes
+        intercepts = self._costs[left] - slopes * self._nodes[left]
+        return intercepts - self._beyond(slopes, ceilings), slopes
 
     def _places(self, ceilings: Floats) -> Integers:
         return np.minimum(np.searchsorted(self._nodes, ceilings), len(self._nodes) - 1)

@@ -1,4 +1,4 @@
-"""Rollout of a policy on sampled beliefs, with each period's expected cost in place of its own.
+"""Rollout of a policy on sampled beliefs, with each period's expected cost for its sampled one.
 
 That conditional Monte Carlo has less noise than sampling the period's failures too.
 """
@@ -45,7 +45,8 @@ class CostModel:
 
 class Rollout:
     def __init__(self, problem: Problem, control: Control) -> None:
-        self.problem, self.control, ones = problem, control, np.ones(len(problem.shapes))
+        self.problem, self.control = problem, control
+        ones = np.ones(len(problem.shapes))
         self.models = [CostModel(curve, ones, 0 * ones) for curve in cost_curves(problem, control)]
         self._steps = len(problem.periods) - 1
 

@@ -23,7 +23,7 @@ _PRICING_CELLS = 30_000_000
 # With heterogeneous modes: the rows of all transition matrices, and the fewest paths of a bound.
 _TRANSITION_ROWS = 60_000
 _BOUNDING_PATHS = 512
-# Choosing, bounding and pricing each draw their own paths, so that none flatters the next.
+# Choosing, bounding and pricing each draw their own paths, so that none biases the next.
 _TUNING, _BOUNDING, _PRICING = range(3)
 
 

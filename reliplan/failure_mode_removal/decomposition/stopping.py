@@ -43,7 +43,7 @@ class StoppingProblems:
             self._groups.append((slice(None) if len(modes) == len(shapes) else modes, steps))
 
     def _transition(self, rows: Integers, odds: float) -> sparse.csr_array:
-        """Return a period's transition matrix. Out of the modes' reach, in other rows, it stays."""
+        """Return a period's transition matrix for these rows. Higher shapes stay as they are."""
         self._control.check()
         starts, size = self.nodes[rows], len(self.nodes)
         counts, weights = _chord_quadrature(starts, odds, self.problem.tail_exponent)

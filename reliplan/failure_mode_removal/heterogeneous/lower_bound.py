@@ -56,10 +56,8 @@ class _Lines:
 
     def hinge(self, slope: float) -> tuple[float, float, float]:
         """Return a, k and x such that a - k (ceiling - x)+ is an intercept for this slope."""
-        intercept, steeper = (
-            float((self._money - slope * self._corners).min()),
-            slope - self._cost.last_slope,
-        )
+        intercept = float((self._money - slope * self._corners).min())
+        steeper = slope - self._cost.last_slope
         if steeper <= 0:
             return intercept, 0.0, 0.0
         return intercept, steeper, (self._last_intercept - intercept) / steeper
@@ -69,15 +67,14 @@ class HeterogeneousRelaxation:
     def __init__(self, rollout: HeterogeneousRollout, stopping: StoppingProblems) -> None:
         self._rollout, self._stopping, self._problem = rollout, stopping, rollout.problem
         self._lines = [_Lines(cost) for cost in self._problem.period_costs]
+        # By a period's length and top: downtimes, and the ceiling's mean excess over each.
         self._stop_losses: dict[tuple[float, float], tuple[Floats, Floats]] = {}
 
     def bounds(self, rng: np.random.Generator, size: int, batches: int) -> Iterator[float]:
         """Yield bounds. If there are batches of paths of this size, the last is sampled."""
-        costs = self._problem.period_costs
-        usual, last = (
-            np.array(self._rollout.downtime_prices),
-            np.array([c.last_slope for c in costs]),
-        )
+        usual = np.array(self._rollout.downtime_prices)
+        last = np.array([cost.last_slope for cost in self._problem.period_costs])
+        # The usual slopes come last, since the sampled bound builds on theirs.
         for slopes in (0 * usual, last, np.minimum(last, usual), usual / 2, usual):
             bound, costs_to_go = self._split(slopes)
             yield bound

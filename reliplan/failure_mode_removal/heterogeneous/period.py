@@ -38,10 +38,12 @@ class PeriodCost:
 
     @cached_property
     def downtimes(self) -> Floats:
+        """The part of each failure's counted downtime that lies within `top`."""
         return np.minimum(self.counted, self.top)
 
     @cached_property
     def per_failure(self) -> Floats:
+        """Each failure's repair cost and fine, and the price of its downtime beyond `top`."""
         return self.repairs + self.last_slope * (self.counted - self.downtimes)
 
     @property

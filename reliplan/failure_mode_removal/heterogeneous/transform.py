@@ -21,7 +21,7 @@ _MOST_CHANGES = 20
 
 
 class ApproximateSettlement:
-    """The expected `settled` part of a period's cost. `shapes` are the most that are usual."""
+    """The expected `settled` part of a period's cost, for shapes up to a few times those given."""
 
     def __init__(self, cost: PeriodCost, shapes: Floats, odds: Floats) -> None:
         times, means = cost.downtimes, shapes * odds
@@ -30,10 +30,8 @@ class ApproximateSettlement:
         money = cost.settled(step * np.arange(_POINTS + 2))
         # The settlement is its last line, plus a remainder that vanishes beyond the lattice.
         slope = (money[-1] - money[-2]) / step
-        self._intercept, self._slopes = (
-            money[-1] - slope * step * (_POINTS + 1),
-            slope * times * odds,
-        )
+        self._intercept = money[-1] - slope * step * (_POINTS + 1)
+        self._slopes = slope * times * odds
         points = np.arange(_POINTS + 2)
         remainder = money - self._intercept - slope * step * points
         # Exponential tilting damps the probability that would wrap around.

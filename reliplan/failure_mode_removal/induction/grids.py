@@ -103,6 +103,7 @@ class StateGrids:
         return costs_seconds(self._problem, self._modes, highest, sizes)
 
     def _resolutions(self) -> list[int]:
+        """Return the most counts on an axis, for each grid that is affordable and worth solving."""
         resolutions = sorted({min(most, self._longest) for most in _RESOLUTIONS})
         sizes = {most: self.states(most) for most in resolutions}
         resolutions = [
@@ -133,6 +134,7 @@ class StateGrids:
             error = induction_error(self._problem, self._modes, policy.decisions, policy.cost)
             if policy.complete:
                 error = max(error, HIGH_ACCURACY * policy.cost)
+                # This stands if the time limit ends the proof that follows.
                 yield replace(policy, error=error if error <= allowed else None)
                 if (error := error + self._regret_at_once(control)) <= allowed:
                     yield replace(policy, error=error, proven=True)
@@ -146,7 +148,7 @@ class StateGrids:
                     # The kinks lie anywhere among the counts, so the changes are more erratic.
                     error = max(error, change, before / 2)
                 if error <= allowed:
-                    # The differences can flatter, so no more than the goal itself is claimed.
+                    # The differences can be small by chance, so at least the goal is reported.
                     goal = min(ACCURACY * policy.cost, allowed)
                     policy = replace(policy, error=max(error, goal))
             yield policy
@@ -157,7 +159,9 @@ class StateGrids:
             costs.append(policy.cost)
 
     def solve(self, most: int, control: Control) -> GridPolicy:
-        problem, (cost, decisions) = self._problem, self._induct(self._modes, most, control)
+        """Return the best policy on the grid with at most this many counts on an axis."""
+        problem = self._problem
+        cost, decisions = self._induct(self._modes, most, control)
         cost = max(cost + float(problem.prices[0, self._at_once].sum()), 0.0)
         if problem.homogeneous:
             cost = min(cost, problem.static_choice[1])
