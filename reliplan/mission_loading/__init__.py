@@ -12,7 +12,7 @@ The choice minimises C, the expected cost of a successful mission, subject to a 
 are computed to a relative 1e-4, with an estimate of the error. The search over a range of loads is
 global, but claims no proof.
 
-Source: Levitin, Xing and Dai, "Optimal loading of system with random repair time".
+Source: the paper "Optimal loading of system with random repair time".
 """
 
 from reliplan.mission_loading.evaluate import evaluate as _evaluate

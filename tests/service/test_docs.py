@@ -1,4 +1,4 @@
-"""Every `sh` and `python` block in the manual runs.
+"""Every `sh` and `python` block in the manual runs, and prints the `text` block that follows it.
 
 Blocks marked `console` set up or serve, and other tests run them: `make` by CI itself, installing
 by tests/release, and Docker's commands by test_containers.
@@ -16,17 +16,29 @@ import pytest
 from service.settings import Settings
 from tests.service.processes import ROOT, environment
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def lines_not_printed(page, language, printed):
+    """The lines that the page shows as output. White space is free, and … stands for any text."""
+    pattern = rf"^```{language}\n(?:(?!```).)*```\n\n```text\n(.*?)^```"
+    shown = "".join(re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL))
+    printed = "".join(printed.split())
+    return [
+        line
+        for line in shown.splitlines()
+        if not re.search(".*".join(map(re.escape, "".join(line.split()).split("…"))), printed)
+    ]
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.stem
 )
-def test_the_snippets_run(page, service, tmp_path, monkeypatch, program):
+def test_the_snippets_run(page, service, tmp_path, monkeypatch, program, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -43,7 +55,9 @@ def test_the_snippets_run(page, service, tmp_path, monkeypatch, program):
     )
     assert run.returncode == 0, run.stdout[-1000:] + run.stderr
     assert '"status":"failed"' not in run.stdout
+    assert lines_not_printed(page, "sh", run.stdout + run.stderr) == []
     exec("\n".join(blocks(page, "python")), {})
+    assert lines_not_printed(page, "python", capsys.readouterr().out) == []
 
 
 def anchors(page):
