@@ -1,24 +1,23 @@
 """The parts of a report that show a contract's costs and periods."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.contract import PeriodResult, ScheduledPeriod, Units
+from reliplan.control import UNWATCHED
+from reliplan.downtime import Source, exact_downtime, exact_seconds
 from reliplan.reports.drawing import COLOURS, bars
-from reliplan.reports.report import Cell, Plot, Table
+from reliplan.reports.report import Axes, Cell, Plot, Table
 from reliplan.reports.wording import number, percent
 from reliplan.schema import Schema
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # Points (downtime, chance of at most that), in rising order.
 Curve = Sequence[tuple[float, float]]
 
 _MOST_BINS = 27
+_CURVE_SECONDS = 2
 
 
 def _parts(cost: Schema) -> dict[str, float]:
@@ -60,6 +59,13 @@ def _period_row(period: PeriodResult) -> dict[str, Cell]:
     }
 
 
+def quick_curve(sources: Sequence[Source], period: ScheduledPeriod) -> Curve | None:
+    """Return the distribution function of a period's downtime, unless that takes long."""
+    if exact_seconds(sources, period.length, period.threshold) > _CURVE_SECONDS:
+        return None
+    return exact_downtime(sources, period.length, [period.threshold], UNWATCHED, curve=True).curve
+
+
 def settlement_plot(
     period: ScheduledPeriod, units: Units | None, curve: Callable[[], Curve | None]
 ) -> Plot:
@@ -72,7 +78,7 @@ def settlement_plot(
     def along(downtime: Floats) -> Floats:
         return 100 * (1 - downtime / covered) if covered else downtime
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         edges, chances = _histogram(curve() or [])
         reach = 1.1 * max(edges.max(initial=0), period.threshold) or 1.0
         end = max([reach, *(1.1 * c for c in settlement.corners if c < 2 * reach)])

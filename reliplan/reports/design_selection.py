@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,11 +27,17 @@ from reliplan.reports.contract import (
     settlement_plot,
 )
 from reliplan.reports.drawing import COLOURS, MOST_BARS, bars, legend, mark, whole_ticks
-from reliplan.reports.report import Cell, Headline, Plot, Report, Table, quantities
+from reliplan.reports.report import (
+    Axes,
+    Cell,
+    Headline,
+    Plot,
+    Report,
+    Table,
+    field_table,
+    quantities,
+)
 from reliplan.reports.wording import counted, listed, number, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # A curve that the result lacks is computed for the report, unless an evaluation takes longer.
 _CURVE_SECONDS = 5
@@ -179,7 +185,7 @@ def _frontier_table(result: DesignSelectionOptimum) -> Table:
 
 
 def _frontier_plot(result: DesignSelectionOptimum) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         points = result.frontier or []
         chances = [100 * point.penalty_probability for point in points]
         axes.plot(chances, [p.total for p in points], "o-", markersize=3, label="Expected total")
@@ -202,7 +208,7 @@ def _beliefs(result: DesignSelectionEvaluation) -> list[Table]:
 
 
 def _risk_by_period(result: DesignSelectionEvaluation) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         edges = [result.periods[0].period - 0.5, *(p.period + 0.5 for p in result.periods)]
         axes.stairs([100 * p.penalty_probability for p in result.periods], edges, fill=True)
         whole_ticks(axes)
@@ -217,21 +223,15 @@ def _accuracy(result: DesignSelectionEvaluation) -> str:
 
 
 def _components(result: DesignSelectionEvaluation) -> Table:
-    columns = ["Component", "Design", "Acquisition cost", "Repair cost"]
-    return Table(
+    return field_table(
         "The designs",
-        [*columns, "Share of mean downtime", "Share of its variance"],
-        [
-            [
-                c.name,
-                c.design,
-                c.acquisition_cost,
-                c.repair_cost,
-                c.downtime_mean_share,
-                c.downtime_variance_share,
-            ]
-            for c in result.components
-        ],
+        result.components,
+        name="Component",
+        design="Design",
+        acquisition_cost="Acquisition cost",
+        repair_cost="Repair cost",
+        downtime_mean_share="Share of mean downtime",
+        downtime_variance_share="Share of its variance",
     )
 
 
@@ -264,7 +264,7 @@ def _curve(request: Catalogue | None, result: DesignSelectionEvaluation) -> Curv
 
 
 def _distribution(result: DesignSelectionEvaluation, curve: Callable[[], Curve | None]) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         period, points = riskiest(result.periods), curve()
         points = points or [(q.value, q.probability) for q in period.downtime_quantiles]
         style, label = ("-", "Downtime") if curve() else ("o:", "Its quantiles")

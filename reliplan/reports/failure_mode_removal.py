@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from reliplan.failure_mode_removal.types import (
     FailureModeRemovalEvaluateRequest,
     RemovalCase,
 )
-from reliplan.reports.beliefs import first_period_plot
+from reliplan.predictive.costs import sources_of
+from reliplan.reports.contract import quick_curve, settlement_plot
 from reliplan.reports.drawing import (
     COLOURS,
     MOST_BARS,
@@ -23,11 +23,8 @@ from reliplan.reports.drawing import (
     mark,
     whole_ticks,
 )
-from reliplan.reports.report import NEVER, Cell, Headline, Plot, Report, Table, quantities
+from reliplan.reports.report import NEVER, Axes, Cell, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import listed, number, percent, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 HEADLINES = {
     FailureModeRemovalEvaluation: Headline("Expected cost", lambda result: result["expected_cost"]),
@@ -52,7 +49,8 @@ def _settlement(request: RemovalCase | None, removed: Sequence[str]) -> list[Plo
         return []
     problem = Problem(request)
     shapes, cost = problem.shapes * ~np.isin(problem.names, removed), problem.period_costs[0]
-    return [first_period_plot(cost.period, problem.units, shapes, problem.rates[0], cost.counted)]
+    sources = sources_of(shapes, problem.rates[0], cost.counted)
+    return [settlement_plot(cost.period, problem.units, lambda: quick_curve(sources, cost.period))]
 
 
 def evaluation(
@@ -132,7 +130,7 @@ def _thresholds(result: FailureModeRemovalOptimum) -> Plot:
 
     ranked = sorted(result.thresholds, key=lambda m: -nearness(m.mode, m.periods[0].remove_above))
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         for mode, colour in zip(ranked[:_MOST_LINES], COLOURS, strict=False):
             periods = [entry.period for entry in mode.periods]
             limits = np.array([entry.remove_above for entry in mode.periods], dtype=float)
@@ -153,7 +151,7 @@ def _thresholds(result: FailureModeRemovalOptimum) -> Plot:
 def _map(found: ActionMap, result: FailureModeRemovalOptimum) -> Plot:
     first, second = shortened(found.first_mode, 22), shortened(found.second_mode, 22)
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         from matplotlib.colors import ListedColormap
 
         actions = np.reshape(found.actions, (len(found.first_rates), -1)).T

@@ -1,7 +1,6 @@
 """Reports on mission loading."""
 
 import math
-from typing import TYPE_CHECKING
 
 from reliplan.mission_loading import (
     MissionLoadingEvaluateRequest,
@@ -10,11 +9,8 @@ from reliplan.mission_loading import (
     MissionLoadingOptimum,
 )
 from reliplan.reports.drawing import COLOURS, MOST_BARS, bars, legend, mark
-from reliplan.reports.report import Headline, Plot, Report, Table, Worded, quantities
+from reliplan.reports.report import Axes, Headline, Plot, Report, Table, Worded, quantities
 from reliplan.reports.wording import number, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 HEADLINES = {
     MissionLoadingEvaluation: Headline(
@@ -137,7 +133,7 @@ def _against_load(
     def x(load: str | float) -> float:
         return places[load] if isinstance(load, str) else load
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         loads, style = [x(point.load) for point in curve], "." if _has_levels(result) else "-"
         allowed = [
             v if point.feasible else math.nan for point, v in zip(curve, values, strict=True)

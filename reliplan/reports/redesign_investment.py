@@ -1,11 +1,12 @@
 """Reports on redesign investment."""
 
 import math
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
 from reliplan.belief import Belief
+from reliplan.predictive.costs import sources_of
 from reliplan.redesign_investment import RedesignInvestmentEvaluation, RedesignInvestmentOptimum
 from reliplan.redesign_investment.problem import Problem
 from reliplan.redesign_investment.types import (
@@ -14,13 +15,10 @@ from reliplan.redesign_investment.types import (
     RedesignInvestmentEvaluateRequest,
     RedesignPeriodPolicy,
 )
-from reliplan.reports.beliefs import first_period_plot
+from reliplan.reports.contract import quick_curve, settlement_plot
 from reliplan.reports.drawing import bars, legend, mark, whole_ticks
-from reliplan.reports.report import NEVER, Cell, Headline, Plot, Report, Table, quantities
+from reliplan.reports.report import NEVER, Axes, Cell, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import number, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 HEADLINES = {
     RedesignInvestmentEvaluation: Headline("Expected cost", lambda result: result["expected_cost"]),
@@ -60,8 +58,9 @@ def _settlement(request: RedesignCase | None, level: float) -> list[Plot]:
     problem = Problem(request)
     stage = problem.stages[0]
     shapes = problem.effect(stage.rate).after(np.array([problem.shape]), level)
-    rates, downtimes = np.array([stage.rate]), np.array([stage.downtime])
-    return [first_period_plot(stage.period, problem.units, shapes, rates, downtimes)]
+    sources = sources_of(shapes, np.array([stage.rate]), np.array([stage.downtime]))
+    curve = partial(quick_curve, sources, stage.period)
+    return [settlement_plot(stage.period, problem.units, curve)]
 
 
 def evaluation(
@@ -136,7 +135,7 @@ def _policy(rules: list[RedesignPeriodPolicy]) -> Table:
 
 
 def _regions(result: RedesignInvestmentOptimum) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         from matplotlib.collections import PolyCollection
 
         rules, now = result.policy, result.belief.mean
@@ -144,16 +143,12 @@ def _regions(result: RedesignInvestmentOptimum) -> Plot:
         known = sorted(low for _, low, _, _ in ranges if low)
         # The last periods' thresholds soar, and would flatten the rest.
         top = max(1.2 * min(known[-1], 3 * known[len(known) // 2]) if known else 0, 1.5 * now) or 1
+        shown = [(x, low, min(high, top), found) for x, low, high, found in ranges if low < top]
         for extent, (label, colour) in _REGIONS.items():
             boxes = [
-                [
-                    (x - 0.5, low),
-                    (x + 0.5, low),
-                    (x + 0.5, min(high, top)),
-                    (x - 0.5, min(high, top)),
-                ]
-                for x, low, high, found in ranges
-                if found is extent and low < top
+                [(x - 0.5, low), (x + 0.5, low), (x + 0.5, high), (x - 0.5, high)]
+                for x, low, high, found in shown
+                if found is extent
             ]
             axes.add_collection(PolyCollection(boxes, color=colour, linewidth=0.3, label=label))
         mark(axes, rules[0].period, now, "Now")

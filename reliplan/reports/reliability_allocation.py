@@ -1,10 +1,7 @@
 """Reports on reliability allocation."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from reliplan.control import UNWATCHED
-from reliplan.downtime import exact_downtime, exact_seconds
 from reliplan.reliability_allocation import (
     ReliabilityAllocationEvaluation,
     ReliabilityAllocationOptimizeRequest,
@@ -18,18 +15,15 @@ from reliplan.reports.contract import (
     cost_plot,
     cost_table,
     period_table,
+    quick_curve,
     riskiest,
     settlement_plot,
 )
 from reliplan.reports.drawing import legend, name_rows, rows_height, whole_ticks
-from reliplan.reports.report import Headline, Plot, Report, Table
+from reliplan.reports.report import Axes, Headline, Plot, Report, field_table
 from reliplan.reports.wording import counted, listed, number, percent
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_RANGES = 40
-_CURVE_SECONDS = 2.0
 
 HEADLINES = {
     ReliabilityAllocationEvaluation: Headline(
@@ -49,24 +43,18 @@ def _outcome(result: ReliabilityAllocationEvaluation) -> str:
 
 
 def evaluation(request: Fleet | None, result: ReliabilityAllocationEvaluation) -> Report:
-    columns = ["Component", "Failure rate", "Lowest", "Highest", "Unit cost", "Production"]
-    rates = Table(
+    rates = field_table(
         "The failure rates",
-        [*columns, "Design", "Repair", "Share of downtime"],
-        [
-            [
-                c.name,
-                c.failure_rate,
-                c.min_rate,
-                c.max_rate,
-                c.unit_cost,
-                c.production_cost,
-                c.design_cost,
-                c.repair_cost,
-                c.downtime_mean_share,
-            ]
-            for c in result.components
-        ],
+        result.components,
+        name="Component",
+        failure_rate="Failure rate",
+        min_rate="Lowest",
+        max_rate="Highest",
+        unit_cost="Unit cost",
+        production_cost="Production",
+        design_cost="Design",
+        repair_cost="Repair",
+        downtime_mean_share="Share of downtime",
     )
     return Report(
         _outcome(result),
@@ -117,12 +105,7 @@ def _settlement(request: Fleet, result: ReliabilityAllocationEvaluation) -> Plot
             return [(point.downtime, point.probability) for point in found.downtime_curve]
         rates = request.rates_in_order({c.name: c.failure_rate for c in result.components})
         repairs = ComponentRepairs(request)
-        sources = repairs.sources(repairs.pooled(rates))
-        if exact_seconds(sources, period.length, period.threshold) > _CURVE_SECONDS:
-            return None
-        return exact_downtime(
-            sources, period.length, [period.threshold], UNWATCHED, curve=True
-        ).curve
+        return quick_curve(repairs.sources(repairs.pooled(rates)), period)
 
     return settlement_plot(period, request.contract.units, curve)
 
@@ -133,12 +116,9 @@ def _ranges(result: ReliabilityAllocationEvaluation) -> Plot:
         title += f": the {_MOST_RANGES} of {len(shown):,} components with the most downtime"
         shown = sorted(shown, key=lambda c: -c.downtime_mean_share)[:_MOST_RANGES]
 
-    def draw(axes: "Axes") -> None:
-        rows, lows, highs = (
-            range(len(shown)),
-            [c.min_rate for c in shown],
-            [c.max_rate for c in shown],
-        )
+    def draw(axes: Axes) -> None:
+        rows = range(len(shown))
+        lows, highs = [c.min_rate for c in shown], [c.max_rate for c in shown]
         axes.hlines(rows, lows, highs, color="#c4d8e6", linewidth=6, label="Allowed range")
         axes.plot([c.failure_rate for c in shown], rows, "o", label="Rate")
         if max(highs) > 50 * min(lows) > 0:
@@ -150,7 +130,7 @@ def _ranges(result: ReliabilityAllocationEvaluation) -> Plot:
 
 
 def _division(result: ReliabilityAllocationEvaluation) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         edges = [number + 0.5 for number in range(len(result.periods) + 1)]
         thresholds = [period.downtime_threshold for period in result.periods]
         axes.stairs(thresholds, edges, fill=True, color="#c4d8e6", label="Threshold")

@@ -1,14 +1,17 @@
 """What a report consists of."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from reliplan.errors import InputError
 
+# Matplotlib is loaded only by a process that draws.
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Plot:
     title: str
     x_label: str
     y_label: str
-    draw: Callable[["Axes"], object]
+    draw: Callable[[Axes], object]
     # In inches; the width is the page's.
     height: float = 3.2
 
@@ -89,6 +92,12 @@ class Headline:
 
 def quantities(title: str, *rows: tuple[str, Cell]) -> Table:
     return Table(title, ["Quantity", "Value"], rows)
+
+
+def field_table(title: str, items: Iterable[object], **headings: str) -> Table:
+    """List the items, with a column for each field that is given a heading."""
+    rows = [[getattr(item, field) for field in headings] for item in items]
+    return Table(title, list(headings.values()), rows)
 
 
 Part = TypeVar("Part", Table, Plot)

@@ -1,15 +1,12 @@
 """The report on any model's simulation."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reliplan.reports.drawing import COLOURS, bars, legend
-from reliplan.reports.report import Headline, Plot, Report, Table, quantities
+from reliplan.reports.report import Axes, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import counted, listed, number, percent
 from reliplan.schema import Schema
 from reliplan.simulation import CostSimulationResult, Measure, SimulationResult
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def _words(name: str) -> str:
@@ -66,7 +63,7 @@ def _verdict(measures: dict[str, Measure]) -> str:
 
 
 def _interval(name: str, measure: Measure) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         if measure.low is not None and measure.high is not None:
             axes.plot(
                 [measure.low, measure.high], [0, 0], "|-", markersize=10, label="95% interval"

@@ -1,9 +1,9 @@
 """Reports on spare replacement."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reliplan.reports.drawing import COLOURS, bars, legend, line, mark
-from reliplan.reports.report import Headline, Plot, Report, Table, quantities
+from reliplan.reports.report import Axes, Headline, Plot, Report, Table, quantities
 from reliplan.reports.wording import number, percent
 from reliplan.schema import Schema
 from reliplan.spare_replacement import (
@@ -12,9 +12,6 @@ from reliplan.spare_replacement import (
     SpareReplacementOptimum,
 )
 from reliplan.spare_replacement.types import FailureSwitchingOptimum, PreventiveSwitchingOptimum
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Strategy = FailureSwitchingOptimum | PreventiveSwitchingOptimum
 
@@ -107,7 +104,7 @@ def optimum(request: Schema | None, result: SpareReplacementOptimum) -> Report:
     strategies: tuple[Strategy, ...] = result.failure_switching, result.preventive_switching
     best = next(strategy for strategy in strategies if strategy.policy.type == result.best)
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         for strategy, style in zip(strategies, ("-", "--"), strict=True):
             cycles, rates = [p.cycle for p in strategy.curve], [p.cost_rate for p in strategy.curve]
             axes.plot(cycles, rates, style, label=_words(strategy.policy.type))

@@ -4,17 +4,14 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from reliplan.arrays import Floats
 from reliplan.reports.drawing import COLOURS, legend, legend_label, name_rows, rows_height
-from reliplan.reports.report import Cell, Headline, Plot, Report, Table, Worded
+from reliplan.reports.report import Axes, Cell, Headline, Plot, Report, Table, Worded
 from reliplan.reports.wording import cell_text, counted, number, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_NAMED_VALUES = 25
 _MOST_LINES = 6
@@ -142,7 +139,7 @@ def _against(factors: Sequence[Factor], axis: int, grid: Floats, label: str) -> 
     places = np.array(factor.values, dtype=float) if numeric else np.arange(1.0, len(table) + 1)
     order = places.argsort()
 
-    def draw_by_name(axes: "Axes") -> None:
+    def draw_by_name(axes: Axes) -> None:
         axes.hlines(
             places - 1, table.min(axis=1), table.max(axis=1), label="Range over the other factors"
         )
@@ -151,7 +148,7 @@ def _against(factors: Sequence[Factor], axis: int, grid: Floats, label: str) -> 
         if others:
             legend(axes)
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         x, y, style = places[order], table[order], "o-" if len(places) <= 30 else "-"
         if len(others) == 1 and table.shape[1] <= _MOST_LINES:
             for column, value in enumerate(others[0].values):

@@ -1,19 +1,14 @@
 """Reports on the tables that were read: what a person checks against the file."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from reliplan.design_selection.components import AnyMode
 from reliplan.distributions import Distribution, moments
 from reliplan.reports.drawing import COLOURS, legend, legend_label
-from reliplan.reports.report import Cell, Plot, Report, Table
+from reliplan.reports.report import Axes, Cell, Plot, Report, Table
 from reliplan.reports.wording import counted, number
 from reliplan.tables import DesignsTable, LifetimesTable, WorkOrdersTable
 from reliplan.tables.results import TableColumn
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_BINS = 30
 _MOST_BARS = 15
@@ -66,7 +61,7 @@ def designs(request: None, result: DesignsTable) -> Report:
         "The designs", [columns[i] for i in shown], [[row[i] for i in shown] for row in rows]
     )
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         named = len(components) <= len(COLOURS)
         for group in [[component] for component in components] if named else [components]:
             points = sorted(
@@ -104,7 +99,7 @@ def lifetimes(request: None, result: LifetimesTable) -> Report:
     times, counts = np.array([r.time for r in records]), np.array([r.count for r in records])
     failed = np.array([record.failed for record in records], dtype=bool)
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         axes.hist(
             [times[failed], times[~failed]],
             bins=min(len(records), _MOST_BINS),
@@ -141,7 +136,7 @@ def work_orders(request: None, result: WorkOrdersTable) -> Report:
         for g, r, t in zip(result.groups, result.repair_times, result.trends, strict=True)
     ]
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         downtimes = [((r.mean or 0) * r.count, r.name) for r in result.repair_times]
         largest = sorted(downtimes)[-_MOST_BARS:]
         labels = [legend_label(name, 30) for _, name in largest]
