@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -13,10 +13,11 @@ from pydantic import (
     Field,
     TypeAdapter,
     ValidationError,
+    model_validator,
 )
 from pydantic_core import from_json
 
-from reliplan.errors import Fault, InputError, InputValidationError, Step
+from reliplan.errors import Fault, InputError, InputValidationError, Step, refuse
 from reliplan.field_help import with_fields, without_fields
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE as BOUNDARY_TOLERANCE
 from reliplan.plain_values import PLAIN_TYPES, plain
@@ -103,6 +104,19 @@ class Schema(BaseModel):
     def to_json(self) -> bytes:
         """Serialise as `model_dump_json` does, without the detour through text."""
         return self.__pydantic_serializer__.to_json(self)
+
+
+class CheckedSchema(Schema):
+    """A schema whose fields must also agree with each other."""
+
+    def _faults(self) -> Iterator[Fault]:
+        """Yield all that is wrong, once each field is valid on its own."""
+        return iter(())
+
+    @model_validator(mode="after")
+    def _refuse_faults(self) -> Self:
+        refuse(self._faults())
+        return self
 
 
 S = TypeVar("S", bound=Schema)

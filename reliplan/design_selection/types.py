@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from enum import StrEnum
 from itertools import chain
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from reliplan.contract import Contract
 from reliplan.design_selection.components import (
@@ -16,8 +16,8 @@ from reliplan.design_selection.components import (
     selection_faults,
 )
 from reliplan.design_selection.history import ContractHistory, history_faults
-from reliplan.errors import Fault, InputError, refuse
-from reliplan.schema import WHOLE, Flag, Money, Name, OptimizeFields, Schema, Share
+from reliplan.errors import Fault, InputError
+from reliplan.schema import WHOLE, CheckedSchema, Flag, Money, Name, OptimizeFields, Share
 from reliplan.simulation import SimulationFields
 
 MAX_COMPONENTS = 5000
@@ -46,7 +46,7 @@ class SearchMethod(StrEnum):
     ENUMERATE = "enumerate"
 
 
-class Catalogue(Schema):
+class Catalogue(CheckedSchema):
     """The contract and the design options."""
 
     contract: Contract
@@ -60,18 +60,13 @@ class Catalogue(Schema):
     history: ContractHistory | None = None
     """What has happened so far under the contract. Costs then cover what remains, valued now."""
 
-    @model_validator(mode="after")
-    def _check_catalogue(self) -> Self:
+    def _faults(self) -> Iterator[Fault]:
         count = sum(len(design.modes) for c in self.components for design in c.designs)
         if count > MAX_MODES_IN_ALL:
             raise InputError(
                 f"The designs have {count} failure modes in all; the limit is {MAX_MODES_IN_ALL}",
                 "components",
             )
-        refuse(self._faults())
-        return self
-
-    def _faults(self) -> Iterator[Fault]:
         yield from component_faults(self.components, self.contract.units is not None)
         if self.history:
             yield from history_faults(self.history, self.contract, self.components, self.fleet_size)

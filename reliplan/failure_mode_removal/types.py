@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from reliplan.belief import Belief
 from reliplan.contract import MAX_PERIODS, Contract, Units
-from reliplan.errors import Fault, Step, refuse
+from reliplan.errors import Fault, Step
 from reliplan.predictive.limits import FailureCount, history_faults, plan_faults
 from reliplan.result import Result
 from reliplan.schema import (
+    CheckedSchema,
     Money,
     Name,
     NonNegative,
@@ -62,7 +63,7 @@ class RemovalRecord(Schema):
     """The number of failures during it, by mode. A mode that is left out had none."""
 
 
-class RemovalCase(Schema):
+class RemovalCase(CheckedSchema):
     """The contract, the system's failure modes and their history."""
 
     contract: Contract
@@ -81,17 +82,12 @@ class RemovalCase(Schema):
     history: Annotated[list[RemovalRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
     """One entry for each period that is over, in order. At least one period must remain."""
 
-    @model_validator(mode="after")
-    def _check_case(self) -> Self:
-        refuse(self._faults(set()))
-        return self
-
     def terms_of(self, mode: FailureMode) -> ModeTerms:
         """Return a mode's own prior rate and repair, or else the request's."""
         own = ((getattr(mode, name), name) for name in ModeTerms._fields)
         return ModeTerms(*(getattr(self, name) if value is None else value for value, name in own))
 
-    def _faults(self, removed: set[str]) -> Iterator[Fault]:
+    def _faults(self) -> Iterator[Fault]:
         for name in ("prior_rate", "repair_time"):
             lacking = [at for at, mode in enumerate(self.modes) if getattr(mode, name) is None]
             if getattr(self, name) is None and len(lacking) == len(self.modes):
@@ -101,7 +97,7 @@ class RemovalCase(Schema):
                 yield from (Fault(("modes", at, name), detail) for at in lacking)
         yield from duplicate_names([mode.name for mode in self.modes], "modes")
         yield from history_faults(self.contract, len(self.history))
-        known = {mode.name for mode in self.modes}
+        known, removed = {mode.name for mode in self.modes}, set[str]()
         for index, record in enumerate(self.history):
             yield from _removal_faults(record.removed, known, removed, "history", index, "removed")
             for name, count in record.failures.items():
@@ -131,11 +127,12 @@ class FailureModeRemovalEvaluateRequest(RemovalCase):
     """For each remaining period, the modes removed at its start. When absent, `evaluate` removes
     none and `simulate` follows the policy that `optimize` finds."""
 
-    def _faults(self, removed: set[str]) -> Iterator[Fault]:
-        yield from super()._faults(removed)
+    def _faults(self) -> Iterator[Fault]:
+        yield from super()._faults()
         if self.plan is not None:
             yield from plan_faults(self.contract, len(self.history), len(self.plan))
             known = {mode.name for mode in self.modes}
+            removed = {name for record in self.history for name in record.removed}
             for index, names in enumerate(self.plan):
                 yield from _removal_faults(names, known, removed, "plan", index)
 

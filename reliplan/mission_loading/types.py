@@ -14,6 +14,7 @@ from reliplan.result import Result
 from reliplan.schema import (
     LARGEST,
     SMALLEST,
+    CheckedSchema,
     Money,
     Name,
     NonNegative,
@@ -98,7 +99,7 @@ class LoadLevel(Schema):
     """The running time to failure of a new system at this load."""
 
 
-class LoadRange(Schema):
+class LoadRange(CheckedSchema):
     """A load that can be set anywhere between two limits."""
 
     low: NonNegative
@@ -114,14 +115,9 @@ class LoadRange(Schema):
     acceleration: LoadAcceleration
     """How the load shortens the lifetime."""
 
-    @model_validator(mode="after")
-    def _check_ends(self) -> Self:
+    def _faults(self) -> Iterator[Fault]:
         if self.high < self.low:
             raise InputError("high must not be below low", "high")
-        refuse(self._faults())
-        return self
-
-    def _faults(self) -> Iterator[Fault]:
         # All three are monotone in the load, so their ends speak for the whole range.
         for field in ("productivity", "operating_cost_rate", "acceleration"):
             for load in (self.low, self.high):

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from reliplan.distributions import Atoms, Distribution, Gamma, law_of, missing_moment
-from reliplan.errors import Fault, refuse
+from reliplan.errors import Fault
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.result import Result
-from reliplan.schema import Money, NonNegative, OptimizeFields, Positive, Schema
+from reliplan.schema import CheckedSchema, Money, NonNegative, OptimizeFields, Positive, Schema
 from reliplan.simulation import Measure, SimulationFields, SimulationResult
 
 MIN_VARIATION = 1e-6
@@ -62,7 +62,7 @@ class PreventiveSwitching(Schema):
     cycle less the lead time. Null for never, which needs a null cycle."""
 
 
-class SparedSystem(Schema):
+class SparedSystem(CheckedSchema):
     """One running unit, one spare, and what they cost."""
 
     operating_life: Distribution
@@ -74,11 +74,6 @@ class SparedSystem(Schema):
     """The time from placing an order, regular or emergency, to its arrival."""
     costs: SpareCosts
     """The costs."""
-
-    @model_validator(mode="after")
-    def _check_system(self) -> Self:
-        refuse(self._faults())
-        return self
 
     def _faults(self) -> Iterator[Fault]:
         lives = {"operating_life": self.operating_life, "shelf_life": self.shelf_life}
