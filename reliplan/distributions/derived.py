@@ -84,9 +84,6 @@ class Residual(Law):
     def sf(self, x: Floats) -> Floats:
         return np.exp(self.log_sf(x))
 
-    def pdf(self, x: Floats) -> Floats:
-        return np.exp(self.log_pdf(x))
-
     def excess(self, x: Floats) -> Floats:
         if self.tail_index <= 1:
             return np.full(np.shape(x), math.inf)

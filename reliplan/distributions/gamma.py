@@ -112,10 +112,6 @@ class GammaLaw(Law):
             kernel = log_gamma_kernel(mode, log(y / mode)) - math.log(mode)
         return np.asarray(kernel - math.log(self.scale))
 
-    def pdf(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.exp(self.log_pdf(x))
-
     def log_cdf(self, x: Floats) -> Floats:
         result = super().log_cdf(x)
         if (far := (result < LOG_UNDERFLOW) & (x > 0)).any():

@@ -1,9 +1,10 @@
 """The mathematics that every distribution offers.
 
-A law must give its moments and four functions. Every other method has a default that is right for
-any law, heavy tails included; a family overrides it to be quicker, or to reach where probabilities
-underflow. Every inverse goes through the log odds, which keep their digits in both tails. By
-default the root is bracketed on a geometric grid, and found by Chandrupatla's method.
+A law must give its moments, `cdf`, `sf`, `excess`, and one of `pdf` and `log_pdf`. Every other
+method has a default that is right for any law, heavy tails included; a family overrides it to be
+quicker, or to reach where probabilities underflow. Every inverse goes through the log odds, which
+keep their digits in both tails. By default the root is bracketed on a geometric grid, and found by
+Chandrupatla's method.
 """
 
 import math
@@ -48,9 +49,10 @@ class Law(ABC):
     def sf(self, x: Floats) -> Floats:
         """Return P(X > x), accurate where it is small."""
 
-    @abstractmethod
     def pdf(self, x: Floats) -> Floats:
         """Return the density: infinite at a pole, and 0 for `Atoms`."""
+        with np.errstate(over="ignore"):
+            return np.exp(self.log_pdf(x))
 
     @abstractmethod
     def excess(self, x: Floats) -> Floats:

@@ -82,10 +82,6 @@ class LogLogisticLaw(Law):
     def sf(self, x: Floats) -> Floats:
         return np.asarray(special.expit(-self.log_odds(x)))
 
-    def pdf(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.exp(self.log_pdf(x))
-
     def log_cdf(self, x: Floats) -> Floats:
         return np.asarray(special.log_expit(self.log_odds(x)))
 

@@ -161,9 +161,6 @@ class Posterior(Law):
         logs = self._kernel(np.log(rates / self._centre)) - self._peak - np.log(rates * self._total)
         return np.where((self.low <= x) & (x <= self.high), logs, -np.inf)
 
-    def pdf(self, x: Floats) -> Floats:
-        return np.exp(self.log_pdf(x))
-
     def excess(self, x: Floats) -> Floats:
         beyond = self._at(self._deviation_above, x, 0.0, 0.0)
         return np.asarray(np.maximum(beyond + (self.mean - x) * self.sf(x), 0.0))

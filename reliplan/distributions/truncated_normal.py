@@ -185,9 +185,6 @@ class TruncatedNormalLaw(Law):
             result[far] = np.exp(self._log_between(x[far], self.high))
         return result
 
-    def pdf(self, x: Floats) -> Floats:
-        return np.exp(self.log_pdf(x))
-
     def excess(self, x: Floats) -> Floats:
         mass, moment = self._above(x)
         return np.maximum(moment - (x - self._peak) * mass, 0.0)
