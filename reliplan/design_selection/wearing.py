@@ -12,8 +12,9 @@ from reliplan.design_selection.horizon import Horizon
 from reliplan.design_selection.types import Catalogue
 from reliplan.distributions import Atoms, Law, law_of
 from reliplan.downtime import Source
+from reliplan.downtime.counts import pooled_counts, thinned_counts
 from reliplan.downtime.measured import beyond_grace_time, expected_fine
-from reliplan.downtime.renewal import Part, WearOut, pooled_counts, thinned_counts, wear_out
+from reliplan.downtime.renewal import Part, WearOut, wear_out
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.distributions import Atoms, Law, constant
+from reliplan.downtime.counts import thinned_counts
 from reliplan.downtime.mixed_poisson import DEPTH, count_probabilities, highest_count
 
 # In one period, of one system.
@@ -68,18 +68,12 @@ class Source:
             return self
         if self.count is None:
             return replace(self, rate=self.rate.scaled(share))
-        kept, binomial = np.arange(self.count.high + 1), np.zeros(int(self.count.high) + 1)
-        for count, chance in zip(self.count.values, self.count.probabilities, strict=True):
-            # Bernstein's inequality leaves only a band of counts around the mean.
-            reach = math.sqrt(4 * DEPTH * count * share) + 2 * DEPTH
-            band = slice(
-                int(max(count * share - reach, 0)), int(min(count * share + reach, count)) + 1
-            )
-            k = kept[band]
-            logs = special.xlogy(k, share) + special.xlog1py(count - k, -share)
-            terms = np.exp(logs - special.betaln(k + 1, count - k + 1))
-            binomial[band] += chance * terms / terms.sum()
-        return replace(self, count=Atoms(kept, binomial))
+        return self.with_counts(thinned_counts(_by_count(self.count), share), self.repair)
+
+
+def _by_count(count: Atoms) -> Floats:
+    """Return P(N = 0), P(N = 1), ... up to the highest count."""
+    return np.bincount(count.values.astype(np.int64), count.probabilities).astype(float)
 
 
 def total_moments(sources: Sequence[Source], length: float) -> tuple[float, float]:
@@ -104,8 +98,7 @@ def failure_counts(
     rows = dict(zip(mixed, count_probabilities(rates, length, lasts, control, depth), strict=True))
     for k, source in enumerate(sources):
         if (count := source.count) is not None:
-            row = np.bincount(count.values.astype(np.int64), count.probabilities).astype(float)
-            rows[k] = row[: int(min(most[k], count.high)) + 1]
+            rows[k] = _by_count(count)[: int(min(most[k], count.high)) + 1]
     return [rows[k] for k in range(len(sources))]
 
 

@@ -18,14 +18,8 @@ from reliplan.distributions import (
     Weibull,
     constant,
 )
-from reliplan.downtime.renewal import (
-    Part,
-    check_wear_out,
-    pooled_counts,
-    thinned_counts,
-    wear_out,
-    wear_out_seconds,
-)
+from reliplan.downtime.counts import pooled_counts, thinned_counts
+from reliplan.downtime.renewal import Part, check_wear_out, wear_out, wear_out_seconds
 from reliplan.errors import InputError
 from tests.support import close
 

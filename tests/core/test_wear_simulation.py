@@ -9,7 +9,8 @@ from scipy import linalg, stats
 from reliplan.contract import Contract
 from reliplan.control import UNWATCHED
 from reliplan.distributions import Discrete, Exponential, Lognormal, Uniform, Weibull, law_of
-from reliplan.downtime.renewal import Part, pooled_counts, wear_out
+from reliplan.downtime.counts import pooled_counts
+from reliplan.downtime.renewal import Part, wear_out
 from reliplan.simulation import groups, lives
 from reliplan.simulation.fleet import Fleet
 from reliplan.simulation.modes import RedundantMode, WearingMode

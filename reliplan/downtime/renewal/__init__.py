@@ -11,22 +11,13 @@ import numpy as np
 from reliplan.control import UNWATCHED, Control
 from reliplan.distributions import Atoms
 from reliplan.downtime.renewal.continuous import continuous_renewals, first_step
-from reliplan.downtime.renewal.counts import pooled_counts, thinned_counts
 from reliplan.downtime.renewal.discrete import DiscreteRenewals
 from reliplan.downtime.renewal.part import Part, WearOut
 from reliplan.downtime.renewal.poisson import constant_hazard, minimal_repair
 from reliplan.errors import InputError
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 
-__all__ = [
-    "Part",
-    "WearOut",
-    "check_wear_out",
-    "pooled_counts",
-    "thinned_counts",
-    "wear_out",
-    "wear_out_seconds",
-]
+__all__ = ["Part", "WearOut", "check_wear_out", "wear_out", "wear_out_seconds"]
 
 # Each is for one copy, over what remains of the contract.
 MAX_REPLACEMENTS = 10_000

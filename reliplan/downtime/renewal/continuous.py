@@ -21,7 +21,7 @@ from scipy import fft
 
 from reliplan.arrays import Complexes, Floats
 from reliplan.control import Control
-from reliplan.downtime.renewal.counts import as_distribution
+from reliplan.downtime.counts import as_distribution
 from reliplan.downtime.renewal.part import Part, WearOut
 from reliplan.numerics.quadrature import gauss_panels
 from reliplan.numerics.tolerances import (

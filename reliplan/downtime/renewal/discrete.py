@@ -10,8 +10,8 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.control import Control
 from reliplan.distributions import Atoms, PointMasses
+from reliplan.downtime.counts import as_distribution, convolve
 from reliplan.downtime.discretisation import common_step
-from reliplan.downtime.renewal.counts import as_distribution, convolve
 from reliplan.downtime.renewal.part import Part, WearOut
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE, NEGLIGIBLE_COUNT, RENEWAL_NOISE
 

@@ -11,7 +11,7 @@ import numpy as np
 from reliplan.arrays import Floats
 from reliplan.distributions import Atoms, constant
 from reliplan.distributions.integrals import panel_edges
-from reliplan.downtime.renewal.counts import as_distribution
+from reliplan.downtime.counts import as_distribution
 from reliplan.downtime.renewal.part import Part, WearOut
 from reliplan.numerics.quadrature import gauss_panels
 from reliplan.numerics.tolerances import LIFE_ROUNDING, ROUNDING
