@@ -1,7 +1,6 @@
 """Bayes' rule for the failure rates: what the failures so far say of each design's modes."""
 
 import math
-from typing import NamedTuple
 
 from reliplan.design_selection.components import AnyMode, modes_of, positions
 from reliplan.design_selection.history import mode_names, observed_counts
@@ -10,13 +9,7 @@ from reliplan.design_selection.types import Catalogue
 from reliplan.distributions import Law, law_of, moments
 from reliplan.distributions.posterior import has_closed_posterior, posterior
 from reliplan.errors import InputError
-
-
-class Evidence(NamedTuple):
-    """Failures that are Poisson with the mean `exposure` times the unknown rate."""
-
-    failures: int
-    exposure: float
+from reliplan.simulation.modes import Observed
 
 
 class Learning:
@@ -46,7 +39,7 @@ class Learning:
         same = installed.modes[names.index(name)].failure_rate == mode.failure_rate
         return names.index(name) if same else None
 
-    def evidence(self, i: int, j: int, k: int) -> Evidence | None:
+    def evidence(self, i: int, j: int, k: int) -> Observed | None:
         """Return what has been seen of the rate of mode k of design j of component i."""
         seen, history = self._installed_mode(i, j, k), self._catalogue.history
         if seen is None or history is None or self.installed is None:
@@ -58,7 +51,7 @@ class Learning:
             # A unit of a group cannot fail while it is under repair.
             in_repair = failures * moments(mode.repair_time)[0] / units.on_repair_clock(1.0)
             running = max(design.redundancy.units * running - in_repair, 0.0)
-        return Evidence(failures, running * mode.rate_factor)
+        return Observed(failures, running * mode.rate_factor)
 
     def rate(self, i: int, j: int, k: int) -> Law:
         """Return the law of a mode's failure rate, before its rate factor."""

@@ -11,17 +11,13 @@ from reliplan.design_selection.evaluate import Downtimes, Selection
 from reliplan.design_selection.history import mode_names
 from reliplan.design_selection.horizon import Horizon
 from reliplan.design_selection.learning import Learning
-from reliplan.design_selection.results import (
-    DesignSelectionMeasures,
-    DesignSelectionSimulation,
-)
+from reliplan.design_selection.results import DesignSelectionMeasures, DesignSelectionSimulation
 from reliplan.design_selection.run_time import evaluate_seconds
 from reliplan.design_selection.types import Catalogue, DesignSelectionSimulateRequest
 from reliplan.numerics.tolerances import REDUNDANCY_ACCURACY, WEAR_OUT_ACCURACY
 from reliplan.schema import quantiles
 from reliplan.simulation import (
     Columns,
-    Estimate,
     Simulator,
     Tally,
     chunk_size_for,
@@ -66,8 +62,7 @@ def simulated_modes(
             )
             continue
         assert mode.failure_rate is not None
-        evidence = learning.evidence(i, j, k)
-        observed = evidence and modes.Observed(*evidence)
+        observed = learning.evidence(i, j, k)
         rate_key = name and (i, name, repr(mode.failure_rate))
         known = observed, rate_key
         if group := design.redundancy:
@@ -101,9 +96,6 @@ class LifeCycles(Simulator[DesignSelectionSimulation]):
         outcome = self._fleet.draw(rng, size, control)
         cost = self._outlay + outcome.cost
         return {"total_cost": cost, "excess": outcome.excess, "unfined": outcome.unfined}
-
-    def first_measure(self, tally: Tally) -> Estimate:
-        return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> DesignSelectionSimulation:
         request, samples, quiet = self._request, tally.count, Silenced(control)

@@ -20,7 +20,7 @@ from reliplan.failure_mode_removal.types import (
 )
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.predictive.sampling import cost_of_failures, draws_for_failure_times, unsampled_cost
-from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
+from reliplan.simulation import Columns, Simulator, Tally, chunk_size_for, run_simulation
 
 
 def simulate(
@@ -92,9 +92,6 @@ class RemovalPaths(Simulator[FailureModeRemovalSimulation]):
             cost += cost_of_failures(period, *repairs, failures, rng)
             shapes += by_mode
         return {"total_cost": cost}
-
-    def first_measure(self, tally: Tally) -> Estimate:
-        return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> FailureModeRemovalSimulation:
         gross = max((self._analytic or 0.0) + self._problem.full_bonus, 0.0)

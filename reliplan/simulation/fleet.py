@@ -4,7 +4,7 @@
 costs differ only where their designs do.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,43 +57,49 @@ class _Rate:
 class _Simulation:
     """Sets of modes, each with totals of its own, that share a timeline and the unknown rates."""
 
+    # The work of settling a period of one measured system, relative to that for one selection.
+    _settlements = 1.0
+
     def __init__(
         self,
         timeline: Timeline,
-        sets: Sequence[Sequence[AnyMode]],
+        sets: Iterable[Sequence[AnyMode]],
         downtime_so_far: float | Sequence[float],
     ) -> None:
-        self.timeline = timeline
-        self.so_far: Floats = np.broadcast_to(np.asarray(downtime_so_far, float), timeline.measured)
+        self._timeline = timeline
+        self._so_far: Floats = np.broadcast_to(
+            np.asarray(downtime_so_far, float), timeline.measured
+        )
         self._rates: dict[Hashable, _Rate] = {}
         self._sets = [[self._process(mode) for mode in modes] for modes in sets]
 
     def _process(self, mode: AnyMode) -> tuple[Process, Hashable]:
         """Return the mode's process, and the key of its rate."""
         if isinstance(mode, WearingMode):
-            return Lives(mode, self.timeline), None
+            return Lives(mode, self._timeline), None
         key = object() if mode.rate_key is None else mode.rate_key
         if key not in self._rates:
             self._rates[key] = _Rate(mode)
         if isinstance(mode, RedundantMode):
-            return Groups(mode, self._rates[key].mean, self.timeline), key
-        return PoissonFailures(mode, self._rates[key].mean, self.timeline), key
+            return Groups(mode, self._rates[key].mean, self._timeline), key
+        return PoissonFailures(mode, self._rates[key].mean, self._timeline), key
 
-    def draws_per_sample(self, settlements: float) -> float:
-        timeline = self.timeline
-        settling = settlements * sum(1 + len(period.tiers) for period in timeline.schedule) / 2
+    def draws_per_sample(self) -> float:
+        """Return the work of a sample, counted in exponential draws."""
+        timeline = self._timeline
+        settling = self._settlements * sum(1 + len(p.tiers) for p in timeline.schedule) / 2
         failing = sum(process.draws() for processes in self._sets for process, _ in processes)
         rates = sum(rate.draws for rate in self._rates.values())
         return rates + timeline.measured * (settling + failing)
 
-    def play(
+    def _play(
         self, rng: np.random.Generator, size: int, control: Control
     ) -> Iterator[tuple[slice, list[Totals]]]:
         """Yield batches of measured systems, with each set's totals for them.
 
         The first set's totals include the downtime so far.
         """
-        timeline = self.timeline
+        timeline = self._timeline
         rates = {key: rate.draw(rng, size) for key, rate in self._rates.items()}
         rates[None] = np.zeros(0)
         at_once = max(_DOWNTIMES_AT_ONCE // (size * len(timeline.schedule) * len(self._sets)), 1)
@@ -101,7 +107,7 @@ class _Simulation:
             systems = min(at_once, timeline.measured - first)
             batch = slice(first, first + systems)
             all_totals = [Totals(timeline, systems, size) for _ in self._sets]
-            all_totals[0].downtimes[0] += timeline.pooled * self.so_far[batch, None]
+            all_totals[0].downtimes[0] += timeline.pooled * self._so_far[batch, None]
             for processes, totals in zip(self._sets, all_totals, strict=True):
                 for process, key in processes:
                     control.check()
@@ -109,7 +115,7 @@ class _Simulation:
             yield batch, all_totals
 
 
-class Fleet:
+class Fleet(_Simulation):
     """A fleet with one set of modes.
 
     For a contract under way, `schedule` holds the periods that remain, and `downtime_so_far` is the
@@ -124,20 +130,15 @@ class Fleet:
         schedule: Sequence[ScheduledPeriod] | None = None,
         downtime_so_far: float | Sequence[float] = 0.0,
     ) -> None:
-        self._timeline = Timeline(contract, fleet_size, schedule)
-        self._simulation = _Simulation(self._timeline, [modes], downtime_so_far)
-
-    def draws_per_sample(self) -> float:
-        """Return the work of a sample, counted in exponential draws."""
-        return self._simulation.draws_per_sample(1)
+        super().__init__(Timeline(contract, fleet_size, schedule), [modes], downtime_so_far)
 
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> FleetOutcome:
         timeline = self._timeline
         cost, excess, fined = np.zeros(size), np.zeros(size), np.zeros(size, dtype=bool)
         # Where the systems are alike, the first is as good as a random one.
-        alike = not np.ptp(self._simulation.so_far)
+        alike = not np.ptp(self._so_far)
         watched = 0 if alike else rng.integers(timeline.measured, size=size)
-        for batch, (totals,) in self._simulation.play(rng, size, control):
+        for batch, (totals,) in self._play(rng, size, control):
             cost += totals.cost
             is_watched = np.arange(batch.start, batch.stop)[:, None] == watched
             for period, downtime in zip(timeline.schedule, totals.downtimes, strict=True):
@@ -148,7 +149,7 @@ class Fleet:
         return FleetOutcome(cost, excess, ~fined)
 
 
-class Selections:
+class Selections(_Simulation):
     """Several selections from one catalogue. A design has the same failures in each of them.
 
     `designs[component][design]` holds a design's modes, and `selections[s][component]` the index of
@@ -173,13 +174,8 @@ class Selections:
                 sets.setdefault(users, []).extend(options[design])
         # A row for each selection, with a 1 for each set that it has.
         self._uses = np.array(list(sets), dtype=float).T
-        self._timeline = Timeline(contract, fleet_size, schedule)
-        self._simulation = _Simulation(self._timeline, list(sets.values()), downtime_so_far)
-
-    def draws_per_sample(self) -> float:
-        """Return the work of a sample of all the selections, counted in exponential draws."""
-        selections, sets = self._uses.shape
-        return self._simulation.draws_per_sample(selections * (0.5 + sets / 200))
+        self._settlements = len(selections) * (0.5 + len(sets) / 200)
+        super().__init__(Timeline(contract, fleet_size, schedule), sets.values(), downtime_so_far)
 
     def costs(self, rng: np.random.Generator, size: int, control: Control) -> Floats:
         """Return a row of `size` samples of `FleetOutcome.cost` for each selection."""
@@ -188,7 +184,7 @@ class Selections:
         at_once = max(_DOWNTIMES_AT_ONCE // (sets * len(self._timeline.schedule)), 1)
         for first in range(0, size, at_once):
             chunk = costs[:, first : first + at_once]
-            for _, totals in self._simulation.play(rng, chunk.shape[1], control):
+            for _, totals in self._play(rng, chunk.shape[1], control):
                 chunk += self._uses @ np.array([each.cost for each in totals])
                 for index, period in enumerate(self._timeline.schedule):
                     control.check()

@@ -12,7 +12,7 @@ import numpy as np
 
 from reliplan.control import Control
 from reliplan.simulation.estimate import Estimate
-from reliplan.simulation.tally import Columns, Tally
+from reliplan.simulation.tally import COST, Columns, Tally
 from reliplan.simulation.types import SimulationFields, SimulationResult
 
 ResultT = TypeVar("ResultT", bound=SimulationResult, covariant=True)
@@ -36,9 +36,9 @@ class Simulator(ABC, Generic[ResultT]):
     def draw(self, rng: np.random.Generator, size: int, control: Control) -> Columns:
         """The outcomes of `size` independent samples."""
 
-    @abstractmethod
     def first_measure(self, tally: Tally) -> Estimate:
-        """The estimate that `relative_precision` refers to."""
+        """The estimate that `relative_precision` refers to: by default, the mean total cost."""
+        return tally.mean(COST)
 
     @abstractmethod
     def result(self, tally: Tally, seed: int, control: Control) -> ResultT:
