@@ -9,7 +9,9 @@ from reliplan.design_selection.catalogue import DesignPricer
 from reliplan.design_selection.evaluate import Priced, Selection, gross
 from reliplan.design_selection.frontier import MAX_FRONTIER, listed_frontier, named
 from reliplan.design_selection.results import DesignSelectionEvaluation, DesignSelectionOptimum
-from reliplan.design_selection.search import Found, Options, find_best, single_switches
+from reliplan.design_selection.search.driver import Found, find_best
+from reliplan.design_selection.search.options import Options
+from reliplan.design_selection.search.switches import single_switches
 from reliplan.design_selection.types import DesignSelectionOptimizeRequest, DowntimeMethod
 from reliplan.numerics.tolerances import ACCURACY, BOUNDARY_TOLERANCE, FINEST_DOWNTIME_ACCURACY
 
@@ -97,11 +99,8 @@ class _Best:
         allowed = max(request.relative_gap * abs(best.total), BOUNDARY_TOLERANCE * gross_cost)
         if self.lower_bound < best.total - best.error - allowed:
             rival = "Numerical error leaves it open whether another selection is better."
-            cause, gap = (
-                rival if self.found.finished else _UNFINISHED,
-                best.total - self.lower_bound,
-            )
-            yield f"{cause} None is cheaper by more than {gap:.3g}."
+            cause = rival if self.found.finished else _UNFINISHED
+            yield f"{cause} None is cheaper by more than {best.total - self.lower_bound:.3g}."
         most, highest = request.max_penalty_probability, min(best.risk + best.risk_error, 1)
         if most is not None and highest > most * (1 + BOUNDARY_TOLERANCE):
             yield (

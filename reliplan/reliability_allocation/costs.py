@@ -6,6 +6,7 @@ from reliplan.arrays import Flags, Floats
 from reliplan.distributions import law_of
 from reliplan.downtime.measured import expected_fine
 from reliplan.errors import Fault, refuse
+from reliplan.numerics.special import log
 from reliplan.reliability_allocation.types import Fleet
 
 # A simulation squares the cost of repairs, and so the unit cost; design costs are only added.
@@ -16,11 +17,6 @@ MAX_DESIGN_COST = 1e280
 def _exp(logs: Floats, limit: float) -> Floats:
     """Return the exponential, held just above `limit` where it would pass it."""
     return np.asarray(np.exp(np.minimum(logs, np.log(limit) + 1)))
-
-
-def _log(values: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.log(values)
 
 
 class CostCurves:
@@ -41,8 +37,8 @@ class CostCurves:
         self.design_base = np.array([c.design.base for c in components])
         self._exponent = np.array([c.production.exponent for c in components], dtype=float)
         self._difficulty = np.array([c.design.difficulty for c in components])
-        self._log_unit_slope = _log(np.array([c.production.slope for c in components]))
-        self._log_design_slope = _log(np.array([c.design.slope for c in components]))
+        self._log_unit_slope = log(np.array([c.production.slope for c in components]))
+        self._log_design_slope = log(np.array([c.design.slope for c in components]))
         schedule, incident = fleet.contract.schedule(), fleet.contract.incident
         # The fleet's discounted incident fines, per unit of the rate.
         self.fine_weight = np.zeros(len(components))
@@ -60,7 +56,7 @@ class CostCurves:
     def unit_premium(self, rates: Floats) -> Floats:
         """Return the cost of a unit beyond its base."""
         share = -np.expm1(-self._exponent * np.log1p((self.high - rates) / rates))
-        logs = self._log_unit_slope - self._exponent * np.log(rates) + _log(share)
+        logs = self._log_unit_slope - self._exponent * np.log(rates) + log(share)
         return _exp(logs, MAX_UNIT_COST)
 
     def _effort(self, rates: Floats) -> Floats:
@@ -69,7 +65,7 @@ class CostCurves:
     def design_premium(self, rates: Floats) -> Floats:
         """Return the cost of a design beyond its base."""
         effort = self._effort(rates)
-        return _exp(self._log_design_slope + effort + _log(-np.expm1(-effort)), MAX_DESIGN_COST)
+        return _exp(self._log_design_slope + effort + log(-np.expm1(-effort)), MAX_DESIGN_COST)
 
     def variable(self, rates: Floats) -> Floats:
         """Return each component's own cost to the fleet, without the part that no rate changes."""
@@ -85,7 +81,7 @@ class CostCurves:
         unit_fall = self._exponent * near * _exp(logs, 1e30 * MAX_UNIT_COST)
         production_fall = (self.fleet_size + self.repair_weight * rates) * unit_fall
         pace = self._difficulty * (self.high - self.floor) / gap
-        logs = self._log_design_slope + self._effort(rates) + _log(pace)
+        logs = self._log_design_slope + self._effort(rates) + log(pace)
         design_fall = _exp(logs, MAX_DESIGN_COST)
         repair_rise = self.repair_weight * gap * (self.unit_base + self.unit_premium(rates))
         repair_rise += self.fine_weight * gap

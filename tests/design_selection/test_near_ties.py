@@ -13,16 +13,12 @@ from scipy import optimize as scipy_optimize
 from reliplan.control import UNWATCHED
 from reliplan.design_selection import MODEL
 from reliplan.design_selection.catalogue import DesignPricer
-from reliplan.design_selection.search import Options, design_lattice
+from reliplan.design_selection.search import design_lattice
 from reliplan.design_selection.search.exact_objective import ExactObjective
+from reliplan.design_selection.search.options import Options
 from tests.design_selection.catalogues import design
 from tests.design_selection.near_ties import HAIR, SEEDS, check_proof, let_a_rival_win, problem
-from tests.design_selection.oracles import (
-    acquisitions,
-    all_totals,
-    summed,
-    totals_and_risks,
-)
+from tests.design_selection.oracles import acquisitions, all_totals, summed, totals_and_risks
 from tests.support import close, run
 
 

@@ -10,9 +10,3 @@ in sets, by lower bounds of one of two kinds:
 
 `two_phase` builds on them for a limit on the chance of a penalty, and for the frontier.
 """
-
-from reliplan.design_selection.search.driver import Found, find_best
-from reliplan.design_selection.search.options import Options
-from reliplan.design_selection.search.switches import single_switches
-
-__all__ = ["Found", "Options", "find_best", "single_switches"]

@@ -60,9 +60,6 @@ class Archive:
         # It screens selections for the evaluator, and is refined when too many pass in vain.
         self._finest, self._in_vain = objective, 0
 
-    def _ceiling_at(self, risks: Floats) -> Floats:
-        return self._ceilings[self._steps.searchsorted(risks, side="right")]
-
     def highest_target(self, fine: float, lowest: float, highest: float) -> float:
         """Return the highest total + fine * risk of any new member with a risk in this range."""
         highest = min(highest, self.risk_limit)
@@ -104,7 +101,8 @@ class Archive:
         return objective.totals(choices) - objective.rounding_error, np.zeros(len(choices))
 
     def _in_the_running(self, totals: Floats, risks: Floats) -> Flags:
-        safe, cheap = risks <= self.risk_limit, totals < self._ceiling_at(np.maximum(risks, 0))
+        ceilings = self._ceilings[self._steps.searchsorted(np.maximum(risks, 0), side="right")]
+        safe, cheap = risks <= self.risk_limit, totals < ceilings
         self._least_discarded = float(
             totals.min(where=safe & ~cheap, initial=self._least_discarded)
         )

@@ -39,20 +39,29 @@ class Found:
 
 def find_best(options: Options, price: Pricing, limit: TimeLimit) -> Found:
     request = options.request
-    if request.max_penalty_probability is None and not request.frontier:
-        return _cheapest(options, price, limit)
-    objective = _objective(options, limit, with_risks=True)
-    few = np.log(options.exists.sum(axis=1)).sum() <= math.log(_FEW_SELECTIONS)
+    most = request.max_penalty_probability
+    with_risks = most is not None or request.frontier
+    objective = _objective(options, limit, with_risks=with_risks)
+    few = with_risks and np.log(options.exists.sum(axis=1)).sum() <= math.log(_FEW_SELECTIONS)
     enumerating = few or request.search is SearchMethod.ENUMERATE
     gap = 0.0 if enumerating else request.relative_gap
-    most = request.max_penalty_probability
     archive = Archive(objective, price, gap, limit, most, frontier=request.frontier)
     whole = Incumbent(objective, archive, limit)
-    if enumerating:
-        return _found(objective, archive, whole, enumerate_all(objective, whole, limit))
-    bound, finished = -math.inf, False
+    if with_risks and not enumerating:
+        bound, finished = _in_two_phases(objective, archive, limit)
+        bound = max(bound, whole.first_bound)
+    else:
+        search = enumerate_all if enumerating else _branch_and_bound
+        unsearched = search(objective, whole, limit)
+        bound, finished = whole.least_total(unsearched), unsearched >= whole.cutoff
+    bound = min(bound, archive.bound_on_others())
+    return Found(objective, archive.members, whole.choice, bound, finished)
+
+
+def _in_two_phases(objective: Objective, archive: Archive, limit: TimeLimit) -> tuple[float, bool]:
+    """Return a lower bound on the totals not offered, and whether every search came to its end."""
+    bound, complete = -math.inf, True
     with limit.enforced():
-        complete = True
         for index, (fined, incumbent) in enumerate(fined_searches(objective, archive, limit)):
             unsearched = _branch_and_bound(fined, incumbent, limit)
             complete &= unsearched >= incumbent.cutoff
@@ -60,27 +69,8 @@ def find_best(options: Options, price: Pricing, limit: TimeLimit) -> Found:
             if not index:
                 bound = incumbent.least_total(unsearched)
             limit.check()
-        finished = complete
-    bound = min(max(bound, whole.first_bound), archive.bound_on_others())
-    return Found(objective, archive.members, whole.choice, bound, finished)
-
-
-def _cheapest(options: Options, price: Pricing, limit: TimeLimit) -> Found:
-    enumerating = options.request.search is SearchMethod.ENUMERATE
-    objective = _objective(options, limit, with_risks=False)
-    archive = Archive(objective, price, 0.0 if enumerating else options.request.relative_gap, limit)
-    incumbent = Incumbent(objective, archive, limit)
-    search = enumerate_all if enumerating else _branch_and_bound
-    return _found(objective, archive, incumbent, search(objective, incumbent, limit))
-
-
-def _found(
-    objective: Objective, archive: Archive, incumbent: Incumbent, unsearched: float
-) -> Found:
-    bound = min(incumbent.least_total(unsearched), archive.bound_on_others())
-    return Found(
-        objective, archive.members, incumbent.choice, bound, unsearched >= incumbent.cutoff
-    )
+        return bound, complete
+    return bound, False
 
 
 def _objective(options: Options, limit: TimeLimit, *, with_risks: bool) -> Objective:

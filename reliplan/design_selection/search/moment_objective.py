@@ -105,10 +105,8 @@ class MomentObjective(Objective):
         return np.asarray(excess @ self._kinks + probability @ self._jumps)
 
     def risks(self, combined: Transforms) -> Floats:
-        (mean, cv2), (groups, corners, *_) = (
-            _mean_and_cv2(combined),
-            side_by_side(self.options.risks),
-        )
+        mean, cv2 = _mean_and_cv2(combined)
+        groups, corners, *_ = side_by_side(self.options.risks)
         cv2, corners = cv2 @ self._group_mix[:, groups], corners / self._lengths[groups]
         return self.options.risks_given(fitted_tail(mean[..., None], cv2, corners)[1])
 
