@@ -12,7 +12,7 @@ from reliplan.design_selection.components import AnyDesign, AnyMode, modes_of
 from reliplan.design_selection.horizon import Horizon, PeriodGroup
 from reliplan.design_selection.learning import Learning
 from reliplan.design_selection.types import Catalogue, DowntimeMethod
-from reliplan.design_selection.wearing import WearingMode, WearingModes
+from reliplan.design_selection.wearing import WearFigures, WearPricer
 from reliplan.distributions import Law, law_of, moments
 from reliplan.downtime import Source
 from reliplan.downtime.measured import beyond_grace_time, expected_fine, measured_source
@@ -43,7 +43,7 @@ class DesignFigures:
     rate_variance: float = 0.0
     # Due to the number and length of the repairs at known rates.
     poisson_variance: float = 0.0
-    wearing: list[WearingMode] = field(default_factory=list)
+    wearing: list[WearFigures] = field(default_factory=list)
     group: GroupOutages | None = None
 
 
@@ -75,8 +75,8 @@ class DesignPricer:
         self._steady_sources: dict[tuple[int, int], list[Source]] = {}
 
     @cached_property
-    def _wearing(self) -> WearingModes:
-        return WearingModes(self.catalogue, self.horizon, self._control)
+    def _wearing(self) -> WearPricer:
+        return WearPricer(self.catalogue, self.horizon, self._control)
 
     def figures(self, i: int, j: int) -> DesignFigures:
         if (figures := self._figures.get((i, j))) is None:

@@ -18,7 +18,7 @@ from reliplan.downtime.renewal import Part, WearOut, wear_out
 
 
 @dataclass(frozen=True)
-class WearingMode:
+class WearFigures:
     """Money is the whole fleet's, and discounted. The lists have an entry for each period."""
 
     repair: float
@@ -64,7 +64,7 @@ def part_of(mode: AnyMode, catalogue: Catalogue, horizon: Horizon) -> Part:
     )
 
 
-class WearingModes:
+class WearPricer:
     """Gives the figures of a catalogue's wearing modes."""
 
     def __init__(self, catalogue: Catalogue, horizon: Horizon, control: Control) -> None:
@@ -75,7 +75,7 @@ class WearingModes:
         self._settlements = [period.settlement for period in horizon.schedule]
         self._fines = np.array([sum(each.jumps.values()) for each in self._settlements])
 
-    def of(self, mode: AnyMode, quantity: int) -> WearingMode:
+    def of(self, mode: AnyMode, quantity: int) -> WearFigures:
         assert not isinstance(mode, Design)
         contract, fleet_size = self._catalogue.contract, self._catalogue.fleet_size
         key = mode.model_dump_json(include={"lifetime", "on_failure", "age", "replacement_age"})
@@ -105,7 +105,7 @@ class WearingModes:
         by_rates = np.array([each.most_added_by(2 * mean) for each in self._settlements])
         error = quantity * solved.relative_error * (money + fines)
         error += float(self._discounts @ (wrong * by_rates + deciding * self._fines))
-        return WearingMode(
+        return WearFigures(
             repair=fleet_size * quantity * money,
             incident_fines=fleet_size * quantity * fines,
             failures=fleet_size * quantity * float(failures.sum()),

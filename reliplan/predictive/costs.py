@@ -99,7 +99,7 @@ class Horizon:
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._odds = np.array([stage.period.length for stage in stages]) / stages[0].rate
-        self.stages, self.odds = stages, float(self._odds.sum())
+        self.odds = float(self._odds.sum())
         costs = [stage.count_cost for stage in stages]
         self.is_convex = all(cost.is_convex for cost in costs)
         # The most that a unit of shape can add to the cost.

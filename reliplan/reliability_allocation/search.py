@@ -89,7 +89,7 @@ class Search:
         self._control.report(0.5, "Trying neighbouring decisions")
         tried: set[bytes] = set()
         budget = penalty.work + 2 * STAGE_WORK
-        while self._jump(landscape, budget) or self._redivide(landscape, tried, budget):
+        while self._change_valley(landscape, budget) or self._redivide(landscape, tried, budget):
             pass
         self._control.report(0.8, "Refining the best decision")
         self._polish(landscape)
@@ -105,10 +105,10 @@ class Search:
     def _best(self) -> Point:
         return min(self._minima, key=lambda point: point.cost)
 
-    def _jump(self, landscape: Landscape, budget: float) -> bool:
+    def _change_valley(self, landscape: Landscape, budget: float) -> bool:
         """Move one rate to another valley of its own cost, and say whether that paid.
 
-        A convex settlement is convex in each single rate, so its tangent rules out most jumps.
+        A convex settlement is convex in each single rate, so its tangent rules out most moves.
         """
         best, grid = self._best, self._starts.grid
         here = self._curves.variable(best.rates)

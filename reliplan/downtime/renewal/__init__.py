@@ -62,7 +62,7 @@ def check_wear_out(part: Part) -> None:
     lifetime, horizon = part.lifetime, part.horizon
     if isinstance(lifetime, Atoms) and lifetime.low == 0:
         raise InputError("A lifetime must be above 0", "lifetime")
-    if part.hazard_at(part.stated_age) > _MAX_PAST_HAZARD:
+    if part.cumulative_hazard_at(part.stated_age) > _MAX_PAST_HAZARD:
         raise InputError(
             f"No part with this lifetime survives to an age of {part.stated_age:g};"
             " both are in the unit of the periods' length",

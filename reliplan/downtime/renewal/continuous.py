@@ -55,7 +55,7 @@ class _Solution(NamedTuple):
 def first_step(part: Part) -> float:
     """Return the step of the coarsest grid."""
     step = min(part.horizon / _LEAST_STEPS, part.replacement_age / 4)
-    if part.hazard_at(part.oldest) < NEGLIGIBLE_RENEWALS:
+    if part.cumulative_hazard_at(part.oldest) < NEGLIGIBLE_RENEWALS:
         return step
     return min(step, math.sqrt(part.lifetime.variance) / _STEPS_PER_SD)
 

@@ -97,7 +97,9 @@ class DiscreteRenewals:
         part = self._part
         cycles = np.arange(len(part.replacement_times) + 1)[:, None]
         moments = self._values + (cycles * part.replacement_age if len(cycles) > 1 else cycles)
-        chances = self._chances * np.exp(part.hazard_at(age) - cycles * part.cycle_hazard)
+        chances = self._chances * np.exp(
+            part.cumulative_hazard_at(age) - cycles * part.cycle_hazard
+        )
         wanted = (moments > age * _WITHIN) & (moments <= top) & (chances > NEGLIGIBLE_COUNT)
         return PointMasses(moments[wanted], chances[wanted])
 

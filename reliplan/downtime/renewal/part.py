@@ -60,22 +60,27 @@ class Part:
         # Infinite if no replacement is ever made after the start.
         self.replacement_age = planned if in_time and outlived else math.inf
 
-    def own_hazard(self, ages: Floats) -> Floats:
+    def _cumulative_hazards_at(self, ages: Floats) -> Floats:
         """Return the lifetime's cumulative hazard. A point mass on an age counts as reached."""
         margin = BOUNDARY_TOLERANCE if isinstance(self.lifetime, Atoms) else 0.0
         return -self.lifetime.log_sf(ages * (1 + margin))
 
-    def hazard_at(self, age: float) -> float:
-        return float(self.own_hazard(np.array([age]))[0])
+    def cumulative_hazard_at(self, age: float) -> float:
+        return float(self._cumulative_hazards_at(np.array([age]))[0])
 
     @cached_property
     def past_hazard(self) -> float:
-        return self.hazard_at(self.age)
+        """The cumulative hazard from new to the present age."""
+        return self.cumulative_hazard_at(self.age)
 
     @cached_property
     def cycle_hazard(self) -> float:
         """The cumulative hazard from new to a planned replacement; 0 if there are none."""
-        return self.hazard_at(self.replacement_age) if self.replacement_age < math.inf else 0.0
+        return (
+            self.cumulative_hazard_at(self.replacement_age)
+            if self.replacement_age < math.inf
+            else 0.0
+        )
 
     def cycles_and_ages(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the replacements before each x and the age at it, if nothing fails."""
@@ -87,7 +92,7 @@ class Part:
     def cumulative_hazard(self, times: Floats) -> Floats:
         """Return the cumulative hazard of the first failure from now."""
         cycles, ages = self.cycles_and_ages(self.age + np.maximum(times, 0.0))
-        gained = cycles * self.cycle_hazard + self.own_hazard(ages) - self.past_hazard
+        gained = cycles * self.cycle_hazard + self._cumulative_hazards_at(ages) - self.past_hazard
         return np.maximum(gained, 0.0)
 
     @cached_property
@@ -121,7 +126,7 @@ class Part:
         if isinstance(self.lifetime, Atoms) or mean == math.inf:
             return False
         multiples = np.array([0.01, 0.3, 1.0, 4.0, 30.0])
-        hazards = self.own_hazard(mean * multiples)
+        hazards = self._cumulative_hazards_at(mean * multiples)
         return bool((np.abs(hazards - multiples) <= TIE_TOLERANCE * multiples).all())
 
     def most_failures(self) -> float:

@@ -78,8 +78,8 @@ def _poisson_counts(means: Floats) -> list[Floats]:
 
 def _discounted_hazard(part: Part, young: float, old: float) -> Floats:
     """Return the hazard between two ages, discounted to the first, by a fine and a coarse rule."""
-    rate, start = part.discount_rate, part.hazard_at(young)
-    at_end = np.full(2, math.exp(-rate * (old - young)) * (part.hazard_at(old) - start))
+    rate, start = part.discount_rate, part.cumulative_hazard_at(young)
+    at_end = np.full(2, math.exp(-rate * (old - young)) * (part.cumulative_hazard_at(old) - start))
     if not rate:
         return at_end
     law = part.lifetime

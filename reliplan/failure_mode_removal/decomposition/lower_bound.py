@@ -87,11 +87,11 @@ def hindsight_removals(margins: Floats, added: Floats) -> tuple[Floats, Flags]:
 
 class Relaxation:
     def __init__(self, rollout: Rollout, stopping: StoppingProblems) -> None:
-        self._rollout, self._stopping, self._problem = rollout, stopping, rollout.problem
+        self._rollout, self._stopping = rollout, stopping
         self._minorants = []
         for index, model in enumerate(rollout.models):
             rollout.control.check()
-            self._minorants.append(minorants_of(self._problem, index, model.curve))
+            self._minorants.append(minorants_of(rollout.problem, index, model.curve))
 
     def bounds(self, totals: Floats, rounds: int, paths: list[Floats]) -> Iterator[float]:
         """Yield bounds, from lines first drawn at these total shapes; with paths, a sampled one."""
