@@ -37,14 +37,12 @@ from reliplan.standby_design.blocks import (
 )
 from reliplan.standby_design.components import (
     ComponentOption,
-    ComponentOptionByReliability,
     GridPhase,
     OpenComponent,
     RateGrid,
     RedundancyChoices,
     RedundancyStrategy,
     StandbyComponent,
-    StandbyComponentByReliability,
 )
 from reliplan.standby_design.evaluate import evaluate as _evaluate, evaluate_seconds
 from reliplan.standby_design.limits import check_choices, check_system
@@ -79,7 +77,6 @@ __all__ = [
     "ChosenSubsystem",
     "ComponentImportance",
     "ComponentOption",
-    "ComponentOptionByReliability",
     "DesignGoal",
     "DesignGoals",
     "DiagramArc",
@@ -96,7 +93,6 @@ __all__ = [
     "SeriesBlock",
     "StandbyBlock",
     "StandbyComponent",
-    "StandbyComponentByReliability",
     "StandbyDesignEvaluateRequest",
     "StandbyDesignEvaluation",
     "StandbyDesignOptimizeRequest",

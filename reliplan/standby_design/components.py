@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from reliplan.distributions import Distribution, Exponential
 from reliplan.distributions.erlang import MAX_PHASES, MAX_RATE_RATIO
@@ -34,86 +34,63 @@ Resources = Annotated[dict[Name, NonNegative], Field(max_length=MAX_RESOURCES)]
 _Reliability = Annotated[float, Field(strict=True, ge=0, lt=1)]
 
 
-class StandbyComponent(Schema):
+class _Part(Schema):
+    """A part that states either its lifetime or its mission reliability."""
+
+    if TYPE_CHECKING:
+        # Each kind of part declares these itself, in its own order of fields.
+        lifetime: Distribution | None
+        reliability: float | None
+
+    @model_validator(mode="after")
+    def _check_one_of(self) -> Self:
+        if self.lifetime is None and self.reliability is None:
+            raise InputError("Give a lifetime, or else a reliability", "lifetime")
+        if self.lifetime is not None and self.reliability is not None:
+            raise InputError("Give a lifetime or a reliability, not both", "reliability")
+        return self
+
+
+class StandbyComponent(_Part):
     """A part that is not repaired."""
 
     name: Name
     """Unique within the system."""
-    cost: Money = 0
-    """Its price, in money."""
-    lifetime: Distribution
+    lifetime: Distribution | None = None
     """How long it runs once started, in the unit of `mission_time`."""
-
-
-class StandbyComponentByReliability(Schema):
-    """A part that is not repaired, of which only the mission reliability is known."""
-
-    name: Name
-    """Unique within the system."""
     cost: Money = 0
     """Its price, in money."""
-    reliability: _Reliability
-    """The chance of lasting `mission_time`, below 1. The lifetime is taken as exponential."""
+    reliability: _Reliability | None = None
+    """In place of `lifetime`: the chance of lasting `mission_time`, below 1. The lifetime is then
+    taken as exponential."""
 
 
-class ComponentOption(Schema):
+class ComponentOption(_Part):
     """One product that a component could be."""
 
     name: Name
     """Unique among the component's options and grids."""
     cost: Money
     """Its price, in money."""
-    lifetime: Distribution
+    lifetime: Distribution | None = None
     """How long it runs once started, in the unit of `mission_time`."""
+    reliability: _Reliability | None = None
+    """In place of `lifetime`: the chance of lasting `mission_time`, below 1. The lifetime is then
+    taken as exponential."""
     resources: Resources = Field(default={})
     """What one unit takes of each resource, such as weight or volume, by name."""
 
 
-class ComponentOptionByReliability(Schema):
-    """One product that a component could be, of which only the mission reliability is known."""
-
-    name: Name
-    """Unique among the component's options and grids."""
-    cost: Money
-    """Its price, in money."""
-    reliability: _Reliability
-    """The chance of lasting `mission_time`, below 1. The lifetime is taken as exponential."""
-    resources: Resources = Field(default={})
-    """What one unit takes of each resource, such as weight or volume, by name."""
-
-
-_ByReliability = StandbyComponentByReliability | ComponentOptionByReliability
-
-
-def _shape(value: object) -> str:
-    by_name = isinstance(value, dict) and "reliability" in value and "lifetime" not in value
-    return "<reliability>" if by_name or isinstance(value, _ByReliability) else "<lifetime>"
-
-
-GivenComponent = Annotated[
-    Annotated[StandbyComponent, Tag("<lifetime>")]
-    | Annotated[StandbyComponentByReliability, Tag("<reliability>")],
-    Discriminator(_shape),
-]
-Option = Annotated[
-    Annotated[ComponentOption, Tag("<lifetime>")]
-    | Annotated[ComponentOptionByReliability, Tag("<reliability>")],
-    Discriminator(_shape),
-]
-
-
-def lifetime_of(part: GivenComponent | Option, mission: float) -> Distribution:
+def lifetime_of(part: _Part, mission: float) -> Distribution:
     """Return the stated lifetime, or the exponential one that has the stated reliability."""
-    if not isinstance(part, _ByReliability):
+    if part.lifetime is not None:
         return part.lifetime
     return Exponential(mean=-mission / math.log(part.reliability)) if part.reliability else 0.0
 
 
-def reliability_faults(
-    part: GivenComponent | Option, mission: float, *path: Step
-) -> Iterator[Fault]:
+def reliability_faults(part: _Part, mission: float, *path: Step) -> Iterator[Fault]:
     """Yield a fault if no exponential lifetime has the stated reliability."""
-    if not isinstance(part, _ByReliability):
+    if part.reliability is None:
         return
     if not mission:
         yield Fault((*path, "reliability"), "A reliability needs a mission_time above 0")
@@ -206,7 +183,7 @@ class OpenComponent(Schema):
 
     name: Name
     """Unique within the system."""
-    options: Annotated[list[Option], Field(max_length=MAX_OPTIONS)] = Field(default=[])
+    options: Annotated[list[ComponentOption], Field(max_length=MAX_OPTIONS)] = Field(default=[])
     """Listed products."""
     grids: Annotated[list[RateGrid], Field(max_length=MAX_GRIDS)] = Field(default=[])
     """Families of products."""

@@ -18,7 +18,7 @@ from reliplan.distributions import (
 )
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
-from reliplan.standby_design.components import ComponentOption, OpenComponent, lifetime_of
+from reliplan.standby_design.components import OpenComponent, lifetime_of
 from reliplan.standby_design.evaluation.markov_chains import MAX_STATES, ChainBuilder
 from reliplan.standby_design.graph import reachable
 from reliplan.standby_design.reduction import reduced
@@ -69,7 +69,7 @@ def check_choices(request: StandbyDesignOptimizeRequest) -> None:
     _check_blocks(root, slowest, request.importance)
     # For each component, the options that may lack a variance, by their positions.
     stated = [
-        {j: o.lifetime for j, o in enumerate(component.options) if isinstance(o, ComponentOption)}
+        {j: o.lifetime for j, o in enumerate(component.options) if o.lifetime is not None}
         for component in request.components
     ]
     heaviest = [min(map(_tail_index, own.values()), default=math.inf) for own in stated]

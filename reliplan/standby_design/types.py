@@ -22,10 +22,10 @@ from reliplan.simulation import Measure, SimulationFields, SimulationResult
 from reliplan.standby_design.blocks import MAX_COMPONENTS, Block, placement_faults
 from reliplan.standby_design.components import (
     MAX_RESOURCES,
-    GivenComponent,
     OpenComponent,
     RedundancyStrategy,
     Resources,
+    StandbyComponent,
     lifetime_of,
     reliability_faults,
 )
@@ -48,7 +48,7 @@ class StandbySystem(Schema):
 
     if TYPE_CHECKING:
         # Each kind of request has components of its own kind.
-        components: Sequence[GivenComponent | OpenComponent]
+        components: Sequence[StandbyComponent | OpenComponent]
 
     @property
     def names(self) -> list[str]:
@@ -65,7 +65,7 @@ class StandbySystem(Schema):
 class StandbyDesignEvaluateRequest(StandbySystem):
     """A system with every component chosen."""
 
-    components: Annotated[list[GivenComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
+    components: Annotated[list[StandbyComponent], Field(min_length=1, max_length=MAX_COMPONENTS)]
     """The components, which fail independently."""
 
     @model_validator(mode="after")

@@ -15,8 +15,8 @@ from reliplan.errors import Fault, InputError, refuse
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
 from reliplan.schema import LARGEST
 from reliplan.standby_design.components import (
+    ComponentOption,
     OpenComponent,
-    Option,
     RateGrid,
     RedundancyChoices,
     lifetime_of,
@@ -121,7 +121,7 @@ def _grid_points(grid: RateGrid, control: Control) -> tuple[Floats, Floats, Labe
     return rates, costs, labels
 
 
-def usage_of(options: Sequence[Option], limited: Sequence[str]) -> Floats:
+def usage_of(options: Sequence[ComponentOption], limited: Sequence[str]) -> Floats:
     """Return a row of scores for each option, with only its cost and resources filled in."""
     usage = np.zeros((len(options), RESOURCES.start + len(limited)))
     for row, option in zip(usage, options, strict=True):
