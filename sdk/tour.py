@@ -26,7 +26,11 @@ from reliplan_client.api.spare_replacement import (
     evaluate_spare_replacement,
     optimize_spare_replacement,
 )
-from reliplan_client.api.standby_design import evaluate_standby_design, simulate_standby_design
+from reliplan_client.api.standby_design import (
+    evaluate_standby_design,
+    optimize_standby_design,
+    simulate_standby_design,
+)
 
 T = TypeVar("T")
 
@@ -192,6 +196,24 @@ def standby_design() -> None:
     assert ok(job.result).measures.mttf.analytic == given.mttf
 
 
+def redundancy_allocation() -> None:
+    resources = m.ResourceAmounts.from_dict({"weight": 4})
+    unit = m.ComponentOption(name="unit", cost=1, reliability=0.9, resources=resources)
+    subsystem = m.RedundancyChoices(max_units=5, strategies=[m.RedundancyStrategy.COLD])
+    link = m.DiagramArc(tail="in", head="out", block="pumps", two_way=True)
+    search = m.StandbyDesignOptimizeRequest(
+        mission_time=1,
+        structure=m.DiagramBlock(type_="diagram", source="in", sink="out", arcs=[link]),
+        components=[m.OpenComponent(name="pumps", options=[unit], redundancy=subsystem)],
+        goals=m.DesignGoals(reliability=m.DesignGoal(target=1, weight=1)),
+        limits=m.ResourceAmounts.from_dict({"weight": 12}),
+    )
+    job = ok(optimize_standby_design.sync(client=CLIENT, body=search, prefer=WAIT))
+    chosen = ok(ok(job.result).components)[0]
+    assert isinstance(chosen, m.ChosenSubsystem)
+    assert chosen.units[0].count == 3
+
+
 design_selection()
 fleet_under_way()
 reliability_allocation()
@@ -200,4 +222,5 @@ failure_mode_removal()
 mission_loading()
 spare_replacement()
 standby_design()
+redundancy_allocation()
 print("All seven models answered.")

@@ -107,4 +107,13 @@ const design: Schemas["Design"] = {
   const run = await resultOf(client.POST("/v1/standby-design/simulate", { params, body: { ...body, seed: 1, samples: 10000 } }));
   assert.equal(run.measures.mttf.analytic, given.mttf);
 }
+{
+  const structure: Schemas["Block"] = { type: "diagram", source: "in", sink: "out", arcs: [{ tail: "in", head: "out", block: "pumps", two_way: true }] };
+  const unit = { name: "unit", cost: 1, reliability: 0.9, resources: { weight: 4 } };
+  const pumps: Schemas["OpenComponent"] = { name: "pumps", options: [unit], redundancy: { max_units: 5, strategies: ["cold"] } };
+  const body = { mission_time: 1, structure, components: [pumps], goals: { reliability: { target: 1, weight: 1 } }, limits: { weight: 12 } };
+  const chosen = (await resultOf(client.POST("/v1/standby-design/optimize", { params, body }))).components?.[0];
+  assert(chosen && "units" in chosen);
+  assert.equal(chosen.units[0].count, 3);
+}
 console.log("All seven models answered.");
