@@ -51,13 +51,17 @@ def timed_operation(operation, document, answer):
     return timed(lambda: answer(operation.run(request)))
 
 
-def peer(script):
-    """Run benchmarks/peers/<script>.py in the peers' own environment; it prints `Timed` as JSON."""
+def peer(script, document=None):
+    """Run benchmarks/peers/<script>.py in the peers' own environment; it prints `Timed` as JSON.
+
+    The document goes to its standard input.
+    """
     if not PEER_PYTHON.exists():
         return None
     path = Path(__file__).parent / "peers" / f"{script}.py"
-    output = subprocess.run([PEER_PYTHON, path], capture_output=True, check=True).stdout
-    return Timed(**json.loads(output.splitlines()[-1]))
+    given = json.dumps(document).encode()
+    output = subprocess.run([PEER_PYTHON, path], input=given, capture_output=True, check=True)
+    return Timed(**json.loads(output.stdout.splitlines()[-1]))
 
 
 def peak_megabytes():
