@@ -47,7 +47,8 @@ def test_policies_and_plans_against_dense_induction_and_simulation(seed):
         assert result.expected_cost == close(dense, rel=1e-4, abs=0.1)
         simulation = run(MODEL.simulate, {**document, "plan": levels, "seed": 1, "samples": 20_000})
         measure = simulation.measures.total_cost
-        assert measure.estimate == close(result.expected_cost, abs=4 * measure.standard_error)
+        # A cost that is certain has no standard error, and differs by rounding alone.
+        assert measure.estimate == close(result.expected_cost, 1e-12, 4 * measure.standard_error)
 
 
 @pytest.mark.parametrize("redesign", [additive(1.5, 1500), multiplicative(0.4, 1500)])

@@ -7,7 +7,7 @@ import redis
 
 from reliplan.design_selection import MODEL
 from reliplan.examples import example
-from tests.design_selection.catalogues import first_designs, graded
+from tests.design_selection.catalogues import graded
 from tests.service.processes import Service, eventually, is_alive, kill, lasting
 from tests.service.test_jobs import OPTIMIZE, metrics
 from tests.support import run
@@ -137,20 +137,21 @@ def test_a_full_redis_takes_no_jobs_but_harms_none(victim, catalogue):
     assert victim.client.run(catalogue)["optimal"]
 
 
-def test_work_past_its_time_memory_or_size_fails_and_the_queue_moves_on(tmp_path, catalogue):
-    limits = {"job_timeout_seconds": 6, "job_memory_mb": 230, "max_result_mb": 0.02}
-    with Service(tmp_path, **limits) as service:
+def test_work_past_its_memory_fails_and_the_queue_moves_on(tmp_path, catalogue):
+    with Service(tmp_path, workers=1, job_memory_mb=230) as service:
         client = service.client
-        endless = {**lasting(600), "method": "full_uncertainty"}
-        overdue = client.submit(endless)
-        # Repair times on a fine step need a lattice of nearly a million points.
-        greedy = first_designs(graded(12, 1))
-        for number, component in enumerate(greedy["components"]):
-            component["designs"][0].update(failure_rate=0.1, repair_time=30 + number**2 * 0.001)
-        hungry = client.submit(greedy, "design-selection.evaluate")
+        # This search holds about 400 MB until its time limit.
+        hungry = client.submit(graded(300, 30))
         process = service.process_of(hungry)
         assert client.ended(hungry)["error"]["code"] == "memory_exceeded"
         eventually(lambda: not is_alive(process))
+        assert client.run(catalogue)["optimal"]
+
+
+def test_work_past_its_time_or_size_fails_and_the_queue_moves_on(tmp_path, catalogue):
+    with Service(tmp_path, job_timeout_seconds=6, max_result_mb=0.02) as service:
+        client = service.client
+        overdue = client.submit({**lasting(600), "method": "full_uncertainty"})
         assert client.ended(overdue)["error"]["code"] == "time_exceeded"
         wordy = client.submit(example("sweep"), "sweep")
         assert client.ended(wordy)["error"]["code"] == "result_too_large"

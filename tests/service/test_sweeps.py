@@ -8,7 +8,7 @@ import pytest
 from reliplan import sweep
 from reliplan.design_selection import MODEL
 from reliplan.examples import example
-from tests.design_selection.catalogues import design, one_period, thesis_bed
+from tests.design_selection.catalogues import thesis_bed
 from tests.service.processes import Service, eventually, kill, lasting
 from tests.service.test_problems import faults
 from tests.support import run
@@ -66,16 +66,12 @@ def test_points_are_validated_before_the_job_is_accepted(client, catalogue, fact
 
 
 def test_a_point_that_fails_leaves_the_others(client):
-    heavy = {"type": "lognormal", "mean": 100, "sd": 5000}
-    components = [
-        {"name": "resets", "designs": [design("d", heavy, 1)]},
-        {"name": "pump", "designs": [design("d", 1, 10)]},
-    ]
-    document = {"contract": one_period(20, 1, length=1), "components": components}
-    factor = {"/components/0/designs/0/repair_time": [1, 1e-9, 2]}
-    points = client.run(over(document, "design-selection.evaluate", **factor), "sweep")["points"]
+    # Only the fit finds that no Weibull is most likely when all failures come at one time.
+    document = {"records": [{"time": 5}, {"time": 7}], "families": ["weibull"]}
+    factor = {"/records/0/time": [5, 7, 9]}
+    points = client.run(over(document, "estimate.lifetime", **factor), "sweep")["points"]
     assert [point["result"] is None for point in points] == [False, True, False]
-    assert points[1]["error"]["errors"][0]["pointer"] == "/components"
+    assert points[1]["error"]["errors"][0]["pointer"] == "/records"
 
 
 def test_a_sweep_uses_every_process(client):
