@@ -20,7 +20,7 @@ from reliplan.redesign_investment.types import (
     RedesignInvestmentSimulateRequest,
     RedesignInvestmentSimulation,
 )
-from reliplan.simulation import Columns, Estimate, Simulator, Tally, chunk_size_for, run_simulation
+from reliplan.simulation import Columns, Simulator, Tally, chunk_size_for, run_simulation
 
 
 def simulate(
@@ -79,9 +79,6 @@ class RedesignPaths(Simulator[RedesignInvestmentSimulation]):
             )
             shapes, rate = shapes + failures, rate + period.length
         return {"total_cost": cost}
-
-    def first_measure(self, tally: Tally) -> Estimate:
-        return tally.mean("total_cost")
 
     def result(self, tally: Tally, seed: int, control: Control) -> RedesignInvestmentSimulation:
         problem, shape = self._problem, np.array([self._problem.shape])

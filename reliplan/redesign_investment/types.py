@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from reliplan.belief import Belief, GammaPrior
 from reliplan.contract import MAX_PERIODS, Contract, Units
-from reliplan.errors import Fault, refuse
+from reliplan.errors import Fault
 from reliplan.predictive.limits import FailureCount, history_faults, plan_faults
 from reliplan.result import Result
-from reliplan.schema import Money, NonNegative, OptimizeFields, Schema, Share
+from reliplan.schema import CheckedSchema, Money, NonNegative, OptimizeFields, Schema, Share
 from reliplan.simulation import CostSimulationResult, Measure, SimulationFields
 
 
@@ -48,7 +48,7 @@ class RedesignRecord(Schema):
     """The number of failures during it."""
 
 
-class RedesignCase(Schema):
+class RedesignCase(CheckedSchema):
     """The contract, the system and its history."""
 
     contract: Contract
@@ -63,11 +63,6 @@ class RedesignCase(Schema):
     """What a redesign does and costs."""
     history: Annotated[list[RedesignRecord], Field(max_length=MAX_PERIODS)] = []  # noqa: RUF012
     """One entry for each period that is over, in order. At least one period must remain."""
-
-    @model_validator(mode="after")
-    def _check_case(self) -> Self:
-        refuse(self._faults())
-        return self
 
     def _faults(self) -> Iterator[Fault]:
         return history_faults(self.contract, len(self.history))
