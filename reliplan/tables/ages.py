@@ -12,7 +12,7 @@ from reliplan.contract import TimeUnit
 from reliplan.design_selection.components import OnFailure
 from reliplan.errors import InputError
 from reliplan.tables import vocabulary
-from reliplan.tables.contents import Contents, contents_of, unused_contents
+from reliplan.tables.contents import COINCIDENCE, Contents, contents_of, unused_contents
 from reliplan.tables.dates import read_dates
 from reliplan.tables.measurement_units import known_unit, seconds_in
 from reliplan.tables.quantities import Numbers
@@ -34,8 +34,6 @@ _CALENDAR = re.compile(
 _USAGE = "cycles", "km", "miles"
 # Ages at entry or at an inspection are seldom a smaller share of the times than this.
 _COMPARABLE = 0.1
-# Times that rise within each group are no coincidence if shuffled ones would do so this rarely.
-_COINCIDENCE = 0.05
 
 
 def ages_from_dates(table: Table, options: LifetimesTableOptions) -> tuple[Numbers, list[bool]]:
@@ -112,7 +110,10 @@ def review_other_ages(table: Table) -> None:
         shared = bool(set(each.values) & set(time.values))
         if all(own == t for own, t in pairs) and not (each.has_blanks or time.has_blanks):
             continue
-        if _AGE.search(each.title) and time.title == "time" and "time" not in table.mapping:
+        # A few values that repeat beside varied times are a rating, such as a service life.
+        rating = each.is_few_words and 2 * len(each.tally) <= len(time.tally)
+        vague = time.title == "time" and "time" not in table.mapping
+        if _AGE.search(each.title) and vague and not rating:
             cause = (
                 f"this may be the age, and not column {time.column}. Give column=time:{each.name}"
                 f" if it is, or ignore={each.name} if not"
@@ -193,7 +194,7 @@ def _rows_by_name(names: Iterable[str]) -> list[list[int]]:
 
 def review_repeats(table: Table, times: list[float], failed: list[bool]) -> None:
     """Look for an identifier that repeats with rising ages, as one asset's clock does."""
-    if table.columns.keys() & {"asset", "installed"} or "asset" in table.mapping:
+    if table.columns.keys() & {"asset", "installed", "entry", "count"} or "asset" in table.mapping:
         return
     in_order = times in (sorted(times), sorted(times, reverse=True))
     for each in unused_contents(table):
@@ -218,13 +219,11 @@ def review_repeats(table: Table, times: list[float], failed: list[bool]) -> None
             for rows in histories
         )
         log_chance = -sum(math.lgamma(len(rows) + 1) for rows in histories)
-        telling = rising and not in_order and log_chance < math.log(_COINCIDENCE)
+        telling = rising and not in_order and log_chance < math.log(COINCIDENCE)
         ways = (
             f"If the times run on through an asset's failures, give column=asset:{each.name} with"
             " on_failure=replace (a failure renews it) or on_failure=repair (it stays as old)"
         )
-        if "entry" in table.columns:
-            continue
         if (named and (rising or closed)) or (
             closed and len(histories) > 1 and rising and not in_order
         ):

@@ -15,8 +15,12 @@ from reliplan.tables.vocabulary import NOTHING, spaced, word
 
 # A column with more different words than this holds names or prose, not states.
 FEW = 8
+# A pattern is no coincidence if shuffled rows would show it this rarely.
+COINCIDENCE = 0.05
 # Prose is searched for telling words in this many different cells.
 _MOST_SEARCHED = 5000
+_MOST_LABELS = 6
+_GROUPING = re.compile(r"type|model|class|\b(group|batch|lot|site|plant|(sub|data)?set)\b")
 _COUNTING = re.compile(
     r"\b(qty|quantity|count|(number|no|num) of|units in|(group|batch|lot|sample) size)\b|^n "
 )
@@ -30,10 +34,16 @@ class Contents:
         self.column = column.with_unit()
         self.name = column.name
         self.title = spaced(column.header)
-        self.unit = known_unit(self.column.unit) or ""
+        self._in_foreign_table = table.header.is_foreign
         index = column.index
         self.cells = [cells[index] if index < len(cells) else "" for _, cells in table.rows]
         self._distinct = dict.fromkeys(self.cells)
+
+    @cached_property
+    def unit(self) -> str:
+        """The unit that the header states, or else the first cell, as in "2 weeks"."""
+        first = parse(next((cell for cell in self._distinct if cell != ""), ""))
+        return known_unit(self.column.unit) or (first.unit if first and self.values else "")
 
     def says(self, *patterns: re.Pattern[str]) -> bool:
         """Tell whether the header has a word of any of these kinds."""
@@ -62,7 +72,22 @@ class Contents:
     @property
     def is_asset(self) -> bool:
         """Whether the header says that the cells name single machines."""
-        return self.says(vocabulary.ASSET) and not re.search("type|model|class", self.title)
+        return self.says(vocabulary.ASSET) and not _GROUPING.search(self.title)
+
+    @cached_property
+    def is_foreign(self) -> bool:
+        """Whether the language may be one in which no word would be known, whatever it meant."""
+        text = self.name + "".join(map(as_text, list(self._distinct)[: FEW + 1]))
+        return self._in_foreign_table or any(c.isalpha() and not c.isascii() for c in text)
+
+    @property
+    def may_be_labels(self) -> bool:
+        """Whether whole numbers pass for grades or places, as cylinders 1 to 6 do.
+
+        Counts spread further, or are mostly 1.
+        """
+        mostly_one = 2 * self.values.count(1) > len(self.values) and max(self.values) > 2
+        return max(self.values) <= _MOST_LABELS and not (mostly_one or self.is_foreign)
 
     @cached_property
     def words(self) -> list[str]:

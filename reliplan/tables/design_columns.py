@@ -105,9 +105,7 @@ def _review_quantity(table: Table, contents: Contents, components: list[str]) ->
     named = contents.says(vocabulary.COUNT) and not re.search(
         r"\b(no|nr|weight)\b|#", contents.title
     )
-    named = named or bool(
-        re.search(r"\b(no|nr) (of|off|per)\b|\bper (system|unit|machine)", contents.title)
-    )
+    named = named or bool(re.search(r"\b(no|nr) (of|off|per)\b|\bper \w", contents.title))
     rows = zip(components, contents.numbers, strict=True)
     pairs = list(dict.fromkeys(pair for pair in rows if pair[1] is not None))
     # A quantity is the same for all of a component's designs, and so is its position in the list.
@@ -118,7 +116,8 @@ def _review_quantity(table: Table, contents: Contents, components: list[str]) ->
         listed == list(range(s, s * len(pairs) + 1, s)) for s in steps
     )
     small = min(contents.values) >= 1 and max(contents.values) <= _LIKELY_QUANTITY
-    if named or (small and by_component and not numbering and not contents.is_numbering):
+    labels = numbering or contents.is_numbering or contents.may_be_labels
+    if named or (small and by_component and not labels):
         table.refuse_doubtful_column(contents.column, "quantity", _QUANTITY)
     elif small and by_component:
         consequence = (

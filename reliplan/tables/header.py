@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from reliplan.errors import Fault, InputError, refuse
 from reliplan.tables.cells import Row, as_text, column_letter, listed, quoted, tidy
 from reliplan.tables.measurement_units import implied_unit, known_unit, normalised
+from reliplan.tables.vocabulary import spaced
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LONGEST_HEADER = 300
@@ -39,6 +40,11 @@ class Layout:
             for name in (field, *others)
             if field not in self.on_request
         }
+
+    @cached_property
+    def words(self) -> set[str]:
+        names = " ".join(name for field, others in self.fields.items() for name in (field, *others))
+        return {*re.split("[ _]", names), "life", "hours", "days", "months", "years", "cycles"}
 
 
 @dataclass(frozen=True)
@@ -151,6 +157,12 @@ class Header:
     def score(self) -> tuple[int, int]:
         """Score a likelier header higher. A title may match one field, but seldom two."""
         return -len(self.missing), min(len(self.columns), 2)
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether a column that the table needs has a header with no English word for it."""
+        needed = (self.columns.get(field) for group in self._layout.required for field in group)
+        return any(c and not self._layout.words & set(spaced(c.header).split()) for c in needed)
 
     def check(self, advice: str = "") -> None:
         """Refuse a header that lacks a field or has it twice."""

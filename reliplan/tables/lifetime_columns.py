@@ -4,13 +4,14 @@ Each function asks one question of the unused columns. It reads a column whose m
 refuses one that seems to matter, and warns of one that only might.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from itertools import pairwise
 
 from reliplan.tables import vocabulary
 from reliplan.tables.cells import as_text
-from reliplan.tables.contents import Contents, contents_of, unused_contents
+from reliplan.tables.contents import COINCIDENCE, Contents, contents_of, unused_contents
 from reliplan.tables.status import FAILED, RUNNING, advice, legend, noted_legend, plain_meanings
 from reliplan.tables.table import Table
 from reliplan.tables.vocabulary import ANSWERS, FAILING, SURVIVING, outcome
@@ -23,6 +24,11 @@ _SMALL_COUNT = 12
 # Larger whole numbers are more often years or serial numbers.
 _LARGE_COUNT = 1900
 _COUNT_WORDS = re.compile(rf"{vocabulary.COUNT.pattern}|\b(of|total|cum\w*)\b")
+# "Running hot" and "good access" say nothing of a unit's state.
+_SURVIVING_IN_PROSE = re.compile(
+    r"(?!(good|running|working|active) (?!(at|as|on|when|after|until|fine|well|cond\w+)\b))"
+    f"(?:{SURVIVING.pattern})"
+)
 _WORK = re.compile("remov|repair|replac|damage")
 _NOT_PER_ROW = re.compile(r"\b(cum\w*|risk|remaining|left|start|end|previous|prior)\b")
 
@@ -116,7 +122,8 @@ def find_status(table: Table, ended: list[bool]) -> None:
             )
         table.column_fault("failed", each.column, cause)
     for each in unused:
-        if (each.is_few_words or each.has_blanks) and not (each.is_unrelated or each.is_asset):
+        sorts = (each.is_few_words or each.has_blanks) and not (each.is_unrelated or each.is_asset)
+        if sorts or each.mentions(SURVIVING):
             consequence = (
                 "If it marks units that had not failed, they were read as failures and lives will"
                 f" seem too short; then give column=failed:{each.name} with running_value"
@@ -136,7 +143,8 @@ def _names_states(contents: Contents) -> bool:
         return any(map(outcome, contents.tally)) and contents.mentions(FAILING)
     if contents.says(vocabulary.MODE) and contents.tally.keys() & {"s", "c", "0"}:
         return not {"a", "b"} <= contents.tally.keys() or "c" not in contents.tally
-    return any(map(contents.mentions, (SURVIVING, vocabulary.PLANNED, vocabulary.RETIRED)))
+    surviving = _SURVIVING_IN_PROSE if contents.says(vocabulary.REMARK) else SURVIVING
+    return any(map(contents.mentions, (surviving, vocabulary.PLANNED, vocabulary.RETIRED)))
 
 
 def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
@@ -156,29 +164,40 @@ def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
         return contents.says(vocabulary.REMARK) and some_blank and contents.mentions(FAILING)
     if contents.mentions(FAILING) and not about_failure:
         return len(set(words)) > 1 or outcome(contents.words[0]) is FAILED
-    if some_blank and (about_failure or contents.is_few_words):
+    if some_blank and (about_failure or (contents.is_few_words and contents.is_foreign)):
         return True
     if not contents.is_few_words or contents.says(vocabulary.ASSET):
         return False
-    # A, B or Line 1, Line 2 are labels; two other words under an unknown header may be anything.
+    # A, B or Line 1, Line 2 are labels. Two other words may be anything in an unknown language,
+    # whereas in English some word would have been known.
     stems = {re.sub(r"\d+|\b[ab]$", "", text) for text in contents.tally}
     coded = contents.is_whole and max(contents.values) <= 2
-    two = len(contents.tally) == 2 and (len(stems) > 1 or coded) and not about_failure
+    worded = len(stems) > 1 and contents.is_foreign and not contents.values
+    two = len(contents.tally) == 2 and (worded or coded) and not about_failure
     return two or _marks_the_oldest(table, contents)
 
 
 def _marks_the_oldest(table: Table, contents: Contents) -> bool:
-    """Tell whether one word has only the greatest time, as the survivors of a test do."""
+    """Tell whether one word has just the greatest times, as the survivors of a test do."""
     if (
         "time" not in table.columns
         or not (times := contents_of(table, table.columns["time"])).values
     ):
         return False
-    last = max(times.values)
-    pairs = list(zip(contents.words, times.numbers, strict=True))
-    oldest = {text for text, time in pairs if time == last}
-    oldest -= {text for text, time in pairs if time != last}
-    return any(contents.tally[text] > 1 for text in oldest)
+    pairs = [(time or 0, text) for time, text in zip(times.numbers, contents.words, strict=True)]
+    last = max(pairs)[0]
+    for kind in {text for time, text in pairs if time == last}:
+        own = [time for time, text in pairs if text == kind]
+        apart = min(own) >= max(time for time, text in pairs if text != kind)
+        # Any of the kinds might have come last by chance.
+        ways = math.comb(len(pairs), min(len(own), len(pairs) - len(own), 5))
+        if (
+            len(own) > 1
+            and apart
+            and (min(own) == last or ways * COINCIDENCE > len(contents.tally))
+        ):
+            return True
+    return False
 
 
 def _is_plain_status(table: Table, contents: Contents) -> bool:
@@ -256,7 +275,9 @@ def find_count(table: Table, keys: Iterable[tuple[object, ...]]) -> None:
         ):
             if "risk" in each.title:
                 _refuse_count_by_state(table, each, "running_count")
-        elif counted or (small and varied and grouped and not each.says(vocabulary.MODE)):
+        elif counted or (
+            small and varied and grouped and not (each.says(vocabulary.MODE) or each.may_be_labels)
+        ):
             table.refuse_doubtful_column(each.column, "count", "the number of units in each row")
         elif small or max(each.values) < _LARGE_COUNT:
             consequence = (

@@ -21,7 +21,8 @@ def find_unit_columns(table: Table, subjects: Mapping[str, str]) -> None:
         varied = len(contents.tally) > 1
         # "Unit" alone is as often the name of a machine.
         headed = contents.says(vocabulary.UNIT) and not contents.says(vocabulary.ASSET)
-        if not (units or (headed and varied and not contents.is_unrelated)):
+        other = contents.is_unrelated or contents.mentions(vocabulary.COUNT)
+        if not (units or (headed and varied and not other)):
             continue
         named = [field for field in open_fields if re.search(subjects[field], contents.title)]
         if units and all(map(is_rate, units)):

@@ -1,7 +1,7 @@
 """What words in headers and cells suggest.
 
-A word that is missing here makes a refusal or a warning likelier, never a wrong reading: a column
-is judged by what its cells hold, and these words only tell that its meaning is plain.
+A column is judged by what its cells hold, and these words only settle what those leave open. So a
+word that is missing here leads to a refusal or a warning, and not to silence.
 """
 
 import re
@@ -111,7 +111,7 @@ STATUS = _words(
     "status statut zustand ergebnis ereignis cens zens suspen surviv состояние статус 状态 状態",
 )
 MODE = _words(
-    "mode cause mechanism modo causa", r"ursache (fail|fault|damage|defect)\w*_\w ausfallart"
+    "mode cause mechanism modo causa", r"ursache (fail|fault|damage|defect)\w*_\w\w ausfallart"
 )
 COUNT = _words(
     "n qty count number num no nb nbr # units pcs pieces ea weight items cases copies multiplicity"
@@ -145,7 +145,7 @@ UNRELATED = _words(
     " temp temperature voltage volt current load stress pressure speed rpm humidity power capacity"
     " rating mass kg length width height diameter latitude longitude warranty stock moq page level"
     " pos item$ rack slot shelf channel cell floor hall circuit feeder chamber rig cavity"
-    " sample specimen year_of model_year"
+    " sample specimen year_of model_year s_n p_n by$"
     " werk ort standort kunde hersteller lieferant modell charge linie lieu"
     " usine fournisseur fabricant modele sitio planta ubicacion proveedor fabricante modelo lote"
     r" (pump|motor|product|equipment|unit|machine|asset|bearing|valve)_type",
