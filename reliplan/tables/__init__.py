@@ -10,6 +10,7 @@ cells, `header` finds the columns, `table` finds the rows of data, `quantities`,
 No column is dropped unseen. `contents` describes what an unused one holds, and `design_columns`,
 `lifetime_columns`, `ages` and `unit_columns` ask whether it could change the result. It is read if
 its meaning is plain, refused if it seems to matter, warned of if it might, and otherwise ignored.
+`lifetime_rows` asks the same of notes and other sheets.
 
 A fault's path is one of
 

@@ -96,6 +96,8 @@ def review_other_ages(table: Table) -> None:
         return
     for each in unused_contents(table):
         called_time = bool(re.search(r"\b(time|age|duration|t)\b", each.title))
+        # "Odometer on" goes with "Odometer off".
+        akin = any(len(text) > 3 and text in time.title.split() for text in each.title.split())
         if not each.values or (each.is_unrelated and not called_time) or _NO_AGE.search(each.title):
             continue
         if set(each.values) <= {0, 1, 2} and not (called_time or each.says(vocabulary.EARLIER)):
@@ -120,9 +122,8 @@ def review_other_ages(table: Table) -> None:
             )
             table.column_fault("time", each.column, cause)
         elif all(own <= t for own, t in pairs):
-            _review_earlier(
-                table, each, pairs, (timed and scale == 1) or shared or 0 in each.values
-            )
+            like_ages = (timed and scale == 1) or shared or akin or 0 in each.values
+            _review_earlier(table, each, pairs, like_ages)
         elif all(own >= t for own, t in pairs) and "failed_after" not in table.columns:
             _review_later(table, each, time, shared)
         elif each.says(vocabulary.EARLIER) and table.lacks("entry", "failed_after"):
@@ -146,6 +147,11 @@ def _review_earlier(
         " have kept it out of the table",
     }
     ways = "; ".join(f"column={f}:{contents.name} if it is {meanings[f]}" for f in fields)
+    if table.lacks("time_zero"):
+        ways += (
+            f"; column=time_zero:{contents.name} if both are readings of a meter, and the unit was"
+            " new at this one"
+        )
     comparable = bool(shares) and median(shares) >= _COMPARABLE
     if contents.says(vocabulary.EARLIER) or (comparable and like_ages):
         if shares or "failed_after" in fields:
@@ -182,6 +188,34 @@ def _warn_of_other_age(table: Table, contents: Contents) -> None:
         f" give column=time:{contents.name}"
     )
     table.warn_of_doubt(contents.column, consequence)
+
+
+def subtract_zero(table: Table, numbers: dict[str, Numbers]) -> None:
+    """Turn a meter's readings into ages."""
+    zeros = numbers.pop("time_zero")
+    if "time_zero" not in table.columns:
+        return
+    for index, (row, zero) in enumerate(zip(table.each_row(), zeros, strict=True)):
+        if zero is None:
+            table.fault(row, "time_zero", "the cell is blank")
+            continue
+        for field in ("time", "entry", "failed_after"):
+            if (reading := numbers[field][index]) is not None:
+                numbers[field][index] = reading - zero
+                if reading < zero:
+                    table.fault(row, field, "the reading is below the one at which it was new")
+
+
+def review_inspections(table: Table) -> None:
+    """Warn where the ages are called those of inspections, and were read as those of failures."""
+    column = table.columns.get("time")
+    title = vocabulary.spaced(column.header) if column else ""
+    if re.search("inspe[ck]|read ?(out|point)|survey", title) and table.lacks("failed_after"):
+        table.warnings.append(
+            f"Column {column} was read as the age at failure. If failures were only found then,"
+            " lives will seem too long: add a failed_after column, or if each unit was inspected"
+            " once, name the status with column=left_censored:Header too."
+        )
 
 
 def _rows_by_name(names: Iterable[str]) -> list[list[int]]:

@@ -71,6 +71,8 @@ class Grid:
     delimiter: str | None = None
     # Whether characters outside ASCII may be wrong, because the encoding is not known.
     garbled: bool = False
+    # The names of a workbook's other visible sheets.
+    other_sheets: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """Whether a column that a parts list does not use could change its components."""
 
 import re
+from collections import defaultdict
 
 from reliplan.tables import vocabulary
+from reliplan.tables.cells import quoted
 from reliplan.tables.contents import Contents, unused_contents
 from reliplan.tables.measurement_units import is_currency, is_rate, seconds_in
 from reliplan.tables.table import Table
@@ -17,23 +19,31 @@ _ONE_OFF = re.compile(
 _TERMS = {
     r"redundan|\bk (out )?of n\b|\bvoting\b": (1, "redundancy"),
     r"\b(shape|beta)\b|\u03b2": (1, "a lifetime"),
-    r"duty (cycle|factor)|utili[sz]ation|(rate|usage) factor|(mode|failure) (ratio|share)": (
-        1,
-        "a rate_factor",
-    ),
+    r"duty (cycle|factor)|utili[sz]ation|(rate|usage) factor": (1, "a rate_factor"),
     r"outage|derat|(output|production|capacity) loss": (1, "an outage_share"),
 }
+_SHARE = re.compile("(mode|failure) (ratio|share)")
+_PRICE_BASIS = re.compile(r"^(per|pe)$|(price|cost) (unit|per|basis)$|preiseinheit")
+# "P1, P2" or "V1-V6", as `spaced` gives them.
+_DESIGNATORS = re.compile(r"^([a-z]{1,3}) \d+(( to)? \1 \d+)+$")
+_MULTIPLE = re.compile(r"^\d+ ?([x\xd7]|off) |[ (]([x\xd7] ?\d+|\d+ ?([x\xd7]|off|pcs))\)?$")
+_TOO_FEW = "If {}, costs and failures are too low; then add a quantity column"
 _QUANTITY = "the number of such parts in each system"
 # A system seldom has more of one part, whereas part numbers are larger.
 _LIKELY_QUANTITY = 500
 
 
-def review_unused(table: Table, components: list[str]) -> None:
-    """Refuse the unused columns that seem to matter, and warn of those that might."""
+def review_unused(table: Table, names: list[tuple[str, str]]) -> None:
+    """Refuse the unused columns that seem to matter, and warn of those that might.
+
+    `names` has each row's component and design.
+    """
     for each in unused_contents(table):
         if each.is_worded_count and table.lacks("quantity"):
             table.refuse_doubtful_column(each.column, "quantity", _QUANTITY)
-        if _is_term(table, each) or not each.values:
+        if table.lacks("quantity") and each.mentions(_DESIGNATORS):
+            table.warn_of_doubt(each.column, _TOO_FEW.format("it lists several parts in a row"))
+        if _is_term(table, each) or not each.values or _scales(table, each, names):
             continue
         money = each.says(vocabulary.MONEY, _ONE_OFF) or is_currency(each.unit)
         if each.says(_SPREAD) and not money:
@@ -43,8 +53,34 @@ def review_unused(table: Table, components: list[str]) -> None:
         elif seconds_in(each.unit) or re.search(r"\b(time|rate|delay|downtime)\b", each.title):
             what = "failure rates" if is_rate(each.unit) or "rate" in each.title else "repair times"
             table.warn_of_doubt(each.column, f"If it adds to the {what}, those are too low")
+        elif "%" in each.name + each.unit and not each.is_unrelated:
+            table.warn_of_doubt(each.column, "If it scales a cost or a rate, that was not done")
         elif table.lacks("quantity") and not each.is_unrelated:
-            _review_quantity(table, each, components)
+            _review_quantity(table, each, [component for component, _ in names])
+    if table.lacks("quantity") and (several := [c for c, _ in names if _MULTIPLE.search(c)]):
+        what = f"{quoted(several[0])} is several parts, and its row is about one"
+        table.warnings.append(f"{_TOO_FEW.format(what)}.")
+
+
+def _scales(table: Table, contents: Contents, names: list[tuple[str, str]]) -> bool:
+    """Refuse a column by which another must be multiplied or divided."""
+    shares: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for name, number in zip(names, contents.numbers, strict=True):
+        shares[name].append(number or 0)
+    split = [round(sum(each), 2) for each in shares.values() if len(each) > 1]
+    values = set(contents.values)
+    if (split and set(split) in ({1}, {100}) and not values <= {0, 1}) or (
+        contents.says(_SHARE) and values not in ({1}, {100})
+    ):
+        field, what = "failure_rate", "each mode's share of the part's failure rate, multiply the"
+        what += " rates by it"
+    elif contents.says(_PRICE_BASIS) and values <= {1, 10, 100, 1000} and values != {1}:
+        field, what = "acquisition_cost", "how many parts a price is for, divide the prices by it"
+    else:
+        return False
+    cause = f"if this is {what} in the file. Then, or if it is not, give ignore={contents.name}"
+    table.column_fault(field, contents.column, cause)
+    return True
 
 
 def _is_term(table: Table, contents: Contents) -> bool:

@@ -5,9 +5,7 @@ import unicodedata
 
 from reliplan.control import UNWATCHED, Control
 from reliplan.design_selection import Component
-from reliplan.design_selection.components import (
-    MAX_DESIGNS,
-)
+from reliplan.design_selection.components import MAX_DESIGNS
 from reliplan.design_selection.types import MAX_COMPONENTS, MAX_MODES_IN_ALL
 from reliplan.errors import InputError
 from reliplan.tables.cells import DataFrame, Row, as_text, quoted
@@ -99,7 +97,7 @@ def read_designs(
         table.release("mode")
     find_unit_columns(table, _UNIT_SUBJECTS)
     refuse_mixed_currencies(table)
-    review_unused(table, list(component_of.values()))
+    review_unused(table, names)
     numbers = read_numbers(table, _QUANTITIES)
     _align_costs(table, numbers)
     _review_mtbf(table, options)

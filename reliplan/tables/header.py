@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from reliplan.errors import Fault, InputError, refuse
@@ -29,6 +30,8 @@ class Layout:
     on_request: Sequence[str] = ()
     # A field, and those that stand in for it and so are not looked for beside it.
     stand_ins: tuple[str, Sequence[str]] = ("", ())
+    # Fields that may share a column with another.
+    qualifiers: Sequence[str] = ()
     # What a lone column of numbers without a header holds.
     lone_field: str | None = None
 
@@ -53,16 +56,18 @@ class Column:
     header: str
     # What the header says beyond the name: usually a unit.
     unit: str = ""
+    # Whether another column has the same header.
+    repeated: bool = False
 
     @property
     def name(self) -> str:
-        """What a parameter calls this column: its header, or without one its letter."""
-        return self.header or column_letter(self.index)
+        """What a parameter calls this column: its header, or without one of its own its letter."""
+        return self.header if self.header and not self.repeated else column_letter(self.index)
 
     def with_unit(self) -> "Column":
         """Return the column with the fullest unit that its header states."""
         units = [unit for _, unit in header_keys(self.header)]
-        return Column(self.index, self.header, implied_unit(self.header, max(units, key=len)))
+        return replace(self, unit=implied_unit(self.header, max(units, key=len)))
 
     def __str__(self) -> str:
         letter = column_letter(self.index)
@@ -118,9 +123,9 @@ class Header:
         self.row = row
         self._layout = layout
         self._mapping = mapping
-        self.all = [
-            Column(index, as_text(cell)[:_LONGEST_HEADER]) for index, cell in enumerate(row.cells)
-        ]
+        texts = [as_text(cell)[:_LONGEST_HEADER] for cell in row.cells]
+        uses = Counter(texts)
+        self.all = [Column(i, text, repeated=uses[text] > 1) for i, text in enumerate(texts)]
         self._ignored = {name: _mapped(self.all, tidy(name)) for name in ignore}
         self.ignored = {column.index for found in self._ignored.values() for column in found}
         self._matches = {
@@ -133,7 +138,7 @@ class Header:
         for column in (c for c in self.all if c.header and c.index not in taken):
             for name, unit in header_keys(column.header):
                 if field := layout.by_key.get(name):
-                    stated = Column(column.index, column.header, implied_unit(column.header, unit))
+                    stated = replace(column, unit=implied_unit(column.header, unit))
                     (own if name == key(field) else other).setdefault(field, []).append(stated)
                     break
             else:
@@ -198,9 +203,13 @@ class Header:
             if len(found) > 1:
                 detail = (
                     f"{where}: the columns {listed([str(column) for column in found])} could each"
-                    f" be {field}. Choose with column={field}:Header, or rename one"
+                    f" be {field}. If only one is, choose it with column={field}:Header, or by its"
+                    " letter if the headers are equal. If each holds other units or a part of the"
+                    " value, combine them in one column"
                 )
                 faults.append(Fault(("columns", field), detail))
+            elif field in self._layout.qualifiers:
+                continue
             elif (holder := holders.setdefault(found[0].index, field)) != field:
                 detail = f"The column parameter gives column {found[0]} to {holder} and to {field}"
                 faults.append(Fault(("query", "column"), detail))
@@ -213,7 +222,8 @@ def _mapped(columns: list[Column], wanted: str) -> list[Column]:
         return []
     loose = key(wanted) or None
     found = (
-        [column for column in columns if column.name == wanted]
+        [column for column in columns if column.header == wanted]
+        or [column for column in columns if column.name == wanted]
         or [column for column in columns if key(column.header) == loose]
         or [column for column in columns if loose in dict(header_keys(column.header))]
     )

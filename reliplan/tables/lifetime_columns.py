@@ -33,6 +33,31 @@ _WORK = re.compile("remov|repair|replac|damage")
 _NOT_PER_ROW = re.compile(r"\b(cum\w*|risk|remaining|left|start|end|previous|prior)\b")
 
 
+def refuse_life_table(table: Table) -> None:
+    """Refuse a number at risk, which falls from row to row by the numbers in another column."""
+    if len(table.rows) < 3 or not table.lacks("running_count", "failed_after"):
+        return
+    unused = [each for each in unused_contents(table) if each.is_whole and not each.is_numbering]
+    if not unused:
+        return
+    counts = [table.columns[f] for f in ("count", "failed_count", "failed") if f in table.columns]
+    others = (*unused, *(contents_of(table, column) for column in counts))
+    # A row's number at risk is that before its failures, or that after them.
+    losses = {tuple(part) for each in others for part in (each.numbers[1:], each.numbers[:-1])}
+    for each in unused:
+        if each.has_blanks or each.unit or each.values != sorted(each.values, reverse=True):
+            continue
+        drops = tuple(a - b for a, b in pairwise(each.values))
+        if len(set(drops)) > 1 and drops in losses:
+            cause = (
+                "this seems to be the number at risk, and such a life table cannot be read. Give"
+                " each interval a row with failed_after, time and its failures as count, and the"
+                f" survivors a row with no time; if it has no bearing, give ignore={each.name}"
+            )
+            table.column_fault("running_count", each.column, cause)
+    table.refuse_faults()
+
+
 def find_counts_by_state(table: Table) -> None:
     """Find a number of failed units and a number of others in each row."""
     if not table.lacks(*COUNTS):
@@ -111,11 +136,11 @@ def find_status(table: Table, ended: list[bool]) -> None:
         return
     for each in suspects:
         cause = (
-            f"this may say which units failed ({each.examples}). {advice(each)}. If it says nothing"
-            f" of that, give ignore={each.name}; if every row is a failure, column=failed: with no"
-            " header"
+            f"this may say which units failed ({each.examples}). {advice(table, each)}."
+            f" If it says nothing of that, give ignore={each.name}; if every row is a failure,"
+            " column=failed: with no header"
         )
-        if each.says(SURVIVING) and each.values and not each.is_few_words and max(each.values) > 2:
+        if _holds_survivors_ages(table, each):
             cause = (
                 "these may be the ages of units that had not failed. Put all ages in one column,"
                 f" beside a failed column; if they have no bearing, give ignore={each.name}"
@@ -129,6 +154,16 @@ def find_status(table: Table, ended: list[bool]) -> None:
                 f" seem too short; then give column=failed:{each.name} with running_value"
             )
             table.warn_of_doubt(each.column, consequence)
+
+
+def _holds_survivors_ages(table: Table, contents: Contents) -> bool:
+    if not contents.values or max(contents.values) <= 2 or contents.is_dates:
+        return False
+    rows = zip(table.rows, contents.numbers, strict=True)
+    fills_gaps = table.lacks("installed", "failed_after") and all(
+        (table.cell(row, "time") == "") == (number is not None) for row, number in rows
+    )
+    return fills_gaps or (contents.says(SURVIVING) and not contents.is_few_words)
 
 
 def _names_states(contents: Contents) -> bool:
@@ -148,14 +183,13 @@ def _names_states(contents: Contents) -> bool:
 
 
 def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
-    if _names_states(contents):
+    if _names_states(contents) or _holds_survivors_ages(table, contents):
         return True
     words = [text for text, over in zip(contents.words, ended, strict=True) if over]
     some_blank = "" in words and any(words)
     about_failure = contents.says(FAILING, vocabulary.MODE) or bool(_WORK.search(contents.title))
     if contents.is_dates or (contents.values and not contents.is_few_words):
-        survivors_ages = contents.says(SURVIVING) and not contents.is_dates
-        return survivors_ages or (some_blank and about_failure)
+        return some_blank and about_failure
     if contents.says(FAILING) and not contents.says(vocabulary.MODE, vocabulary.REMARK):
         return True
     if contents.says(vocabulary.STATUS, SURVIVING) and not contents.says(FAILING):
@@ -229,8 +263,8 @@ def _review_second_status(table: Table) -> None:
         elif "failed" in table.columns and _spares_a_failure(table, each):
             cause = (
                 f"this seems to say that some of the rows which column {table.columns['failed']}"
-                f" marks did not fail ({each.examples}). {advice(each)}, and ignore the other"
-                f" column. If that one is right, give ignore={each.name}"
+                f" marks did not fail ({each.examples}). {advice(table, each)}. Then ignore the"
+                f" other column. If that one is right, give ignore={each.name}"
             )
             table.column_fault("failed", each.column, cause)
 

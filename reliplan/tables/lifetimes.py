@@ -8,7 +8,7 @@ from reliplan.errors import InputError
 from reliplan.estimation import LifetimeRecord
 from reliplan.estimation.types import MAX_RECORDS, MAX_UNITS
 from reliplan.schema import validated
-from reliplan.tables import ages, lifetime_columns
+from reliplan.tables import ages, lifetime_columns, lifetime_rows
 from reliplan.tables.cells import DataFrame, Row, quoted
 from reliplan.tables.header import Layout
 from reliplan.tables.lifetime_columns import COUNTS, STATUS_FIELDS
@@ -18,7 +18,7 @@ from reliplan.tables.status import FAILED, RUNNING, find_stated_column, read_sta
 from reliplan.tables.table import Table
 from reliplan.tables.types import LifetimesTableOptions
 from reliplan.tables.unit_columns import find_unit_columns
-from reliplan.tables.vocabulary import ANSWERS, NOTHING, State, outcome, spaced, word
+from reliplan.tables.vocabulary import ANSWERS, State, outcome, spaced, word
 
 
 def _dated(*events: str) -> list[str]:
@@ -44,11 +44,13 @@ LAYOUT = Layout(
         ),
         "removed": _dated("removed", "removal", "failure", "failed", "end"),
         "last_seen": (),
+        "time_zero": (),
         "asset": (),
     },
     required=[("time", "installed")],
     guess=ages.guess_time,
-    on_request=(*COUNTS, "last_seen", "asset"),
+    on_request=(*COUNTS, "last_seen", "time_zero", "asset"),
+    qualifiers=("left_censored",),
     stand_ins=("time", ("installed", "removed")),
     lone_field="time",
 )
@@ -56,6 +58,7 @@ _QUANTITIES = {
     "time": Quantity(Dimension.TIME),
     "entry": Quantity(Dimension.TIME, like="time"),
     "failed_after": Quantity(Dimension.TIME, like="time"),
+    "time_zero": Quantity(Dimension.TIME, like="time"),
     **dict.fromkeys(("count", *COUNTS), Quantity(Dimension.COUNT)),
 }
 
@@ -74,6 +77,7 @@ def read_lifetimes(
     table = Table(data, LAYOUT, options, control)
     table.skip(lambda row: table.is_note(row) and not _may_be_time(table, row), "holding a note")
     table.skip_totals(lambda row: _has_worded_flag(table, row))
+    lifetime_rows.skip_closing_total(table)
     table.require_rows()
     if (size := len(table.rows)) > MAX_RECORDS:
         raise InputError(
@@ -124,6 +128,7 @@ def _check_options(table: Table, options: LifetimesTableOptions) -> None:
         raise InputError(detail, "query", "on_failure")
     clashes = {
         "time": ("installed", "removed", "last_seen"),
+        "time_zero": ("installed", "asset"),
         "asset": ("installed", "entry", "failed_after", "left_censored", "count", *COUNTS),
         **dict.fromkeys(COUNTS, tuple(table.mapping.keys() & {"count", "failed", "censored"})),
     }
@@ -140,21 +145,31 @@ def _check_options(table: Table, options: LifetimesTableOptions) -> None:
 def _read_fields(
     table: Table, options: LifetimesTableOptions
 ) -> tuple[dict[str, Numbers], list[State]]:
+    dated = "installed" in table.columns
+    marks = [None] * len(table.rows) if dated else lifetime_rows.take_marks(table)
     lifetime_columns.refuse_clock(table)
     find_unit_columns(table, {"time": "time|age"})
     find_stated_column(table, options)
     lifetime_columns.find_counts_by_state(table)
-    dated = "installed" in table.columns
-    from_dates, ended = ages.ages_from_dates(table, options) if dated else ([], _open_ends(table))
+    lifetime_columns.refuse_life_table(table)
+    from_dates, ended = ages.ages_from_dates(table, options) if dated else ([], _has_time(table))
     lifetime_columns.find_status(table, ended)
+    unmarked = table.lacks(*STATUS_FIELDS) and not any(marks)
+    lifetime_rows.review_notes(table, all_failed=unmarked and all(ended))
     ages.review_other_ages(table)
     table.refuse_faults()
 
     numbers = read_numbers(table, _QUANTITIES)
+    ages.subtract_zero(table, numbers)
     if dated:
         numbers["time"] = from_dates
-    states = read_states(table, options, [None if over else RUNNING for over in ended])
+    implied = [mark if over else RUNNING for mark, over in zip(marks, ended, strict=True)]
+    states = read_states(table, options, implied)
     for index, row in enumerate(table.each_row()):
+        if mark := marks[index]:
+            if (mark is RUNNING) != (states[index] is RUNNING):
+                table.fault(row, "time", "the sign beside the time contradicts the row's status")
+            states[index] = mark
         if not ended[index] and states[index] is not RUNNING:
             cause = "the row is a failure, but has no date of removal or time at which it was found"
             table.fault(row, "removed" if dated else "time", cause)
@@ -164,7 +179,7 @@ def _read_fields(
             table.fault(row, "time", "the cell is blank")
     _mark_left_censored(table, states)
     table.refuse_faults()
-    if table.lacks(*STATUS_FIELDS):
+    if unmarked:
         rows = "every row" if all(ended) else "every removal" if dated else "every row with a time"
         table.warnings.append(
             f"There is no failed column, so {rows} was read as a failure. If some units had not"
@@ -173,20 +188,19 @@ def _read_fields(
     return numbers, states
 
 
-def _open_ends(table: Table) -> list[bool]:
-    """Tell which rows have a time. An interval with no end is a unit that ran at its start."""
-    if "failed_after" not in table.columns:
-        return [True] * len(table.rows)
-    index = table.columns["time"].index
-    for row in table.each_row():
-        if word(row.at(index)) in (*NOTHING, "inf", "infinity", "∞"):
-            row.cells[index : index + 1] = [""] * (index < len(row.cells))
-    table.described.clear()
-    return [row.at(index) != "" for row in table.rows]
+def _has_time(table: Table) -> list[bool]:
+    """Tell which rows have a time. Only an interval may lack one."""
+    needed = "failed_after" not in table.columns
+    return [needed or table.cell(row, "time") != "" for row in table.rows]
 
 
 def _mark_left_censored(table: Table, states: list[State]) -> None:
-    if "left_censored" not in table.columns:
+    if not (column := table.columns.get("left_censored")):
+        ages.review_inspections(table)
+        return
+    # The status itself is named where each unit was inspected once.
+    if column in (table.columns.get("failed"), table.columns.get("censored")):
+        states[:] = [state if state is RUNNING else State.BEFORE for state in states]
         return
     for index, row in enumerate(table.each_row()):
         cell = table.cell(row, "left_censored")

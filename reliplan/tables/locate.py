@@ -6,9 +6,19 @@ from collections.abc import Mapping
 from reliplan.control import Control
 from reliplan.errors import InputError
 from reliplan.tables.archive import is_workbook
-from reliplan.tables.cells import DataFrame, Grid, Row, RowSource, as_text, listed, quoted
+from reliplan.tables.cells import (
+    DataFrame,
+    Grid,
+    Row,
+    RowSource,
+    as_text,
+    column_letter,
+    listed,
+    quoted,
+)
 from reliplan.tables.frame import frame_source
 from reliplan.tables.header import Header, Layout
+from reliplan.tables.numbers import parse
 from reliplan.tables.text import ENCODING_ADVICE, text_sources
 from reliplan.tables.types import TableOptions
 from reliplan.tables.workbook import workbook_sources
@@ -58,6 +68,10 @@ def locate(
         grid.rows.insert(0, Row(0, [layout.lone_field]))
         grid.warnings.append(f"The one column has no header, and was read as {layout.lone_field}.")
     header = header_of(grid)
+    # A blank cell in a row of data would answer to its column's letter.
+    unnamed = header and (header.missing or not all(c.header for c in header.columns.values()))
+    if unnamed and not options.header_row and _has_no_header(grid):
+        return grid, _lettered(grid, layout, mapping, options)
     if header is None and options.header_row and grid.rows:
         detail = f"Row {options.header_row}, which header_row names, is blank"
         raise InputError(detail, "query", "header_row")
@@ -70,6 +84,33 @@ def locate(
         advice = ". The delimiter must be a comma, a semicolon, a tab or a pipe"
     header.check(advice)
     return grid, header
+
+
+def _has_no_header(grid: Grid) -> bool:
+    """Tell whether some column holds numbers from the very first row on."""
+    rows = grid.rows[:SEARCHED_ROWS]
+    columns = range(len(rows[0].cells))
+    return len(rows) > 1 and any(all(parse(row.at(index)) for row in rows) for index in columns)
+
+
+def _lettered(
+    grid: Grid, layout: Layout, mapping: Mapping[str, str], options: TableOptions
+) -> Header:
+    """Put a blank header above the rows, so that the columns go by their letters."""
+    first = grid.rows[0]
+    grid.rows.insert(0, Row(0, [""] * max(len(row.cells) for row in grid.rows[:SEARCHED_ROWS])))
+    header = Header(grid.rows[0], layout, mapping, options.ignore)
+    if header.missing:
+        field = header.missing[0][0]
+        cells = listed([f"{column_letter(i)} ({quoted(c)})" for i, c in enumerate(first.cells)], 20)
+        detail = (
+            f"There is no column for {field}, and row {first.number} looks like data: {cells}. Name"
+            f" the columns by letter, as in column={field}:A; if that row is the header, give"
+            f" header_row={first.number}"
+        )
+        raise InputError(detail, "columns", field)
+    header.check()
+    return header
 
 
 def _is_list_of_numbers(grid: Grid) -> bool:
@@ -90,8 +131,9 @@ def _rank_source(source: RowSource, header: Header) -> tuple[int, ...]:
 
 
 def _rank(header: Header) -> tuple[int, ...]:
-    if header.columns:
+    # A row of data may hold a word such as "Failed", but a header seldom holds a number.
+    if header.columns and not (header.missing and any(map(parse, header.row.cells))):
         return header.score
     # With nothing recognised, the message should show the first row of several words.
     worded = [c for c in header.all if any(map(str.isalpha, c.header[:3]))]
-    return *header.score, min(3, len(worded))
+    return -len(header.missing), 0, min(3, len(worded))

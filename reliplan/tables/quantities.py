@@ -23,6 +23,7 @@ from reliplan.tables.vocabulary import NOTHING
 Numbers = list[float | None]
 
 _FAULTY = Reading(math.nan, math.nan)
+_CENTURY = 100 * 8760
 _HOURS_AND_MINUTES = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -81,6 +82,9 @@ class _NumberColumn:
         self._target: TimeUnit | None = getattr(table.options, quantity.option) if timed else None
         # The first row that proves each decimal mark.
         self.rows_by_mark: dict[DecimalMark, Row] = {}
+        self._clocked = quantity.clocked or (
+            quantity.kind is Dimension.TIME and self._outlasts_day()
+        )
         self._readings = [self._read(row) for row in table.each_row()]
         # Each row's unit, or "" where the table states none.
         self._units: list[str] = self._read_units()
@@ -88,6 +92,29 @@ class _NumberColumn:
 
     def _fault(self, row: Row, cause: str) -> None:
         self._table.fault(row, self._field, f"{quoted(row.at(self._index))} {cause}")
+
+    def _outlasts_day(self) -> bool:
+        """Tell hours and minutes from times of day, and from dates that show only their time."""
+        # As text, 41:30 may also be minutes and seconds.
+        in_hours = known_unit(self._table.units[self._field]) == "hours"
+        cells = (row.at(self._index) for row in self._table.rows)
+        hours = [hours_in(cell) or 0 for cell in cells if in_hours or isinstance(cell, Duration)]
+        return 24 < max(hours, default=0) < _CENTURY
+
+    def _noted_unit(self) -> str:
+        """Give the unit that a title or a footnote states, as in "MTBF in hours"."""
+        subject = re.escape(self._column.header)
+        if self._quantity.kind is Dimension.TIME:
+            subject += r"|(?:^|[.,;(] ?|all )(?:time|age|duration)"
+        pattern = rf"(?<!\w)(?:{subject})s?(?: is| are)?(?: given)?(?: in|:| ?=)? ([^.,;()]+)"
+        for number, note in self._table.notes.items():
+            for text in re.findall(pattern, note, re.IGNORECASE):
+                if (unit := known_unit(text)) and _suits(unit, self._quantity.kind):
+                    self._table.warnings.append(
+                        f"Column {self._column} has its unit from row {number}: {quoted(text)}."
+                    )
+                    return unit
+        return ""
 
     def _read(self, row: Row) -> Reading | None:
         cell = row.at(self._index)
@@ -97,7 +124,7 @@ class _NumberColumn:
             if mark := reading.mark:
                 self.rows_by_mark.setdefault(mark, row)
             return reading
-        if self._quantity.clocked and (hours := hours_in(cell)) is not None:
+        if self._clocked and (hours := hours_in(cell)) is not None:
             return Reading(hours, hours, "hours")
         if isinstance(cell, Unreadable):
             self._table.fault(row, self._field, cell.reason)
@@ -114,7 +141,8 @@ class _NumberColumn:
     def _read_units(self) -> list[str]:
         """Find each row's unit: in its cell, in a column of units, or in the header."""
         table, field, kind = self._table, self._field, self._quantity.kind
-        stated = table.units[field]
+        # Only a conversion needs the notes, and they must not stop a table that needs none.
+        stated = table.units[field] or (self._noted_unit() if self._target else "")
         header = known_unit(stated) or ""
         if PERCENT not in header and PERCENT in stated + self._column.header:
             header = f"{PERCENT} {header}" if is_rate(header) else PERCENT

@@ -49,12 +49,14 @@ def plain_meanings(words: Collection[str], yes: State | None) -> Meanings:
         meanings |= _SIDES
     answers = dict(ANSWERS)
     # A letter takes its meaning from its neighbours: F is false beside T and failed beside S,
-    # and S is sí beside N.
+    # and beside N, S is sí and O is oui.
     if "t" in words and not {"s", "c"} & set(words):
         answers["f"] = False
     elif "t" not in words and ({"s", "c", "p"} & set(words) or RUNNING in meanings.values()):
         meanings["f"] = FAILED
-    if "s" in words and {"n", "no", "nao"} & set(words):
+    if set(words) == {"o", "n"}:
+        answers["o"] = True
+    elif "s" in words and {"n", "no", "nao"} & set(words):
         answers["s"] = True
     elif FAILED in (meanings.get(text) for text in words):
         meanings |= dict.fromkeys("scp" if "f" in words else "sc", RUNNING)
@@ -116,26 +118,31 @@ def _names_field(meaning: str) -> bool:
 def noted_legend(table: Table, words: Collection[str]) -> Meanings:
     """Read a legend in a title or a footnote."""
     found: Meanings = {}
-    for note in table.notes:
+    for note in table.notes.values():
         if re.search(r"[=:]|\d ?- ?[^\W\d]", note):
             found |= legend(note, words, None) or {}
     return found
 
 
-def advice(contents: Contents) -> str:
+def advice(table: Table, contents: Contents) -> str:
     """Say how to read a column as the status, in a way that cannot reverse it."""
-    name = contents.name
-    blank = ""
+    name, fields = contents.name, table.layout.fields
+    more = ""
     if "" in contents.cells:
-        blank = ", and blank_failed=false if a blank is no failure or true if it is one"
-    if contents.tally.keys() <= ANSWERS.keys():
+        more = ", and blank_failed=false if a blank is no failure or true if it is one"
+    if "left_censored" in fields and table.lacks("left_censored", "failed_after", "installed"):
+        more += (
+            ". If failures were only found at these ages, by an inspection, add"
+            f" column=left_censored:{name}"
+        )
+    if "censored" in fields and contents.tally.keys() <= ANSWERS.keys():
         return (
             f"Give column=failed:{name} if 1 or yes is a failure, or column=censored:{name} if it"
-            f" is not{blank}"
+            f" is not{more}"
         )
     return (
         f"Give column=failed:{name} with failed_value for each word that is a failure and"
-        f" running_value for each that is not (* stands for all others){blank}"
+        f" running_value for each that is not (* stands for all others){more}"
     )
 
 
@@ -252,6 +259,8 @@ def _meanings(
         table.warnings.append(
             f"Column {column} marks the units that did not fail; failed is its opposite."
         )
+    if "cens" in contents.title and words & _SIDES.keys():
+        return plain_meanings(words, yes) | _SIDES | {"none": FAILED}
     return plain_meanings(words, yes)
 
 

@@ -35,6 +35,7 @@ TOTAL = re.compile(
 )
 _STATISTIC = re.compile(r"(average|mean|median|min(imum)?|max(imum)?):?", re.IGNORECASE)
 _HOLDS_NUMBER = re.compile(r"^\W{0,3}\d|[,;|]\W{0,2}\d[\d.]*([,;|]|$)|( [\d.,]+){2}")
+_DITTO = frozenset(('"', "''", '-"-', "”", "〃", "ditto", "dito", "idem", "same as above"))
 _MOST_NOTES = 50
 _BATCH = 4096
 
@@ -45,6 +46,7 @@ class Table:
     def __init__(
         self, data: bytes | DataFrame, layout: Layout, options: TableOptions, control: Control
     ) -> None:
+        self.layout = layout
         self.options = options
         self.control = control
         self.mapping = parse_mapping(options.column, layout)
@@ -52,8 +54,8 @@ class Table:
         self.columns = self.header.columns
         self.units = {field: column.unit for field, column in self.columns.items()}
         self.warnings = list(self.grid.warnings)
-        # The text of the rows that were skipped, which may hold a legend.
-        self.notes: list[str] = []
+        # The text of the rows that were skipped, by number. It may hold a legend or a unit.
+        self.notes: dict[int, str] = {}
         # What `contents` has found out about columns, for as long as the rows stay the same.
         self.described: dict[int, Any] = {}
         self._faults: list[Fault] = []
@@ -89,6 +91,8 @@ class Table:
             self.fault(row, field, "the cell is a date or a time of day. Enter the name as text")
         elif not name:
             self.fault(row, field, "the cell is blank")
+        elif name.casefold() in _DITTO:
+            self.fault(row, field, f"{quoted(name)} stands for another row's name. Write that out")
         elif self.grid.garbled and not name.isascii():
             self.fault(row, field, "the text is garbled")
         elif len(name) > MAX_NAME_LENGTH:
@@ -147,7 +151,8 @@ class Table:
             self.rows = [row for row in self.rows if row.number not in skipped]
             self.described.clear()
             first_rows = list(skipped.values())[:_MOST_NOTES]
-            self.notes += [", ".join(map(as_text, row.cells))[:300] for row in first_rows]
+            for row in first_rows:
+                self.notes[row.number] = ", ".join(filter(None, map(as_text, row.cells)))[:300]
             example = quoted(_first(next(iter(skipped.values()))))
             self.warnings.append(f"Skipped {rows_named(list(skipped))}, {why} ({example}).")
 

@@ -21,6 +21,8 @@ _ORDER = re.compile(
     r"^(work order|wo|order|ticket|notification|job|auftrag)( (no|nr|number|id|#))?$"
 )
 _KIND = re.compile(r"\b(type|typ|tipo|kind|category|class|art|activity)\b|(auftrags|wartungs)art")
+_NO_FAILURE = re.compile(rf"{PLANNED.pattern}|^no (fault|failure)|^nff")
+_WITHDRAWN = re.compile(r"^(can|cancel\w*|duplicate|rejected|void\w*|storn\w*)$")
 _CORRECTIVE = re.compile(
     r"^(cm|em|repair|emergency|unplanned|unscheduled|forced)\b|correct|korrekt"
 )
@@ -54,7 +56,9 @@ def review_unused(table: Table) -> None:
         elif each.is_dates:
             consequence = "If failures began or ended on these dates, the repair times are wrong"
             table.warn_of_doubt(each.column, consequence)
-        elif each.values and not each.tally.keys() <= ANSWERS.keys():
+        elif each.says(PLANNED) and each.values and (each.has_blanks or 0 in each.values):
+            _review_kinds(table, each)
+        elif each.values and (each.unit or not each.tally.keys() <= ANSWERS.keys()):
             _review_numbers(table, each)
         else:
             _review_kinds(table, each)
@@ -79,7 +83,7 @@ def _review_clock(table: Table, contents: Contents) -> None:
 
 
 def _review_numbers(table: Table, contents: Contents) -> None:
-    if contents.is_unrelated or contents.is_numbering or set(contents.values) == {1}:
+    if contents.is_unrelated or set(contents.values) == {1}:
         return
     if re.search(r"\b(failures|occurrences|events|stops|count|frequency)\b", contents.title):
         cause = (
@@ -87,10 +91,12 @@ def _review_numbers(table: Table, contents: Contents) -> None:
             f" if it has one, give ignore={contents.name}"
         )
         table.column_fault("component", contents.column, cause)
+    elif contents.is_numbering:
+        return
     elif contents.unit or re.search("time|duration", contents.title):
         consequence = (
-            "If it is the downtime, the repair times are wrong; then give"
-            f" column=downtime:{contents.name}"
+            "If it is the downtime or a part of that, the repair times are wrong; then give"
+            f" column=downtime:{contents.name}, or add the two up"
         )
         table.warn_of_doubt(contents.column, consequence)
     elif contents.is_whole and contents.is_few_words:
@@ -102,10 +108,13 @@ def _review_kinds(table: Table, contents: Contents) -> None:
     """Look for what tells failures from planned work and from orders that were withdrawn."""
     words = contents.tally.keys()
     meanings = plain_meanings(words, None)
-    planned = contents.mentions(PLANNED) or contents.mentions(
-        re.compile(r"^no (fault|failure)|^nff")
-    )
+    planned = contents.mentions(_NO_FAILURE)
     flagged = contents.says(PLANNED, vocabulary.FAILING, _CORRECTIVE) and words <= ANSWERS.keys()
+    # Planned hours that stand in place of a downtime.
+    if contents.says(PLANNED) and contents.values and "downtime" in table.columns:
+        stated = contents_of(table, table.columns["downtime"]).numbers
+        rows = zip(contents.numbers, stated, strict=False)
+        flagged |= any(own and not down for own, down in rows)
     kinds = contents.says(_KIND) and contents.is_few_words and not contents.is_unrelated
     kinds = kinds and not contents.says(vocabulary.MODE, vocabulary.ASSET)
     corrective = all(_CORRECTIVE.search(text) or vocabulary.FAILING.search(text) for text in words)
@@ -114,16 +123,16 @@ def _review_kinds(table: Table, contents: Contents) -> None:
     )
     if plain and planned and table.lacks("failed"):
         table.use("failed", contents.column)
-    elif not table.lacks("failed") or (
-        contents.says(vocabulary.REMARK) and not contents.is_few_words
-    ):
+    elif not table.lacks("failed"):
+        return
+    elif contents.says(vocabulary.REMARK) and not contents.is_few_words:
         if planned:
             consequence = "If it marks rows that were no failures, the rates are too high"
             table.warn_of_doubt(contents.column, consequence)
     elif planned or flagged or (kinds and not corrective):
         cause = (
-            f"this may tell failures from other work ({contents.examples}). {advice(contents)}. If"
-            f" it says nothing of that, give ignore={contents.name}"
+            f"this may tell failures from other work ({contents.examples})."
+            f" {advice(table, contents)}. If it says nothing of that, give ignore={contents.name}"
         )
         table.column_fault("failed", contents.column, cause)
     elif contents.says(vocabulary.MODE) and table.lacks("mode"):
@@ -135,6 +144,25 @@ def _review_kinds(table: Table, contents: Contents) -> None:
             f" column=failed:{contents.name} with failed_value"
         )
         table.warn_of_doubt(contents.column, consequence)
+
+
+def review_failures(table: Table) -> None:
+    """Look among the rows that a status kept for orders that were withdrawn, or were no failure."""
+    if table.lacks("failed"):
+        return
+    for each in unused_contents(table):
+        if each.mentions(_WITHDRAWN):
+            cause = (
+                f"some failures seem to have been withdrawn ({each.examples}). Delete those rows;"
+                f" if they are failures, give ignore={each.name}"
+            )
+            table.column_fault("failed", each.column, cause)
+        elif each.mentions(_NO_FAILURE) or (each.says(vocabulary.STATUS) and len(each.tally) > 1):
+            consequence = (
+                "If it marks orders that were cancelled or were no failures, the rates are too"
+                f" high ({each.examples})"
+            )
+            table.warn_of_doubt(each.column, consequence)
 
 
 def with_time_of_day(table: Table, field: str, dates: Dates) -> Dates:

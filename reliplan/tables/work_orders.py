@@ -92,6 +92,8 @@ def read_work_orders(
     table.refuse_faults()
     others = {row.number for row, state in zip(table.rows, states, strict=True) if state is RUNNING}
     table.skip(lambda row: row.number in others, "holding no failure")
+    if table.rows:
+        work_order_columns.review_failures(table)
 
     start, end = (datetime.combine(day, time()) for day in (options.start, options.end))
     failures = _failures(table, options, start, end)

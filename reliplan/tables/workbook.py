@@ -11,6 +11,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from xml.etree.ElementTree import Element, fromstring
@@ -48,7 +49,7 @@ def workbook_sources(data: bytes, options: TableOptions, control: Control) -> li
             if name.endswith("}id") and value in parts
         ]
         values = _cell_values(archive, path, book)
-    chosen = [sheet for sheet in sheets if sheet[1] == "visible"]
+    chosen = visible = [sheet for sheet in sheets if sheet[1] == "visible"]
     if options.sheet is not None:
         wanted = tidy(options.sheet).casefold()
         chosen = [sheet for sheet in sheets if tidy(sheet[0]).casefold() == wanted]
@@ -62,8 +63,9 @@ def workbook_sources(data: bytes, options: TableOptions, control: Control) -> li
         with _refusing_damage():
             grid = read_sheet(plain_xml(archive.read(part)), values, most, control)
         if len(sheets) > 1 and options.sheet is None:
-            grid.warnings.insert(0, f"Only the sheet {quoted(title)} was read.")
-        return grid
+            others = listed([quoted(name) for name, _, _ in sheets if name != title])
+            grid.warnings.insert(0, f"Only the sheet {quoted(title)} was read, and not {others}.")
+        return replace(grid, other_sheets=[name for name, _, _ in visible if name != title])
 
     # A part that many sheets name is read once.
     titles = {part: title for title, _, part in chosen}

@@ -100,7 +100,7 @@ def test_numbers(cells, expected):
 
 
 @pytest.mark.parametrize(
-    "cell", ["10²", "1½", "1 2", "1,23,4", "1_000", "nan", "(5)", "5-7", ">5", "h5"]
+    "cell", ["10²", "1½", "1 2", "1,23,4", "1_000", "nan", "(5)", "5-7", ">5+", "h5"]
 )
 def test_what_is_no_number(cell):
     assert "not a number" in refused(lifetimes, column(3, cell))["/rows/3/time"]
@@ -169,7 +169,7 @@ def test_a_code_page_does_not_matter_in_a_column_that_is_ignored():
     [
         ("", "", "empty"),
         ("time\n", "/rows/1", "no rows"),
-        ("5,1\n7,0\n", "/columns/time", "column=time:Header"),
+        ("5,1\n7,0\n", "/columns/time", "column=time:A"),
         ("Span;Status\n1,234;1\n", "/columns/time", "it has 'Span', 'Status'"),
         ("time,Time (h)\n5,5\n", "/columns/time", "could each be"),
         ("time\n2024-03-01\n", "/rows/2/time", "date"),

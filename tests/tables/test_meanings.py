@@ -1,6 +1,6 @@
 """What the columns of a table of lifetimes mean. The expected records were worked out by hand."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import pandas as pd
 import pytest
@@ -59,6 +59,16 @@ def test_a_legend_outranks_the_name(header):
         ("failed_after,time|0,5|5,|6,inf", "5F>0 5S 6S"),
         ("Age,Qty failed,Qty running|6,2,10|12,0,20|18,4,0", "6Fx2 6Sx10 12Sx20 18Fx4"),
         ("time,Failed,Suspended|6,2,0|12,1,5", "6Fx2 12F 12Sx5"),
+        ("time,Censoring|5,none|7,right|9,left", "5F 7S 9F>0"),
+        ("failed_after,time|*,5|5,8|8,*", "5F>0 8F>5 8S"),
+        ("time|5|7+|> 9|<2", "5F 7S 9S 2F>0"),
+        ("time,failed|5,1|7+,0|<2,1", "5F 7S 2F>0"),
+        ("time,failed|5,O|7,N", "5F 7S"),
+        ("Age (h)|12:30|1250:15", "12.5F 1250.25F"),
+        ("Unit,time,failed|a,5,1|b,7,1|c,9,0|All,21,2", "5F 7F 9S"),
+        ("Unit,time|P9,5|P10,7|P11,12|MTTF,8", "5F 7F 12F"),
+        ("Unit,time|P1,5|P2,7|P3,12|P4,8", "5F 7F 12F 8F"),
+        ("Survival data 2021|Unit,time|a,5|b,7|All 2 failed; no suspensions", "5F 7F"),
         ("120|51.", "120F 51F"),
         ("Cycles to failure|5|7", "5F 7F"),
         ("time,Installed,Removed|5,2020-01-01,2020-02-01", "5F"),
@@ -91,6 +101,9 @@ def test_a_plain_meaning_is_read(table, records):
         ("time,time2|10,20|20,30", "column=failed_after:time column=time:time2", "20F>10 30F>20"),
         ("Date,Time,Life|2024-01-08,1030,12|2024-02-19,1415,30", "column=time:Life", "12F 30F"),
         ("Time,TTF|830,1200|905,300", "column=time:TTF", "1200F 300F"),
+        ("time,Défaillance (O/N)|5,O|7,N", "failed_value=O", "5F 7S"),
+        ("Age,Rot|5,no|7,yes", "column=failed:Rot column=left_censored:Rot", "5S 7F>0"),
+        ("time,Start|900,500|70,20", "column=time_zero:Start", "400F 50F"),
         ("time,UoM|48,H|3,D", "time_unit=day", "2F 3F"),
         ("time (h),entry (days)|50,2", "time_unit=hour", "50F@48"),
         (
@@ -125,6 +138,13 @@ def test_a_column_that_matters_is_refused_and_the_advice_reads_it(table, advice,
     [
         ("time,Failed,Surviving|10,2,98|20,3,95|30,1,94", "number at risk"),
         ("Time to failure,Suspension time|100,500|200,600|300,", "one column"),
+        ("time,On test,Rejects|168,77,0|500,77,1|1000,76,3", "number at risk"),
+        ("time,Hours at end|5,|7,|,90|,95", "one column"),
+        ("time,time|5,6|7,8", "combine them"),
+        ("time,failed|5,1|7+,1", "contradicts"),
+        ("Unit,time|Failed,|a,5|In service,|b,7", "Row 4 ('In service')"),
+        ("Unit,time|a,5|b,7|The other 17 survived 9 h", "did not fail"),
+        ("Age|12:30|41:15", "time of day"),
         ("time,unit|100,km|2,miles", "Use one unit"),
         ("time,Censoring|5,interval|7,right", "no start"),
         ("time,last known good|5,|7,3", "no start"),
@@ -156,12 +176,48 @@ def test_a_column_that_is_plainly_something_else_is_ignored(column):
     [
         ("time,Failure mode|5,seal|7,bearing|9,seal", "lives will seem too short"),
         ("time,failed,Kpi|5,1,3|5,1,4|7,0,3", "too few were read"),
+        ("time|100|200|400|700", "sum of all above"),
+        ("time,failed|5,1|7,0|Another 17 survived", "not among the records"),
+        ("time,Tila|5,rikki|7,toimii|9,rikki", "lives will seem too short"),
         ("Pump,time|A,50|A,45|A,60", "from age 0"),
         ("Age (years),Hours|5,30000|6,41000", "the fit is biased"),
     ],
 )
 def test_a_doubtful_column_gets_its_own_warning(table, consequence):
     assert warned(lifetimes(text(table)), consequence)
+
+
+def test_columns_without_a_header_of_their_own_go_by_letter():
+    assert brief("5,1|7,0", column=["time:A", "failed:B"]) == "5F 7S"
+    assert brief("0,5|5,8|8,", column=["failed_after:A", "time:B"]) == "5F>0 8F>5 8S"
+    assert (
+        "column=entry:A" in refused(lifetimes, "t,t\n0,5\n2,8", column=["time:B"])["/columns/entry"]
+    )
+    assert brief("t,t|0,5|2,8", column=["time:B", "entry:A"]) == "5F 8F@2"
+
+
+def test_a_row_of_data_is_not_shown_as_the_header():
+    detail = refused(lifetimes, "Tyre,Odo,Why\nT1,12410,Failed")["/columns/time"]
+    assert "it has 'Tyre', 'Odo', 'Why'" in detail
+
+
+def test_readings_of_a_meter():
+    data, time = text("Meter on,Meter off|500,900|20,70"), "time:Meter off"
+    assert "time_zero:Meter on" in refused(lifetimes, data, column=[time])["/columns/entry"]
+    assert brief(data, column=[time, "time_zero:Meter on"]) == "400F 50F"
+    assert "/rows/2/time" in refused(lifetimes, "time,z\n5,9", column=["time_zero:z"])
+
+
+def test_ages_at_inspection_are_not_taken_as_exact_in_silence():
+    data = text("Inspected at,failed|5,1|7,0")
+    assert warned(lifetimes(data, column=["time:Inspected at"]), "only found then")
+
+
+def test_survivors_on_another_sheet_are_not_left_out():
+    data = workbook([["time"], [5]], change=lambda book: book.create_sheet("Suspensions"))
+    for options in ({}, {"sheet": "Sheet"}):
+        assert "'Suspensions'" in refused(lifetimes, data, **options)["/columns/failed"]
+    assert times(data, column=["failed:"]) == [5]
 
 
 def test_own_words_are_never_stretched_over_several_others():
@@ -177,6 +233,10 @@ def test_units_are_converted_only_on_request():
     assert times("Operating hours\n48\n", time_unit="day") == [2]
     assert times("time (1000 h)\n4.8\n", time_unit="day") == [200]
     assert times("time\n48 h\n2 d\n", time_unit="day") == [2, 2]
+    assert times("Rig 4; all times in hours\ntime\n48\n", time_unit="day") == [2]
+    assert times("Repair time in hours\nAge\n48\n", time_unit="day") == [48]
+    lengths = workbook([["time"], [timedelta(hours=12)], [timedelta(hours=60)]])
+    assert times(lengths, time_unit="day") == [0.5, 2.5]
     assert warned(lifetimes("time (h)\n48\n"), "was not converted")
     assert warned(lifetimes("time\n48\n", time_unit="day"), "states no unit")
     assert "cannot be" in refused(lifetimes, "time (km)\n48\n", time_unit="day")["/columns/time"]

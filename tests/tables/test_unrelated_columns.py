@@ -52,3 +52,25 @@ def test_a_parts_list_with_a_grade_or_a_serial_number_is_read(column):
     result = designs(PARTS.format(*column.split("|")))
     assert [component.quantity for component in result.components] == [1, 1]
     assert warned(result, "column=quantity:SIL") == column.startswith("SIL")
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (PARTS.format("Ref des", "P1-P2", "P1-P2", "F1"), "several parts"),
+        (PARTS.format("Site", "N", "N", "N").replace("fan", "6x fan"), "'6x fan' is several"),
+        (PARTS.format("Discount %", 0, 10, 0), "scales a cost"),
+    ],
+)
+def test_what_might_scale_a_design_gets_its_own_warning(data, words):
+    assert warned(designs(data), words)
+
+
+def test_what_scales_a_design_is_refused():
+    priced = PARTS.format("Price unit", 1, 1, 100)
+    assert "divide the prices" in refused(designs, priced)["/columns/acquisition_cost"]
+    modes = (
+        "part,mode,acquisition_cost,repair_cost,failure_rate,mttr,Alpha\n"
+        "pump,leak,9,1,0.2,8,0.75\npump,seize,9,1,0.2,8,0.25\n"
+    )
+    assert "multiply the rates" in refused(designs, modes)["/columns/failure_rate"]

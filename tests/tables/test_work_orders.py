@@ -95,6 +95,27 @@ def test_planned_work_is_not_counted_as_failures():
     assert work_orders(data, ignore="Kind").totals.failures == 3
 
 
+@pytest.mark.parametrize(
+    ("header", "failure", "other"), [("Planned?", "N", "Y"), ("PM hours", 0, 3)]
+)
+def test_the_advice_on_a_column_of_planned_work_can_be_followed(header, failure, other):
+    data = f"Part,Date,TTR,{header}\nfan,2024-05-10,4,{failure}\nfan,2024-06-10,0,{other}"
+    detail = refused(work_orders, data)["/columns/failed"]
+    assert f"column=failed:{header} with failed_value" in detail
+    log = work_orders(data, column=[f"failed:{header}"], failed_value=failure)
+    assert (log.totals.failures, log.totals.downtime) == (1, 4)
+
+
+def test_a_cancelled_order_is_seen_beside_the_kind_of_work():
+    data = (
+        "Part,Date,TTR,Status,Type\nfan,2024-05-10,4,CLOSE,Corrective\n"
+        "fan,2024-06-10,1,CAN,Preventive\nfan,2024-07-10,1,{},Corrective"
+    )
+    assert "withdrawn" in refused(work_orders, data.format("CAN"))["/columns/failed"]
+    assert warned(work_orders(data.format("X9")), "cancelled")
+    assert not warned(work_orders(data.format("CLOSE")), "cancelled")
+
+
 def test_an_open_order_is_a_failure_without_a_repair_time():
     log = work_orders(HEADER + TWO + "T3,pitch,2025-12-30 08:00,\nT3,yaw,2025-12-31 08:00,\n")
     assert [group.failures for group in log.groups] == [3, 1]
@@ -129,6 +150,8 @@ def test_the_trend_is_the_laplace_test():
         ("Part,Date,Downtime\nfan,2024-05-10,-1\n", {}, "/rows/2/downtime"),
         ("WO,Part,Date,TTR\n7,fan,2024-05-10,1\n7,fan,2024-05-11,2\n", {}, "/columns/component"),
         ("Part,Date,TTR,Failures\nfan,2024-05-10,1,3\n", {}, "/columns/component"),
+        ("Part,Date,TTR,Stops\nfan,2024-05-10,1,2\nfan,2024-06-10,1,1", {}, "/columns/component"),
+        ("Part,Date,TTR\nfan,2024-05-10,1\nditto,2024-06-10,1", {}, "/rows/3/component"),
     ],
 )
 def test_refusals(data, options, pointer):

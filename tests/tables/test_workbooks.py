@@ -24,7 +24,9 @@ def test_numbers_and_flags_are_read_as_they_are_stored():
     ("value", "shown", "words"),
     [
         (datetime.date(2024, 1, 5), "d-mmm", "date"),
-        (1.5, "[h]:mm", "time of day"),
+        (0.5, "h:mm", "time of day"),
+        (45000.5, "h:mm", "time of day"),
+        (1.5, "[h]:mm", "row 3 has none"),
         (0.5, "0%", "'%'"),
         (5, "[$€-407] #,##0", "'€'"),
         ("=A3*2", "General", "formula"),

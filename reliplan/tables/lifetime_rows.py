@@ -1,0 +1,126 @@
+"""What a table of lifetimes says outside its columns: in notes, a closing row, or marks on ages."""
+
+import math
+import re
+
+from reliplan.errors import InputError
+from reliplan.tables.cells import as_text, quoted
+from reliplan.tables.contents import contents_of
+from reliplan.tables.header import Column
+from reliplan.tables.numbers import parse
+from reliplan.tables.table import Table
+from reliplan.tables.vocabulary import NOTHING, SURVIVING, State, spaced, word
+
+_MARKS = {
+    re.compile(r"(.*\d) ?\+"): State.RUNNING,
+    re.compile(r"(?:>=?|≥) ?(\d.*)"): State.RUNNING,
+    re.compile(r"(?:<=?|≤) ?(\d.*)"): State.BEFORE,
+}
+# Minitab writes * for a missing value.
+_OPEN_END = frozenset((*NOTHING, "*", "inf", "infinity", "∞"))
+_OPEN_START = frozenset(("*", "-inf", "-infinity", "-∞"))
+_SURVIVORS = re.compile(
+    r"\b(surviv(ed|ors?|ing)|suspen(ded|sions)|censored|unfailed|run ?outs?|(not|without|no) fail"
+    r"|still (running|working|operat|in|on|ok|alive))"
+)
+_SOME_SURVIVORS = re.compile(
+    rf"\b(\d\d?\d?|others?|remaining|rest)( \w+){{0,4}} {_SURVIVORS.pattern}"
+)
+_NONE = re.compile(r"\b(no|none|0|zero|not|without)( \w+){0,2} (surviv|suspen|cens|still|run)")
+# A mean is shown rounded.
+_ROUNDING = 1e-3
+
+
+def take_marks(table: Table) -> list[State | None]:
+    """Give the state that each time shows, as 2000+ and <50 do, and leave plain numbers.
+
+    An interval with no end is a unit that ran at its start, and its time becomes blank.
+    """
+    states: list[State | None] = [None] * len(table.rows)
+    time, start = table.columns["time"], table.columns.get("failed_after")
+    for index, row in enumerate(table.each_row()):
+        cell = row.at(time.index)
+        if start and word(row.at(start.index)) in _OPEN_START:
+            row.cells[start.index] = "0"
+        if start and cell != "" and word(cell) in _OPEN_END:
+            row.cells[time.index] = ""
+        elif isinstance(cell, str) and cell and not (cell[0].isdigit() and cell[-1].isdigit()):
+            for pattern, state in _MARKS.items():
+                if found := pattern.fullmatch(cell[:80]):
+                    row.cells[time.index], states[index] = found[1], state
+    table.described.clear()
+    for state, what in (
+        (State.RUNNING, "A time with + or > was read as that of a unit that had not failed"),
+        (State.BEFORE, "A time with < was read as a failure at some earlier age"),
+    ):
+        rows = zip(table.rows, states, strict=True)
+        table.warn_of_rows([row.number for row, own in rows if own is state], what)
+    return states
+
+
+def skip_closing_total(table: Table) -> None:
+    """Tell a last row of sums or means by its arithmetic, whatever it is called."""
+    if "time" not in table.columns or len(table.rows) < 4:
+        return
+    column, last = table.columns["time"], table.rows[-1]
+    if not (_closes(table, column, mean=False) or _closes(table, column, mean=True)):
+        return
+    flags = (table.columns.get(field) for field in ("failed", "censored", "count"))
+    summed = any(c and word(last.at(c.index)) != "1" and _closes(table, c, False) for c in flags)
+    # A9 and B12 are labels of one form, which "Fleet" and a blank do not have.
+    labels = (as_text(row.at(0)) for row in table.rows)
+    *forms, form = (re.sub(r"\d+", "0", re.sub(r"[^\W\d]", "a", label)) for label in labels)
+    odd = column.index > 0 and len(set(forms)) == 1 and not (form in forms or "0" in form)
+    if summed or odd:
+        table.skip(lambda row: row is last, "holding the sum or the mean of the rows above")
+    elif _closes(table, column, mean=False):
+        what = "A time that is the sum of all above it was read as a unit's; delete it if it is not"
+        table.warn_of_rows([last.number], what)
+
+
+def _closes(table: Table, column: Column, mean: bool) -> bool:
+    """Tell whether a column's last number is the sum or the mean of varied ones above it."""
+    if not parse(table.rows[-1].at(column.index)):
+        return False
+    *above, last = contents_of(table, column).numbers or [None]
+    values = [value for value in above if value is not None]
+    if not last or len(values) < 3:
+        return False
+    if mean:
+        varied = max(values) - min(values) > 100 * _ROUNDING * last
+        return varied and math.isclose(last, sum(values) / len(values), rel_tol=_ROUNDING)
+    return math.isclose(last, sum(values))
+
+
+def review_notes(table: Table, all_failed: bool) -> None:
+    """Look for survivors that only a heading, a footnote or another sheet tells of."""
+    top, bottom = table.header.row.number, table.rows[-1].number
+    places = [(f"The sheet {quoted(name)}", name, True) for name in table.grid.other_sheets]
+    for number, text in table.notes.items():
+        # Beside a status, a legend names the states.
+        if all_failed or not re.search(r"[=:]|\d ?- ?[^\W\d]", text):
+            places.append((f"Row {number} ({quoted(text)})", text, top < number < bottom))
+    header = spaced(" ".join(column.header for column in table.header.all))
+    for place, text, heads_rows in places:
+        words = spaced(text)
+        if words == header or _NONE.search(words):
+            continue
+        told = _SURVIVORS.search(words)
+        definite = _SOME_SURVIVORS.search(words) or (heads_rows and (told or _is_state(words)))
+        seems = f"{place} seems to speak of units that did not fail"
+        if all_failed and definite:
+            detail = (
+                f"{seems}. Put all units in one table, with a failed column and, for several alike,"
+                " a count; if every unit failed, give column=failed: with no header"
+            )
+            raise InputError(detail, "columns", "failed")
+        if told and (all_failed or definite):
+            table.warnings.append(
+                f"{seems}. If they are not among the records as such, lives will seem too short."
+            )
+
+
+def _is_state(words: str) -> bool:
+    """Tell "In service" or "Running units" from a sentence that has such a word."""
+    rest = SURVIVING.sub("", words)
+    return rest != words and bool(re.fullmatch(r"( |units?|items?|samples?|specimens?)*", rest))
