@@ -1,4 +1,4 @@
-"""What a table of lifetimes says outside its columns: in notes, a closing row, or marks on ages."""
+"""What a table of lifetimes says outside its columns: in notes, closing rows, or marks on ages."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from reliplan.errors import InputError
 from reliplan.tables.cells import as_text, quoted
 from reliplan.tables.contents import contents_of
 from reliplan.tables.header import Column
-from reliplan.tables.numbers import parse
+from reliplan.tables.quantities import Numbers
 from reliplan.tables.table import Table
 from reliplan.tables.vocabulary import NOTHING, SURVIVING, State, spaced, word
 
@@ -16,6 +16,7 @@ _MARKS = {
     re.compile(r"(?:>=?|≥) ?(\d.*)"): State.RUNNING,
     re.compile(r"(?:<=?|≤) ?(\d.*)"): State.BEFORE,
 }
+_UNCLEAR = re.compile(r"[\d.,]+ ?(\*+|([-\u2013]|to) ?[\d.,]+)")
 # Minitab writes * for a missing value.
 _OPEN_END = frozenset((*NOTHING, "*", "inf", "infinity", "∞"))
 _OPEN_START = frozenset(("*", "-inf", "-infinity", "-∞"))
@@ -27,6 +28,9 @@ _SOME_SURVIVORS = re.compile(
     rf"\b(\d\d?\d?|others?|remaining|rest)( \w+){{0,4}} {_SURVIVORS.pattern}"
 )
 _NONE = re.compile(r"\b(no|none|0|zero|not|without)( \w+){0,2} (surviv|suspen|cens|still|run)")
+_SUMMED = "failed", "censored", "count"
+_FEWEST_SUMMED = 3
+_MOST_STATISTICS = 6
 # A mean is shown rounded.
 _ROUNDING = 1e-3
 
@@ -48,6 +52,13 @@ def take_marks(table: Table) -> list[State | None]:
             for pattern, state in _MARKS.items():
                 if found := pattern.fullmatch(cell[:80]):
                     row.cells[time.index], states[index] = found[1], state
+        if isinstance(cell, str) and _UNCLEAR.fullmatch(cell):
+            cause = (
+                f"{quoted(cell)} is not a number. Write 2000+ for a unit that had not failed, and"
+                " put the start of an interval in a failed_after column"
+            )
+            table.fault(row, "time", cause)
+    table.refuse_faults()
     table.described.clear()
     for state, what in (
         (State.RUNNING, "A time with + or > was read as that of a unit that had not failed"),
@@ -58,38 +69,51 @@ def take_marks(table: Table) -> list[State | None]:
     return states
 
 
-def skip_closing_total(table: Table) -> None:
-    """Tell a last row of sums or means by its arithmetic, whatever it is called."""
-    if "time" not in table.columns or len(table.rows) < 4:
+def skip_closing_totals(table: Table) -> None:
+    """Tell last rows of statistics by a sum or a mean among them, whatever they are called."""
+    size = len(table.rows)
+    if "time" not in table.columns or size <= _FEWEST_SUMMED:
         return
     column, last = table.columns["time"], table.rows[-1]
-    if not (_closes(table, column, mean=False) or _closes(table, column, mean=True)):
-        return
-    flags = (table.columns.get(field) for field in ("failed", "censored", "count"))
-    summed = any(c and word(last.at(c.index)) != "1" and _closes(table, c, False) for c in flags)
-    # A9 and B12 are labels of one form, which "Fleet" and a blank do not have.
-    labels = (as_text(row.at(0)) for row in table.rows)
-    *forms, form = (re.sub(r"\d+", "0", re.sub(r"[^\W\d]", "a", label)) for label in labels)
-    odd = column.index > 0 and len(set(forms)) == 1 and not (form in forms or "0" in form)
-    if summed or odd:
-        table.skip(lambda row: row is last, "holding the sum or the mean of the rows above")
-    elif _closes(table, column, mean=False):
+    times = _numbers(table, column)
+    for start in range(max(_FEWEST_SUMMED, size - _MOST_STATISTICS), size):
+        above, foot = times[:start], times[start:]
+        if not (_has_sum(above, foot) or _has_mean(above, foot)):
+            continue
+        # Flags of 0 and 1 add up to more.
+        flags = (_numbers(table, table.columns[f]) for f in _SUMMED if f in table.columns)
+        summed = start == size - 1 and any(n[-1] != 1 and _has_sum(n[:-1], n[-1:]) for n in flags)
+        if summed or (column.index > 0 and _labels_change(table, start)):
+            table.skip(table.rows[start:].__contains__, "holding statistics of the rows above")
+            return
+    if _has_sum(times[:-1], times[-1:]):
         what = "A time that is the sum of all above it was read as a unit's; delete it if it is not"
         table.warn_of_rows([last.number], what)
 
 
-def _closes(table: Table, column: Column, mean: bool) -> bool:
-    """Tell whether a column's last number is the sum or the mean of varied ones above it."""
-    if not parse(table.rows[-1].at(column.index)):
-        return False
-    *above, last = contents_of(table, column).numbers or [None]
-    values = [value for value in above if value is not None]
-    if not last or len(values) < 3:
-        return False
-    if mean:
-        varied = max(values) - min(values) > 100 * _ROUNDING * last
-        return varied and math.isclose(last, sum(values) / len(values), rel_tol=_ROUNDING)
-    return math.isclose(last, sum(values))
+def _numbers(table: Table, column: Column) -> Numbers:
+    return contents_of(table, column).numbers or [None] * len(table.rows)
+
+
+def _has_sum(above: Numbers, foot: Numbers) -> bool:
+    total = sum(filter(None, above))
+    return any(value and math.isclose(value, total) for value in foot)
+
+
+def _has_mean(above: Numbers, foot: Numbers) -> bool:
+    values = [value for value in above if value is not None] or [0]
+    mean = sum(values) / len(values)
+    # Among nearly equal times, any is near the mean.
+    varied = max(values) - min(values) > 100 * _ROUNDING * mean
+    return varied and any(v and math.isclose(v, mean, rel_tol=_ROUNDING) for v in foot)
+
+
+def _labels_change(table: Table, start: int) -> bool:
+    """Tell whether labels of one form, as A9 and B12 are, give way to words or blanks."""
+    labels = (as_text(row.at(0)) for row in table.rows)
+    forms = [re.sub(r"\d+", "0", re.sub(r"[^\W\d]", "a", label)) for label in labels]
+    usual, foot = set(forms[:start]), forms[start:]
+    return len(usual) == 1 and not any(form in usual or "0" in form for form in foot)
 
 
 def review_notes(table: Table, all_failed: bool) -> None:

@@ -77,7 +77,7 @@ def read_lifetimes(
     table = Table(data, LAYOUT, options, control)
     table.skip(lambda row: table.is_note(row) and not _may_be_time(table, row), "holding a note")
     table.skip_totals(lambda row: _has_worded_flag(table, row))
-    lifetime_rows.skip_closing_total(table)
+    lifetime_rows.skip_closing_totals(table)
     table.require_rows()
     if (size := len(table.rows)) > MAX_RECORDS:
         raise InputError(

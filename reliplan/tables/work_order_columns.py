@@ -118,6 +118,8 @@ def _review_kinds(table: Table, contents: Contents) -> None:
     kinds = contents.says(_KIND) and contents.is_few_words and not contents.is_unrelated
     kinds = kinds and not contents.says(vocabulary.MODE, vocabulary.ASSET)
     corrective = all(_CORRECTIVE.search(text) or vocabulary.FAILING.search(text) for text in words)
+    # An event log grades its warnings and its stops.
+    graded = re.search(r"severity|\b(class|level)\b", contents.title)
     plain = words <= meanings.keys() and all(
         re.search("prevent", t) for t in words if meanings[t] is RUNNING
     )
@@ -138,7 +140,7 @@ def _review_kinds(table: Table, contents: Contents) -> None:
     elif contents.says(vocabulary.MODE) and table.lacks("mode"):
         consequence = f"Each component is one group; column=mode:{contents.name} would split them"
         table.warn_of_doubt(contents.column, consequence)
-    elif contents.is_few_words and not (contents.is_unrelated or corrective):
+    elif contents.is_few_words and not (corrective or (contents.is_unrelated and not graded)):
         consequence = (
             "If it marks rows that were no failures, the rates are too high; then give"
             f" column=failed:{contents.name} with failed_value"

@@ -19,12 +19,12 @@ from reliplan.estimation.types import MAX_GROUPS
 from reliplan.schema import LARGEST, MAX_NAME_LENGTH, SMALLEST, validated
 from reliplan.tables import work_order_columns
 from reliplan.tables.cells import DataFrame, Row, as_text, listed, quoted
-from reliplan.tables.dates import Dates, read_dates
+from reliplan.tables.dates import Dates, parse_date, read_dates
 from reliplan.tables.header import Layout
 from reliplan.tables.quantities import Dimension, Numbers, Quantity, read_numbers
 from reliplan.tables.results import RateTrend, RepairTimes, WorkOrdersSummary, WorkOrdersTable
 from reliplan.tables.status import RUNNING, find_stated_column, read_states
-from reliplan.tables.table import Table
+from reliplan.tables.table import TOTAL, Table
 from reliplan.tables.types import UncertaintyFamily, WorkOrdersTableOptions
 from reliplan.tables.unit_columns import find_unit_columns
 from reliplan.tables.vocabulary import folded
@@ -83,6 +83,7 @@ def read_work_orders(
     table = Table(data, LAYOUT, options, control)
     table.skip(table.is_note, "holding a note")
     table.skip_totals(lambda row: table.cell(row, "date") != "" != table.cell(row, "component"))
+    table.skip(lambda row: _is_subtotal(table, row), "holding subtotals")
     table.require_rows()
     size = len(table.rows)
     find_unit_columns(table, {"downtime": "down|time|duration"})
@@ -131,6 +132,16 @@ def read_work_orders(
             exposure=exposure,
             downtime=sum(failure.downtime or 0 for failure in failures),
         ),
+    )
+
+
+def _is_subtotal(table: Table, row: Row) -> bool:
+    """Tell a row such as "Total February", which has no component."""
+    words = (text for cell in row.cells if isinstance(cell, str) for text in cell.split())
+    return (
+        table.cell(row, "component") == ""
+        and any(map(TOTAL.fullmatch, words))
+        and not (parse_date(table.cell(row, "date")))
     )
 
 

@@ -116,6 +116,15 @@ def test_a_cancelled_order_is_seen_beside_the_kind_of_work():
     assert not warned(work_orders(data.format("CLOSE")), "cancelled")
 
 
+def test_subtotals_are_skipped_and_grades_of_events_are_warned_of():
+    log = work_orders(
+        "Date,Part,TTR,Severity\n2024-05-10,fan,4,Stop\n2024-05-11,fan,1,Warning\n"
+        "Total May,,5,\n2024-06-10,fan,2,Stop\nTotal June,,2,"
+    )
+    assert (log.totals.failures, log.totals.downtime) == (3, 7)
+    assert warned(log, "column=failed:Severity")
+
+
 def test_an_open_order_is_a_failure_without_a_repair_time():
     log = work_orders(HEADER + TWO + "T3,pitch,2025-12-30 08:00,\nT3,yaw,2025-12-31 08:00,\n")
     assert [group.failures for group in log.groups] == [3, 1]
