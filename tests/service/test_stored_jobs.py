@@ -55,7 +55,8 @@ def test_a_stored_job_opens(service, client, job_id, fields):
         assert (job["status"], job["result"]) == (fields["status"], written.get("result"))
         assert job["error"] == json.loads(fields.get("error", "null"))
     if job["result"]:
-        assert client.get(f"{address}/table.csv").status_code == 200
+        for page in "table.csv", "report":
+            assert client.get(f"{address}/{page}").status_code == 200
 
 
 def test_every_kind_is_among_them():
