@@ -204,7 +204,9 @@ def _in_graph(block: DiagramBlock | NetworkBlock, members: Sequence[_Shape]) -> 
     for node, x in column.items():
         columns[x].append(node)
     wide, high = max(m.width for m in members), max(m.height for m in members) + _GAP / 2
-    step = complex(wide + 0.55, 2 * high + 0.25)
+    # An arc within a column puts a block between those of the columns on either side.
+    crosswise = any(column[tail] == column[head] for tail, head in links)
+    step = complex(max(wide + 0.55, crosswise * (2 * wide + _GAP)), 2 * high + 0.25)
     at: dict[str, complex] = {}
     for x, nodes in sorted(columns.items()):
         # Each node goes near its neighbours in earlier columns, so that few arcs cross.

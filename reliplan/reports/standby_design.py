@@ -139,11 +139,15 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         )
     base, chosen = evaluation(None, result.evaluation), result.components
     words = {c.name: _choice(c.model_dump(mode="json")) for c in chosen}
-    picks = [f"{', '.join(lines)} for {name}" for name, lines in words.items()]
+    single = [c for c in chosen if isinstance(c, ChosenComponent)]
+    choice = "Choose the design that is listed below."
+    if len(single) == len(chosen) <= 5:
+        choice = f"Choose {listed([f'{c.option} for {c.name}' for c in single])}, as listed below."
+    columns = ["Component", "Option", "Cost", *(["Lifetime"] if single else [])]
     design = Table(
         "The design",
-        ["Component", "Option", "Cost", "Lifetime"],
-        [[c.name, ", ".join(words[c.name]), c.cost, _lifetime(c)] for c in chosen],
+        columns,
+        [[c.name, ", ".join(words[c.name]), c.cost, _lifetime(c)][: len(columns)] for c in chosen],
     )
     drawn = [structure_plot(request.structure, words)] if request else []
     proof = (
@@ -152,8 +156,7 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
         else "is the least found, not proven optimal"
     )
     return Report(
-        f"Choose {listed(picks) if len(picks) <= 5 else 'the options'}, as listed below."
-        f" {base.conclusion}",
+        f"{choice} {base.conclusion}",
         f"Its largest weighted shortfall from a goal, {number(result.attainment)}, {proof}."
         f" {base.trust}",
         [design, against_goals, *base.tables, *resources],
