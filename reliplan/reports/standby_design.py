@@ -143,11 +143,13 @@ def optimum(request: StandbyDesignOptimizeRequest | None, result: StandbyDesignO
     choice = "Choose the design that is listed below."
     if len(single) == len(chosen) <= 5:
         choice = f"Choose {listed([f'{c.option} for {c.name}' for c in single])}, as listed below."
-    columns = ["Component", "Option", "Cost", *(["Lifetime"] if single else [])]
     design = Table(
         "The design",
-        columns,
-        [[c.name, ", ".join(words[c.name]), c.cost, _lifetime(c)][: len(columns)] for c in chosen],
+        ["Component", "Option", "Cost", *(["Lifetime"] if single else [])],
+        [
+            [c.name, ", ".join(words[c.name]), c.cost, *([_lifetime(c)] if single else [])]
+            for c in chosen
+        ],
     )
     drawn = [structure_plot(request.structure, words)] if request else []
     proof = (
