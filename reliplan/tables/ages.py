@@ -114,8 +114,10 @@ def review_other_ages(table: Table) -> None:
             continue
         # A few values that repeat beside varied times are a rating, such as a service life.
         rating = each.is_few_words and 2 * len(each.tally) <= len(time.tally)
-        vague = time.title == "time" and "time" not in table.mapping
-        if _AGE.search(each.title) and vague and not rating:
+        # Beside the hours at failure, a duration may be that of the repair.
+        at_failure = each.says(vocabulary.FAILING) and guess_time(each.name)
+        vague = time.title == "time" or (time.title == "duration" and at_failure)
+        if _AGE.search(each.title) and vague and "time" not in table.mapping and not rating:
             cause = (
                 f"this may be the age, and not column {time.column}. Give column=time:{each.name}"
                 f" if it is, or ignore={each.name} if not"
@@ -216,6 +218,29 @@ def review_inspections(table: Table) -> None:
             " lives will seem too long: add a failed_after column, or if each unit was inspected"
             " once, name the status with column=left_censored:Header too."
         )
+
+
+def review_running_total(table: Table) -> None:
+    """Look for the clock of a single asset, which no repeated name reveals."""
+    if "time" not in table.columns or not table.lacks("asset", "failed_after", "entry"):
+        return
+    time = contents_of(table, table.columns["time"])
+    if not re.search(r"\b(ac)?cum", time.title) or time.values != sorted(time.values):
+        return
+    ways = (
+        "If the times run on through one asset's failures, add a column with its name, and give"
+        " column=asset:Header with on_failure=replace or on_failure=repair"
+    )
+    numbering = list(range(1, len(table.rows) + 1))
+    for each in unused_contents(table):
+        if each.says(vocabulary.FAILING) and each.values == numbering:
+            cause = (
+                f"this numbers failures beside a cumulative time. {ways}; if each row is a life of"
+                f" its own from age 0, give ignore={each.name}"
+            )
+            table.column_fault("asset", each.column, cause)
+    table.refuse_faults()
+    table.warnings.append(f"Column {time.column} was read as lives from age 0. {ways}.")
 
 
 def _rows_by_name(names: Iterable[str]) -> list[list[int]]:

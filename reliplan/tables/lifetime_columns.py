@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterable
 from itertools import pairwise
+from string import ascii_lowercase
 
 from reliplan.tables import vocabulary
 from reliplan.tables.cells import as_text
@@ -27,8 +28,10 @@ _COUNT_WORDS = re.compile(rf"{vocabulary.COUNT.pattern}|\b(of|total|cum\w*)\b")
 # "Running hot" and "good access" say nothing of a unit's state.
 _SURVIVING_IN_PROSE = re.compile(
     r"(?!(good|running|working|active) (?!(at|as|on|when|after|until|fine|well|cond\w+)\b))"
-    f"(?:{SURVIVING.pattern})"
+    rf"(?:{SURVIVING.pattern})|\b(not|never|without) (yet )?(break|{FAILING.pattern})"
 )
+# A header that does not say what its codes are about.
+_NO_SUBJECT = re.compile(r"code|type?|kind|cat(egory)?|ind(icator)?|mark|\w?")
 _WORK = re.compile("remov|repair|replac|damage")
 _NOT_PER_ROW = re.compile(r"\b(cum\w*|risk|remaining|left|start|end|previous|prior)\b")
 
@@ -140,15 +143,17 @@ def find_status(table: Table, ended: list[bool]) -> None:
             f" If it says nothing of that, give ignore={each.name}; if every row is a failure,"
             " column=failed: with no header"
         )
-        if _holds_survivors_ages(table, each):
+        if _holds_survivors(table, each):
             cause = (
-                "these may be the ages of units that had not failed. Put all ages in one column,"
-                f" beside a failed column; if they have no bearing, give ignore={each.name}"
+                "these may be the ages of units that had not failed; then put all ages in one"
+                " column, beside a failed column. If they count such units, and no unit is in two"
+                f" rows, give column=running_count:{each.name} and column=failed_count:Header."
+                f" If they have no bearing, give ignore={each.name}"
             )
         table.column_fault("failed", each.column, cause)
     for each in unused:
         sorts = (each.is_few_words or each.has_blanks) and not (each.is_unrelated or each.is_asset)
-        if sorts or each.mentions(SURVIVING):
+        if sorts or each.mentions(SURVIVING) or _is_stock_remark(each):
             consequence = (
                 "If it marks units that had not failed, they were read as failures and lives will"
                 f" seem too short; then give column=failed:{each.name} with running_value"
@@ -156,7 +161,14 @@ def find_status(table: Table, ended: list[bool]) -> None:
             table.warn_of_doubt(each.column, consequence)
 
 
-def _holds_survivors_ages(table: Table, contents: Contents) -> bool:
+def _is_stock_remark(contents: Contents) -> bool:
+    """Tell whether some rows have one and the same remark, and the others none."""
+    repeated = len(contents.tally) == 1 and contents.tally.total() > 1
+    return repeated and contents.has_blanks and contents.says(vocabulary.REMARK)
+
+
+def _holds_survivors(table: Table, contents: Contents) -> bool:
+    """Tell whether numbers are the ages or the counts of units that did not fail."""
     if not contents.values or max(contents.values) <= 2 or contents.is_dates:
         return False
     rows = zip(table.rows, contents.numbers, strict=True)
@@ -183,7 +195,7 @@ def _names_states(contents: Contents) -> bool:
 
 
 def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
-    if _names_states(contents) or _holds_survivors_ages(table, contents):
+    if _names_states(contents) or _holds_survivors(table, contents):
         return True
     words = [text for text, over in zip(contents.words, ended, strict=True) if over]
     some_blank = "" in words and any(words)
@@ -195,6 +207,8 @@ def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
     if contents.says(vocabulary.STATUS, SURVIVING) and not contents.says(FAILING):
         return True
     if contents.is_unrelated and not about_failure:
+        if _is_stock_remark(contents) and _marks_the_oldest(table, contents):
+            return True
         return contents.says(vocabulary.REMARK) and some_blank and contents.mentions(FAILING)
     if contents.mentions(FAILING) and not about_failure:
         return len(set(words)) > 1 or outcome(contents.words[0]) is FAILED
@@ -208,7 +222,15 @@ def _seems_status(table: Table, contents: Contents, ended: list[bool]) -> bool:
     coded = contents.is_whole and max(contents.values) <= 2
     worded = len(stems) > 1 and contents.is_foreign and not contents.values
     two = len(contents.tally) == 2 and (worded or coded) and not about_failure
-    return two or _marks_the_oldest(table, contents)
+    return two or _holds_initials(contents) or _marks_the_oldest(table, contents)
+
+
+def _holds_initials(contents: Contents) -> bool:
+    """Tell letters that stand for words, as R and E do, from labels, which run on from A."""
+    letters = sorted(contents.tally)
+    single = all(len(text) == 1 and text.isalpha() for text in letters)
+    labels = ascii_lowercase.startswith("".join(letters))
+    return single and not labels and bool(_NO_SUBJECT.fullmatch(contents.title))
 
 
 def _marks_the_oldest(table: Table, contents: Contents) -> bool:
@@ -267,6 +289,19 @@ def _review_second_status(table: Table) -> None:
                 f" other column. If that one is right, give ignore={each.name}"
             )
             table.column_fault("failed", each.column, cause)
+        elif each.says(FAILING) and each.is_few_words and each.tally.keys() <= ANSWERS.keys():
+            _review_failure_flag(table, each)
+
+
+def _review_failure_flag(table: Table, contents: Contents) -> None:
+    """Judge a yes or no about failure that stands beside the status."""
+    earlier = re.search(r"inspe[ck]|\b(before|already|found|at (start|entry))\b", contents.title)
+    if earlier and table.lacks("left_censored", "failed_after"):
+        what = "a mark for the units that failed at some age before their time"
+        table.refuse_doubtful_column(contents.column, "left_censored", what)
+    else:
+        consequence = "If it says which failures count, or when they came, the fit is biased"
+        table.warn_of_doubt(contents.column, consequence)
 
 
 def _spares_a_failure(table: Table, contents: Contents) -> bool:
@@ -285,6 +320,8 @@ def _spares_a_failure(table: Table, contents: Contents) -> bool:
 
 def find_count(table: Table, keys: Iterable[tuple[object, ...]]) -> None:
     """Look for a number of units in each row. `keys` has what else each row says."""
+    if table.columns.keys() & set(COUNTS):
+        _review_other_state(table)
     if not (table.lacks("count", *COUNTS) and table.unused()):
         return
     # Whoever counts alike units lists each kind once.
@@ -321,6 +358,16 @@ def find_count(table: Table, keys: Iterable[tuple[object, ...]]) -> None:
             table.warn_of_doubt(each.column, consequence)
 
 
+def _review_other_state(table: Table) -> None:
+    """Where the units in one state are counted, look for the count of those in the other."""
+    for field in filter(table.lacks, COUNTS):
+        for each in unused_contents(table):
+            numbering = each.values == list(range(1, len(table.rows) + 1))
+            other = each.unit or each.is_unrelated or (numbering and not each.says(SURVIVING))
+            if each.is_whole and any(each.values) and not other:
+                _refuse_count_by_state(table, each, field)
+
+
 def _is_identifier(contents: Contents) -> bool:
     """Tell "Unit no." from "Units", and "No." over serial numbers from "No." over counts."""
     if contents.says(vocabulary.ASSET):
@@ -336,15 +383,19 @@ def refuse_clock(table: Table) -> None:
     if "time" in table.mapping or "time" not in table.columns:
         return
     texts = {as_text(table.cell(row, "time")) for row in table.rows[:1000]} - {""}
-    clock = all(re.fullmatch(r"([01]\d|2[0-3])[0-5]\d", text) for text in texts)
+    column = table.columns["time"]
+    clock = all(re.fullmatch(r"([01]\d|2[0-3])(:?[0-5]\d|(:[0-5]\d){2})", text) for text in texts)
     dates = all(re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d", text) for text in texts)
+    # Seconds since 1970. Under another header they may be cycles.
+    if column.header.casefold() == "time" and len(table.header.all) > 1:
+        dates = dates or all(re.fullmatch(r"1[2-9]\d{8}", text) for text in texts)
     if not (texts and (dates or clock)):
         return
-    column, unused = table.columns["time"], unused_contents(table)
+    unused = unused_contents(table)
     dated = any(each.is_dates and each.column.index == column.index - 1 for each in unused)
     # Ages are often round numbers, and these pass for times of day too.
     beside_date = dated and not column.unit and any(text[2:] != "00" for text in texts)
-    if dates or beside_date or any(text.startswith("0") for text in texts):
+    if dates or beside_date or any(text.startswith("0") or ":" in text for text in texts):
         others = [each.name for each in unused if each.values and not each.is_unrelated]
         example = f", such as column=time:{others[0]}" if others else ""
         cause = (

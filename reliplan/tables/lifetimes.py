@@ -150,6 +150,7 @@ def _read_fields(
     lifetime_columns.refuse_clock(table)
     find_unit_columns(table, {"time": "time|age"})
     find_stated_column(table, options)
+    ages.review_running_total(table)
     lifetime_columns.find_counts_by_state(table)
     lifetime_columns.refuse_life_table(table)
     from_dates, ended = ages.ages_from_dates(table, options) if dated else ([], _has_time(table))

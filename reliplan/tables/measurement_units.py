@@ -55,6 +55,10 @@ _ABBREVIATIONS = {
 _PER = re.compile(r"(?:(?:1|f|failures?) ?)?(?:/|per |pro |par |por |a (?=year)) ?(.+)")
 _POWER = re.compile(r"(?:[x\xd7*] ?)?(?:10\^|1?e)([+-]?\d\d?)(?!\d) ?(.*)")
 _ROUND = re.compile(r"(?:[x\xd7*] ?)?1(0{0,9}(?:[,.' ]000){0,3})(?![\d.,]) ?(.*)")
+_SCALED = re.compile(
+    r"(?:\bper |/|\bx|[\xd7*]) ?(?:1(?:00+|0*[, ]000)\b|10\^|1e)|(?:\bper )?\b(?:thousand|million)",
+    re.IGNORECASE,
+)
 _SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 PERCENT = "%"
@@ -103,6 +107,10 @@ def _scale(text: str) -> tuple[int, str]:
 
 def implied_unit(header: str, stated: str) -> str:
     """Complete a header's unit from its name, as in "Days to failure" or "Annual rate (%)"."""
+    # Of "per 100 units per year", the end alone would be a known unit, and the wrong one.
+    text = normalised(header).replace("_", " ")
+    if (scale := _SCALED.search(text)) and not re.search(r"\d|thousand|million", stated.lower()):
+        return " ".join(re.sub(r"[()\[\]]", " ", text[scale.start() :]).split())
     if stated and known_unit(stated) != PERCENT:
         return stated
     words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", header).casefold())

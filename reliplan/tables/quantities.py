@@ -204,9 +204,9 @@ class _NumberColumn:
     def _refuse_unit(self, unit: str) -> None:
         option = self._quantity.option
         cause = (
-            f"{quoted(unit)} cannot be converted to {option}={self._target}. State a unit such as"
-            f" {'per year' if self._quantity.kind is Dimension.RATE else 'hours'} in the header, or"
-            f" leave out {option} to take the values as they stand"
+            f"{quoted(unit)} cannot be converted to {option}={self._target}. Put the values in a"
+            f" unit such as {'per year' if self._quantity.kind is Dimension.RATE else 'hours'} and"
+            f" state it in the header, or leave out {option} if they need no scaling"
         )
         self._table.column_fault(self._field, self._column, cause)
 

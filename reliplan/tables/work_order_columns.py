@@ -149,17 +149,18 @@ def _review_kinds(table: Table, contents: Contents) -> None:
 
 
 def review_failures(table: Table) -> None:
-    """Look among the rows that a status kept for orders that were withdrawn, or were no failure."""
-    if table.lacks("failed"):
-        return
+    """Look among the rows that were kept for orders that were withdrawn, or were no failure."""
+    sorted_out = not table.lacks("failed")
     for each in unused_contents(table):
-        if each.mentions(_WITHDRAWN):
+        if (sorted_out or each.says(vocabulary.STATUS)) and each.mentions(_WITHDRAWN):
             cause = (
                 f"some failures seem to have been withdrawn ({each.examples}). Delete those rows;"
                 f" if they are failures, give ignore={each.name}"
             )
             table.column_fault("failed", each.column, cause)
-        elif each.mentions(_NO_FAILURE) or (each.says(vocabulary.STATUS) and len(each.tally) > 1):
+        elif sorted_out and (
+            each.mentions(_NO_FAILURE) or (each.says(vocabulary.STATUS) and len(each.tally) > 1)
+        ):
             consequence = (
                 "If it marks orders that were cancelled or were no failures, the rates are too"
                 f" high ({each.examples})"
