@@ -39,9 +39,9 @@ class PoissonFailures(Process):
             return None
         if not isinstance(repair, Family):
             counted, fine = incident_outcome(incident, np.array(float(repair)))
-            return lambda counts, _: (counts * counted, counts * fine)
+            return lambda counts, _: (counts * counted, counts * fine if incident else fine)
         if incident is None and (draw_sums := repair.sum_sampler()):
-            return lambda counts, rng: (draw_sums(counts, rng), np.zeros(counts.shape))
+            return lambda counts, rng: (draw_sums(counts, rng), np.zeros(()))
         return None
 
     def draws(self) -> float:
@@ -66,7 +66,8 @@ class PoissonFailures(Process):
         means = np.minimum(timeline.lengths[:, None, None] * rates, _HIGHEST_MEAN)
         counts = rng.poisson(means, totals.downtimes.shape)
         counted, fines = draw_sums(counts, rng)
-        totals.downtimes += mode.outage_share * counted
+        counted *= mode.outage_share
+        totals.downtimes += counted
         if timeline.contract.incident:
             totals.cost += np.einsum("p,pms->s", timeline.end_discounts, fines)
         if mode.repair_cost:
