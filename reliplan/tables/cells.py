@@ -86,6 +86,8 @@ class RowSource:
 
 def check_size(rows: int, columns: int, cells: int, number: int) -> None:
     """Refuse a table that has grown too large by the row `number`."""
+    if rows <= MAX_ROWS and columns <= MAX_COLUMNS and cells <= MAX_CELLS:
+        return
     for count, limit, what in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),

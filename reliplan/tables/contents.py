@@ -34,7 +34,7 @@ class Contents:
         self.column = column.with_unit()
         self.name = column.name
         self.title = spaced(column.header)
-        self._in_foreign_table = table.header.is_foreign
+        self._in_foreign_table, self._parse = table.header.is_foreign, table.parse
         index = column.index
         self.cells = [cells[index] if index < len(cells) else "" for _, cells in table.rows]
         self._distinct = dict.fromkeys(self.cells)
@@ -120,7 +120,7 @@ class Contents:
         values: dict[Cell, float | None] = {}
         others = 0
         for cell in self._distinct:
-            reading = parse(cell)
+            reading = self._parse(cell)
             values[cell] = reading and (reading.comma if reading.point is None else reading.point)
             others += not reading and cell != "" and word(cell) not in NOTHING
             # A stray "?" or "inf" does not make it a column of words.

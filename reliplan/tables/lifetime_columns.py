@@ -41,15 +41,20 @@ def refuse_life_table(table: Table) -> None:
     if len(table.rows) < 3 or not table.lacks("running_count", "failed_after"):
         return
     unused = [each for each in unused_contents(table) if each.is_whole and not each.is_numbering]
-    if not unused:
+    falling = [
+        each
+        for each in unused
+        if len(each.tally) > 1
+        and not (each.has_blanks or each.unit)
+        and each.values == sorted(each.values, reverse=True)
+    ]
+    if not falling:
         return
     counts = [table.columns[f] for f in ("count", "failed_count", "failed") if f in table.columns]
     others = (*unused, *(contents_of(table, column) for column in counts))
     # A row's number at risk is that before its failures, or that after them.
     losses = {tuple(part) for each in others for part in (each.numbers[1:], each.numbers[:-1])}
-    for each in unused:
-        if each.has_blanks or each.unit or each.values != sorted(each.values, reverse=True):
-            continue
+    for each in falling:
         drops = tuple(a - b for a, b in pairwise(each.values))
         if len(set(drops)) > 1 and drops in losses:
             cause = (

@@ -44,6 +44,8 @@ def take_marks(table: Table) -> list[State | None]:
     time, start = table.columns["time"], table.columns.get("failed_after")
     for index, row in enumerate(table.each_row()):
         cell = row.at(time.index)
+        if not start and table.parse(cell):
+            continue
         if start and word(row.at(start.index)) in _OPEN_START:
             row.cells[start.index] = "0"
         if start and cell != "" and word(cell) in _OPEN_END:

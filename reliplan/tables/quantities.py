@@ -8,6 +8,7 @@ from enum import Enum, auto
 
 from reliplan.contract import TimeUnit
 from reliplan.tables.cells import Cell, Duration, Moment, Row, Unreadable, as_text, quoted
+from reliplan.tables.contents import contents_of
 from reliplan.tables.measurement_units import (
     PERCENT,
     is_currency,
@@ -15,7 +16,7 @@ from reliplan.tables.measurement_units import (
     known_unit,
     seconds_in,
 )
-from reliplan.tables.numbers import COMMA, POINT, Reading, parse
+from reliplan.tables.numbers import COMMA, POINT, Reading
 from reliplan.tables.table import Table
 from reliplan.tables.types import DecimalMark
 from reliplan.tables.vocabulary import NOTHING
@@ -97,7 +98,7 @@ class _NumberColumn:
         """Tell hours and minutes from times of day, and from dates that show only their time."""
         # As text, 41:30 may also be minutes and seconds.
         in_hours = known_unit(self._table.units[self._field]) == "hours"
-        cells = (row.at(self._index) for row in self._table.rows)
+        cells = set(contents_of(self._table, self._column).cells)
         hours = [hours_in(cell) or 0 for cell in cells if in_hours or isinstance(cell, Duration)]
         return 24 < max(hours, default=0) < _CENTURY
 
@@ -120,7 +121,7 @@ class _NumberColumn:
         cell = row.at(self._index)
         if cell == "":
             return None
-        if reading := parse(cell):
+        if reading := self._table.parse(cell):
             if mark := reading.mark:
                 self.rows_by_mark.setdefault(mark, row)
             return reading
