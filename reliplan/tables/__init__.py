@@ -8,9 +8,9 @@ cells, `header` finds the columns, `table` finds the rows of data, `quantities`,
 `status` read the cells, and `designs`, `lifetimes` and `work_orders` build the result.
 
 No column is dropped unseen. `contents` describes what an unused one holds, and `design_columns`,
-`lifetime_columns`, `ages` and `unit_columns` ask whether it could change the result. It is read if
-its meaning is plain, refused if it seems to matter, warned of if it might, and otherwise ignored.
-`lifetime_rows` asks the same of notes and other sheets.
+`status_columns`, `count_columns`, `ages` and `unit_columns` ask whether it could change the result.
+It is read if its meaning is plain, refused if it seems to matter, warned of if it might, and
+otherwise ignored. `lifetime_rows` asks the same of notes and other sheets.
 
 A fault's path is one of
 

@@ -12,6 +12,7 @@ from reliplan.contract import TimeUnit
 from reliplan.design_selection.components import OnFailure
 from reliplan.errors import InputError
 from reliplan.tables import vocabulary
+from reliplan.tables.cells import as_text
 from reliplan.tables.contents import COINCIDENCE, Contents, contents_of, unused_contents
 from reliplan.tables.dates import read_dates
 from reliplan.tables.measurement_units import known_unit, seconds_in
@@ -335,3 +336,31 @@ def guess_time(header: str) -> str | None:
         if unit and (len(rest) > 2 or rest == "km") and (seconds_in(unit) or unit in _USAGE)
         else None
     )
+
+
+def refuse_clock(table: Table) -> None:
+    """Refuse a column of times that holds times of day or dates, written as plain numbers."""
+    if "time" in table.mapping or "time" not in table.columns:
+        return
+    texts = {as_text(table.cell(row, "time")) for row in table.rows[:1000]} - {""}
+    column = table.columns["time"]
+    clock = all(re.fullmatch(r"([01]\d|2[0-3])(:?[0-5]\d|(:[0-5]\d){2})", text) for text in texts)
+    dates = all(re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d", text) for text in texts)
+    # Seconds since 1970. Under another header they may be cycles.
+    if column.header.casefold() == "time" and len(table.header.all) > 1:
+        dates = dates or all(re.fullmatch(r"1[2-9]\d{8}", text) for text in texts)
+    if not (texts and (dates or clock)):
+        return
+    unused = unused_contents(table)
+    dated = any(each.is_dates and each.column.index == column.index - 1 for each in unused)
+    # Ages are often round numbers, and these pass for times of day too.
+    beside_date = dated and not column.unit and any(text[2:] != "00" for text in texts)
+    if dates or beside_date or any(text.startswith("0") or ":" in text for text in texts):
+        others = [each.name for each in unused if each.values and not each.is_unrelated]
+        example = f", such as column=time:{others[0]}" if others else ""
+        cause = (
+            f"these look like {'dates' if dates else 'times of day'}, not ages. Name the column of"
+            f" ages{example}; if this is it, give column=time:{column.name}"
+        )
+        table.column_fault("time", column, cause)
+        table.refuse_faults()

@@ -8,13 +8,14 @@ from reliplan.errors import InputError
 from reliplan.estimation import LifetimeRecord
 from reliplan.estimation.types import MAX_RECORDS, MAX_UNITS
 from reliplan.schema import validated
-from reliplan.tables import ages, lifetime_columns, lifetime_rows
+from reliplan.tables import ages, count_columns, lifetime_rows
 from reliplan.tables.cells import DataFrame, Row, quoted
+from reliplan.tables.count_columns import COUNTS
 from reliplan.tables.header import Layout
-from reliplan.tables.lifetime_columns import COUNTS, STATUS_FIELDS
 from reliplan.tables.quantities import Dimension, Numbers, Quantity, read_numbers
 from reliplan.tables.results import LifetimesSummary, LifetimesTable
 from reliplan.tables.status import FAILED, RUNNING, find_stated_column, read_states
+from reliplan.tables.status_columns import STATUS_FIELDS, find_status
 from reliplan.tables.table import Table
 from reliplan.tables.types import LifetimesTableOptions
 from reliplan.tables.unit_columns import find_unit_columns
@@ -89,7 +90,7 @@ def read_lifetimes(
     times = [time or 0.0 for time in numbers["time"]]
     failed = [state is not RUNNING for state in states]
     keys = zip(times, failed, numbers["entry"], numbers["failed_after"], strict=True)
-    lifetime_columns.find_count(table, keys)
+    count_columns.find_count(table, keys)
     if table.lacks(*COUNTS):
         ages.review_repeats(table, times, failed)
     table.refuse_faults()
@@ -147,14 +148,14 @@ def _read_fields(
 ) -> tuple[dict[str, Numbers], list[State]]:
     dated = "installed" in table.columns
     marks = [None] * len(table.rows) if dated else lifetime_rows.take_marks(table)
-    lifetime_columns.refuse_clock(table)
+    ages.refuse_clock(table)
     find_unit_columns(table, {"time": "time|age"})
     find_stated_column(table, options)
     ages.review_running_total(table)
-    lifetime_columns.find_counts_by_state(table)
-    lifetime_columns.refuse_life_table(table)
+    count_columns.find_counts_by_state(table)
+    count_columns.refuse_life_table(table)
     from_dates, ended = ages.ages_from_dates(table, options) if dated else ([], _has_time(table))
-    lifetime_columns.find_status(table, ended)
+    find_status(table, ended)
     unmarked = table.lacks(*STATUS_FIELDS) and not any(marks)
     lifetime_rows.review_notes(table, all_failed=unmarked and all(ended))
     ages.review_other_ages(table)
