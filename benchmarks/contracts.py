@@ -74,6 +74,11 @@ def monthly():
     return {**document, "contract": {"periods": [period], "discount_rate": 0.06}}
 
 
+def with_monthly_thresholds(document):
+    period = {"length": 1 / 12, "repeat": 120, "downtime_threshold": 16, "penalty_rate": 1000}
+    return {**document, "contract": {"periods": [period], "discount_rate": 0.05}}
+
+
 def simulated(document, samples):
     request = {**document, "seed": 1, "samples": samples}
     return timed_operation(MODEL.simulate, request, lambda r: r.measures.total_cost.estimate)
@@ -148,6 +153,10 @@ ROWS = [
     Row(
         "100 x 5 under a cap, fleet of 50, for 30 s",
         lambda: gap_reached(under_terms(100, 5, "cap", 50), 30),
+    ),
+    Row(
+        "100 x 5 under monthly thresholds, for 30 s",
+        lambda: gap_reached(with_monthly_thresholds(graded(100, 5)), 30),
     ),
     Row(
         "30 components of which 10 wear out, 10 years, evaluated",

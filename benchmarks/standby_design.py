@@ -133,6 +133,7 @@ ROWS = [
         lambda: proven({**case_two(), "goals": goals(cost=(100, 1), reliability=(0.9, 0.01))}),
     ),
     Row("Standby Case I with its Pareto front", lambda: proven({**case_one(), "pareto": True})),
+    Row("Standby Case II with its Pareto front", lambda: proven({**case_two(), "pareto": True})),
     Row(
         "Standby evaluation, 100 exponential components", lambda: evaluated(units(10, exponential))
     ),
