@@ -155,8 +155,8 @@ ROWS = [
         lambda: gap_reached(under_terms(100, 5, "cap", 50), 30),
     ),
     Row(
-        "100 x 5 under monthly thresholds, for 30 s",
-        lambda: gap_reached(with_monthly_thresholds(graded(100, 5)), 30),
+        "100 x 5 under monthly thresholds, proven",
+        lambda: proven(with_monthly_thresholds(graded(100, 5))),
     ),
     Row(
         "30 components of which 10 wear out, 10 years, evaluated",
