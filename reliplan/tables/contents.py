@@ -9,7 +9,7 @@ from reliplan.tables.cells import Cell, as_text, listed, quoted
 from reliplan.tables.dates import parse_date
 from reliplan.tables.header import Column
 from reliplan.tables.measurement_units import is_currency, known_unit
-from reliplan.tables.numbers import parse
+from reliplan.tables.numbers import parse, plain_number
 from reliplan.tables.table import Table
 from reliplan.tables.vocabulary import NOTHING, spaced, word
 
@@ -34,9 +34,12 @@ class Contents:
         self.column = column.with_unit()
         self.name = column.name
         self.title = spaced(column.header)
-        self._in_foreign_table, self._parse = table.header.is_foreign, table.parse
-        index = column.index
-        self.cells = [cells[index] if index < len(cells) else "" for _, cells in table.rows]
+        self._in_foreign_table = table.header.is_foreign
+        try:
+            self.cells = [row.cells[column.index] for row in table.rows]
+        except IndexError:
+            # Some rows end early, and need the slower way.
+            self.cells = [row.at(column.index) for row in table.rows]
         self._distinct = dict.fromkeys(self.cells)
 
     @cached_property
@@ -120,7 +123,10 @@ class Contents:
         values: dict[Cell, float | None] = {}
         others = 0
         for cell in self._distinct:
-            reading = self._parse(cell)
+            values[cell] = plain_number(cell)
+            if values[cell] is not None:
+                continue
+            reading = parse(cell)
             values[cell] = reading and (reading.comma if reading.point is None else reading.point)
             others += not reading and cell != "" and word(cell) not in NOTHING
             # A stray "?" or "inf" does not make it a column of words.

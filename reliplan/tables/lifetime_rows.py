@@ -7,6 +7,7 @@ from reliplan.errors import InputError
 from reliplan.tables.cells import as_text, quoted
 from reliplan.tables.contents import contents_of
 from reliplan.tables.header import Column
+from reliplan.tables.numbers import plain_number
 from reliplan.tables.quantities import Numbers
 from reliplan.tables.table import Table
 from reliplan.tables.vocabulary import NOTHING, SURVIVING, State, spaced, word
@@ -44,7 +45,7 @@ def take_marks(table: Table) -> list[State | None]:
     time, start = table.columns["time"], table.columns.get("failed_after")
     for index, row in enumerate(table.each_row()):
         cell = row.at(time.index)
-        if not start and table.parse(cell):
+        if not start and plain_number(cell) is not None:
             continue
         if start and word(row.at(start.index)) in _OPEN_START:
             row.cells[start.index] = "0"

@@ -55,6 +55,8 @@ LAYOUT = Layout(
     stand_ins=("time", ("installed", "removed")),
     lone_field="time",
 )
+# Equal rows share their records. Remembering every row of a long table costs more than it saves.
+_MOST_REMEMBERED = 5000
 _QUANTITIES = {
     "time": Quantity(Dimension.TIME),
     "entry": Quantity(Dimension.TIME, like="time"),
@@ -252,7 +254,9 @@ def _records(
     ):
         if not (found := known.get(line)):
             stated = {f: v for f, v in zip(present, line[1:], strict=True) if v is not None}
-            found = known[line] = _records_of_row(table, row, line[0], stated)
+            found = _records_of_row(table, row, line[0], stated)
+            if len(known) < _MOST_REMEMBERED:
+                known[line] = found
         records += found
         if not found:
             empty.append(row.number)

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal marks, thousands separators, currencies and units."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from reliplan.tables.cells import Cell, Formatted
@@ -43,6 +44,15 @@ class Reading(NamedTuple):
         return POINT if self.comma is None else COMMA if self.point is None else None
 
 
+def plain_number(cell: Cell) -> float | None:
+    """Read a number that has only digits and a point. That is much quicker than `parse`."""
+    if isinstance(cell, str) and cell.isascii() and len(cell) <= _LONGEST:
+        return float(cell) if cell.replace(".", "", 1).isdigit() else None
+    return cell if isinstance(cell, float) else None
+
+
+# Many columns repeat a few values. `typed` keeps TRUE apart from 1.
+@lru_cache(maxsize=256, typed=True)
 def parse(cell: Cell) -> Reading | None:
     """Read a cell under both decimal marks. Return None if it is no number."""
     if isinstance(cell, Formatted):

@@ -16,7 +16,7 @@ from reliplan.tables.measurement_units import (
     known_unit,
     seconds_in,
 )
-from reliplan.tables.numbers import COMMA, POINT, Reading
+from reliplan.tables.numbers import COMMA, POINT, Reading, parse
 from reliplan.tables.table import Table
 from reliplan.tables.types import DecimalMark
 from reliplan.tables.vocabulary import NOTHING
@@ -98,8 +98,9 @@ class _NumberColumn:
         """Tell hours and minutes from times of day, and from dates that show only their time."""
         # As text, 41:30 may also be minutes and seconds.
         in_hours = known_unit(self._table.units[self._field]) == "hours"
-        cells = set(contents_of(self._table, self._column).cells)
-        hours = [hours_in(cell) or 0 for cell in cells if in_hours or isinstance(cell, Duration)]
+        kinds = Duration | str if in_hours else Duration
+        cells = contents_of(self._table, self._column).cells
+        hours = [hours_in(cell) or 0 for cell in cells if isinstance(cell, kinds)]
         return 24 < max(hours, default=0) < _CENTURY
 
     def _noted_unit(self) -> str:
@@ -121,7 +122,7 @@ class _NumberColumn:
         cell = row.at(self._index)
         if cell == "":
             return None
-        if reading := self._table.parse(cell):
+        if reading := parse(cell):
             if mark := reading.mark:
                 self.rows_by_mark.setdefault(mark, row)
             return reading

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -10,7 +10,6 @@ from reliplan.control import Control
 from reliplan.errors import MAX_FAULTS, Fault, InputError, refuse
 from reliplan.schema import MAX_NAME_LENGTH
 from reliplan.tables.cells import (
-    MAX_ROWS,
     Cell,
     DataFrame,
     Duration,
@@ -26,7 +25,6 @@ from reliplan.tables.cells import (
 from reliplan.tables.header import Column, Layout, parse_mapping
 from reliplan.tables.locate import locate
 from reliplan.tables.measurement_units import known_unit
-from reliplan.tables.numbers import parse
 from reliplan.tables.results import TableColumn
 from reliplan.tables.text import ENCODING_ADVICE
 from reliplan.tables.types import TableOptions
@@ -64,8 +62,6 @@ class Table:
 
         top = self.header.row
         self._left = next((column.index for column in self.header.all if column.header), 0)
-        # A column is read as numbers more than once. `typed` keeps TRUE apart from 1.
-        self.parse = lru_cache(maxsize=MAX_ROWS, typed=True)(parse)
         self.rows = self.grid.rows
         self.skip(lambda row: row.number < top.number, "above the header")
         self.rows = self.rows[1:]

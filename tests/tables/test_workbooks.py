@@ -40,6 +40,10 @@ def test_cells_that_are_not_what_the_column_needs(value, shown, words):
     assert words in refused(lifetimes, data)["/rows/2/time"]
 
 
+def test_true_is_no_age_even_below_a_one():
+    assert list(refused(lifetimes, workbook([["time"], [1], [True]]))) == ["/rows/3/time"]
+
+
 def test_a_formula_gives_its_saved_value_unless_that_is_a_placeholder():
     data = workbook([["time", "entry"], [7, "=1+2"]])
     unsaved = b"<f>1+2</f><v />"
