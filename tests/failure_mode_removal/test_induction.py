@@ -76,6 +76,13 @@ def test_few_counts_serve_vague_beliefs_over_many_periods():
     assert thin == close(dense, rel=5e-5)
 
 
+def test_interpolation_in_unlikely_states_does_not_stop_convergence():
+    document = vague([0.05, 0.05, 0.06, 0.1], [0.7, 1, 0.6, 1.3], periods=40, failures=100)
+    policy = list(grids_of(document)[1].policies(UNWATCHED))[-1]
+    # The cost on a denser grid, of 48 counts an axis.
+    assert abs(policy.cost - 318_199.57) <= policy.error <= 1e-4 * policy.cost
+
+
 def test_a_cost_that_the_bonus_nearly_cancels_is_refined_further():
     document = drawn(1, 2, periods=4, failures=30)
     problem, grids = grids_of(document)

@@ -7,7 +7,7 @@ removing the mode at that end, and the most that the shape left out can cost.
 
 import numpy as np
 
-from reliplan.arrays import Floats, Integers
+from reliplan.arrays import Flags, Floats, Integers
 from reliplan.failure_mode_removal.induction.backward_pass import Decisions, period_cost_error
 from reliplan.failure_mode_removal.problem import Problem
 from reliplan.numerics.tolerances import BOUNDARY_TOLERANCE
@@ -15,22 +15,29 @@ from reliplan.predictive.negative_binomial import stop_loss, survival
 
 
 def induction_error(
-    problem: Problem, modes: Integers, decisions: list[Decisions], cost: float
+    problem: Problem, modes: Integers, decisions: list[Decisions], cost: float, trusted: Flags
 ) -> float:
-    """Bound how far the gross `cost` lies from the least one. `modes` are those with an axis."""
+    """Bound how far the gross `cost` lies from the least one. `modes` are those with an axis.
+
+    `trusted` marks by period (rows) and axis (columns) the ends at which removal is taken as best.
+    """
     periods = len(decisions)
     interpolation = periods * float(period_cost_error(problem.scale, np.array(cost / periods)))
     ties = BOUNDARY_TOLERANCE * cost * len(modes)
-    return interpolation + ties + float(_truncation_errors(problem, modes, decisions).sum())
+    return (
+        interpolation + ties + float(_truncation_errors(problem, modes, decisions, trusted).sum())
+    )
 
 
-def _truncation_errors(problem: Problem, modes: Integers, decisions: list[Decisions]) -> Floats:
+def _truncation_errors(
+    problem: Problem, modes: Integers, decisions: list[Decisions], trusted: Flags
+) -> Floats:
     """Return the error that each axis (columns) causes in each period after the first (rows)."""
     lows, highs = (
         np.array([[axis.counts[end] for axis in period.axes] for period in decisions])
         for end in (0, -1)
     )
-    regrets = np.array([period.regrets for period in decisions])[1:]
+    regrets = np.where(trusted, 0.0, [period.regrets for period in decisions])[1:]
     shapes, slopes = problem.shapes[modes], problem.max_slopes_to_go[1:, modes]
     odds = problem.odds[:-1, modes]
     # To pass an end, a count must get there from today, and also from the end before it.

@@ -63,6 +63,7 @@ class StateGrids:
         self._at_once = problem.shapes > 1.01 * thresholds[0]
         self._modes = np.flatnonzero(~self._at_once)
         self._lows, self._highs = count_ranges(problem, thresholds)
+        self._ends_past_threshold = (problem.shapes + self._highs > thresholds)[:, self._modes]
         self._lengths = self._highs - self._lows + 1
         self._longest = int(self._lengths[:, self._modes].max(initial=1))
         self.resolutions = self._resolutions()
@@ -131,7 +132,12 @@ class StateGrids:
             policy = self.solve(most, control)
             net = abs(policy.cost - self._problem.full_bonus)
             allowed = ACCURACY * max(net, policy.cost / 2) + TINY_COST
-            error = induction_error(self._problem, self._modes, policy.decisions, policy.cost)
+            # A proof checks that removal is best past the thresholds. On a thinned grid that check
+            # would only measure the interpolation in unlikely states, so they are trusted.
+            trusted = self._ends_past_threshold & (not policy.complete)
+            error = induction_error(
+                self._problem, self._modes, policy.decisions, policy.cost, trusted
+            )
             if policy.complete:
                 error = max(error, HIGH_ACCURACY * policy.cost)
                 # This stands if the time limit ends the proof that follows.
