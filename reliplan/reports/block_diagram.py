@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, pairwise, product
 from statistics import fmean
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from reliplan.reports.drawing import COLOURS
-from reliplan.reports.report import Plot
+from reliplan.reports.report import Axes, Plot
 from reliplan.reports.wording import counted, number, shortened
 from reliplan.standby_design.blocks import (
     Block,
@@ -27,9 +27,6 @@ from reliplan.standby_design.blocks import (
     names_in,
 )
 from reliplan.standby_design.graph import reachable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # In inches, at the full font size. A drawing may shrink to `_LEAST_SCALE` to fit the page.
 _PAGE_WIDTH, _PAGE_HEIGHT, _LEAST_SCALE = 7.3, 8.5, 0.62
@@ -92,7 +89,7 @@ def structure_plot(structure: Block, notes: Mapping[str, Sequence[str]]) -> Plot
     return Plot(title, "", "", lambda axes: _draw(axes, shape, scale, height), height)
 
 
-def _draw(axes: "Axes", shape: _Shape, scale: float, height: float) -> None:
+def _draw(axes: Axes, shape: _Shape, scale: float, height: float) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.patches import Polygon, Rectangle
 

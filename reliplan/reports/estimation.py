@@ -1,16 +1,13 @@
 """Reports on estimates from field data."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reliplan.estimation import FailureRateEstimate, LifetimeEstimate
 from reliplan.reports.drawing import MOST_BARS, legend, name_rows, rows_height
 from reliplan.reports.lifetime_plots import probability_plots, survival_plot
-from reliplan.reports.report import Cell, Headline, Plot, Report, Table
+from reliplan.reports.report import Axes, Cell, Headline, Plot, Report, Table
 from reliplan.reports.wording import counted, distribution, number, percent
 from reliplan.schema import Schema
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def _mean_life(result: Any) -> float | None:
@@ -64,7 +61,7 @@ def failure_rate(request: Schema | None, result: FailureRateEstimate) -> Report:
     ranked = sorted(result.groups, key=lambda group: -group.belief.mean)
     shown = ranked[:MOST_BARS]
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         rows, label = range(len(shown)), f"{percent(result.confidence)} interval"
         axes.hlines(rows, [g.low for g in shown], [g.high for g in shown], label=label)
         axes.plot([group.belief.mean for group in shown], rows, "o", label="Expected rate")

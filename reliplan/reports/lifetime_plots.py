@@ -4,8 +4,6 @@ Probability paper draws each share failed at the height of a distribution's quan
 distribution is a straight line at any scale.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from reliplan.arrays import Floats
@@ -13,10 +11,7 @@ from reliplan.distributions import Weibull, law_of
 from reliplan.estimation import LifetimeEstimate, LifetimeFamily
 from reliplan.estimation.types import CurveMethod, LifetimeFit
 from reliplan.reports.drawing import COLOURS, legend
-from reliplan.reports.report import Plot
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from reliplan.reports.report import Axes, Plot
 
 _CURVE_NAMES = {CurveMethod.KAPLAN_MEIER: "Kaplan-Meier", CurveMethod.TURNBULL: "Turnbull"}
 # The percentages failed that may get a grid line, in order of preference.
@@ -29,7 +24,7 @@ _MOST_GRID_LINES = 16
 
 
 def survival_plot(result: LifetimeEstimate) -> Plot:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         curve = result.survival_curve
         corners = [(curve[0].time, 1.0)]
         for point in curve[1:]:
@@ -78,7 +73,7 @@ def _probability_plot(
     if not np.isfinite(heights).any():
         return None
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         label = f"Records ({_CURVE_NAMES[result.curve_method]})"
         axes.plot(ages, heights, "o", color="black", markersize=3.5, label=label, zorder=3)
         margin = max((ages[-1] / ages[0]) ** 0.05, 1.5 if len(ages) == 1 else 1.001)
@@ -98,7 +93,7 @@ def _probability_plot(
     return Plot(title, "Age", "Percent failed", draw, 3.8)
 
 
-def _label_ages(axes: "Axes", ratio: float) -> None:
+def _label_ages(axes: Axes, ratio: float) -> None:
     """Label more than the powers of ten, where the ages span few of them."""
     from matplotlib.ticker import LogLocator, MaxNLocator
 
@@ -106,7 +101,7 @@ def _label_ages(axes: "Axes", ratio: float) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6) if ratio < 8 else LogLocator(subs=(1, 2, 5)))
 
 
-def _label_percentages(axes: "Axes", heights: Floats) -> None:
+def _label_percentages(axes: Axes, heights: Floats) -> None:
     low, high = axes.get_ylim()
     kept: list[int] = []
     for index, height in enumerate(heights):

@@ -1,11 +1,11 @@
 """Reports on standby design."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reliplan.reports.block_diagram import structure_plot
 from reliplan.reports.drawing import COLOURS, MOST_BARS, bars, legend, mark
-from reliplan.reports.report import Cell, Headline, Plot, Report, Table, Worded, quantities
+from reliplan.reports.report import Axes, Cell, Headline, Plot, Report, Table, Worded, quantities
 from reliplan.reports.wording import counted, distribution, listed, number, percent
 from reliplan.standby_design import (
     ChosenSubsystem,
@@ -16,9 +16,6 @@ from reliplan.standby_design import (
     StandbyDesignOptimum,
 )
 from reliplan.standby_design.types import ChosenComponent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MEASURES = {
     "cost": "Cost",
@@ -89,7 +86,7 @@ def _importance(measures: list[ComponentImportance] | None) -> tuple[list[Table]
 def evaluation(
     request: StandbyDesignEvaluateRequest | None, result: StandbyDesignEvaluation
 ) -> Report:
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         curve = result.reliability_curve
         axes.plot([p.time for p in curve], [p.reliability for p in curve], label="Reliability")
         axes.axvline(result.mission_time, color=COLOURS[1], linestyle="--", label="Mission time")
@@ -180,7 +177,7 @@ def _fronts(result: StandbyDesignOptimum, goals: list[str]) -> list[Plot]:
     across = goals[0] if len(goals) > 1 else "cost"
 
     def plot(up: str) -> Plot:
-        def draw(axes: "Axes") -> None:
+        def draw(axes: Axes) -> None:
             x, y = ([getattr(design, name) for design in front] for name in (across, up))
             thinned = ", thinned" if result.front_thinned else ""
             axes.plot(
