@@ -232,9 +232,8 @@ def review_running_total(table: Table) -> None:
         "If the times run on through one asset's failures, add a column with its name, and give"
         " column=asset:Header with on_failure=replace or on_failure=repair"
     )
-    numbering = list(range(1, len(table.rows) + 1))
     for each in unused_contents(table):
-        if each.says(vocabulary.FAILING) and each.values == numbering:
+        if each.says(vocabulary.FAILING) and each.is_numbering_in_order:
             cause = (
                 f"this numbers failures beside a cumulative time. {ways}; if each row is a life of"
                 f" its own from age 0, give ignore={each.name}"

@@ -160,6 +160,11 @@ class Contents:
             return False
         return max(values) - min(values) == len(values) - 1 and (len(values) > 2 or min(values) < 2)
 
+    @property
+    def is_numbering_in_order(self) -> bool:
+        """Whether the column reads 1, 2, 3, ... from the first row to the last."""
+        return self.values == list(range(1, len(self.cells) + 1))
+
     @cached_property
     def is_dates(self) -> bool:
         cells = [c for c in list(self._distinct)[:20] if c != "" and word(c) not in NOTHING]

@@ -161,9 +161,9 @@ def _review_other_state(table: Table) -> None:
     """Where the units in one state are counted, look for the count of those in the other."""
     for field in filter(table.lacks, COUNTS):
         for each in unused_contents(table):
-            numbering = each.values == list(range(1, len(table.rows) + 1))
-            other = each.unit or each.is_unrelated or (numbering and not each.says(SURVIVING))
-            if each.is_whole and any(each.values) and not other:
+            numbering = each.is_numbering_in_order and not each.says(SURVIVING)
+            no_count = each.unit or each.is_unrelated or numbering
+            if each.is_whole and any(each.values) and not no_count:
                 _refuse_count_by_state(table, each, field)
 
 

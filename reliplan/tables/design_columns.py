@@ -72,8 +72,8 @@ def _scales(table: Table, contents: Contents, names: list[tuple[str, str]]) -> b
     if (split and set(split) in ({1}, {100}) and not values <= {0, 1}) or (
         contents.says(_SHARE) and values not in ({1}, {100})
     ):
-        field, what = "failure_rate", "each mode's share of the part's failure rate, multiply the"
-        what += " rates by it"
+        field = "failure_rate"
+        what = "each mode's share of the part's failure rate, multiply the rates by it"
     elif contents.says(_PRICE_BASIS) and values <= {1, 10, 100, 1000} and values != {1}:
         field, what = "acquisition_cost", "how many parts a price is for, divide the prices by it"
     else:

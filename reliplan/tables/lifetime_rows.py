@@ -9,6 +9,7 @@ from reliplan.tables.contents import contents_of
 from reliplan.tables.header import Column
 from reliplan.tables.numbers import plain_number
 from reliplan.tables.quantities import Numbers
+from reliplan.tables.status import may_be_legend
 from reliplan.tables.table import Table
 from reliplan.tables.vocabulary import NOTHING, SURVIVING, State, spaced, word
 
@@ -62,7 +63,9 @@ def take_marks(table: Table) -> list[State | None]:
             )
             table.fault(row, "time", cause)
     table.refuse_faults()
-    table.described.clear()
+    # Only open ends and marks rewrite cells.
+    if start or any(states):
+        table.described.clear()
     for state, what in (
         (State.RUNNING, "A time with + or > was read as that of a unit that had not failed"),
         (State.BEFORE, "A time with < was read as a failure at some earlier age"),
@@ -125,7 +128,7 @@ def review_notes(table: Table, all_failed: bool) -> None:
     places = [(f"The sheet {quoted(name)}", name, True) for name in table.grid.other_sheets]
     for number, text in table.notes.items():
         # Beside a status, a legend names the states.
-        if all_failed or not re.search(r"[=:]|\d ?- ?[^\W\d]", text):
+        if all_failed or not may_be_legend(text):
             places.append((f"Row {number} ({quoted(text)})", text, top < number < bottom))
     header = spaced(" ".join(column.header for column in table.header.all))
     for place, text, heads_rows in places:

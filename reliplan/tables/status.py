@@ -115,11 +115,16 @@ def _names_field(meaning: str) -> bool:
     return meaning.split(" ")[0] in ("unit", "item", "status", "event", "state", "the", "a")
 
 
+def may_be_legend(note: str) -> bool:
+    """Tell whether a note pairs codes with words, as "F = failed" and "0 - running" do."""
+    return bool(re.search(r"[=:]|\d ?- ?[^\W\d]", note))
+
+
 def noted_legend(table: Table, words: Collection[str]) -> Meanings:
     """Read a legend in a title or a footnote."""
     found: Meanings = {}
     for note in table.notes.values():
-        if re.search(r"[=:]|\d ?- ?[^\W\d]", note):
+        if may_be_legend(note):
             found |= legend(note, words, None) or {}
     return found
 
