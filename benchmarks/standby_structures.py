@@ -1,6 +1,6 @@
 """Block diagrams, repeated components and redundancy allocation, beside RePyability."""
 
-from benchmarks.harness import Row, Timed, peer, timed
+from benchmarks.harness import Row, Timed, peer, timed, timed_operation
 from reliplan.standby_design import MODEL
 from reliplan.standby_design.decision_diagram import decision_diagram
 from tests.standby_design import allocation
@@ -19,14 +19,11 @@ def evaluated(document):
 
 
 def proven(document):
-    request = MODEL.optimize.parse(document)
-
-    def work():
-        result = MODEL.optimize.run(request)
+    def reliability(result):
         assert result.optimal
         return result.evaluation.reliability
 
-    return timed(work)
+    return timed_operation(MODEL.optimize, document, reliability)
 
 
 def slowest_of_fyffe():
