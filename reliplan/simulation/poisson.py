@@ -21,7 +21,8 @@ _FREQUENT = 0.6
 # NumPy refuses Poisson means near 1e19; no heavy tail that passes the limits gets here in practice.
 _HIGHEST_MEAN = 1e15
 
-# For counts of failures, it draws the downtime and the incident fines of each.
+# For counts of failures, it draws the downtime and the incident fines of each. Without incident
+# terms, the fines are a single 0.
 _SumsSampler = Callable[[Integers, np.random.Generator], tuple[Floats, Floats]]
 
 

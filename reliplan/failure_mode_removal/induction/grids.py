@@ -132,8 +132,8 @@ class StateGrids:
             policy = self.solve(most, control)
             net = abs(policy.cost - self._problem.full_bonus)
             allowed = ACCURACY * max(net, policy.cost / 2) + TINY_COST
-            # A proof checks that removal is best past the thresholds. On a thinned grid that check
-            # would only measure the interpolation in unlikely states, so they are trusted.
+            # A proof checks that removal is best past the thresholds. A thinned grid takes that on
+            # trust, since there the check would only measure interpolation in unlikely states.
             trusted = self._ends_past_threshold & (not policy.complete)
             error = induction_error(
                 self._problem, self._modes, policy.decisions, policy.cost, trusted
